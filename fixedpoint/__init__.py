@@ -1,0 +1,1 @@
+"""Number formats and the bit-true model of the hardware, in integers only."""

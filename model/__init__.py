@@ -1,0 +1,1 @@
+"""The floating-point golden model: settings, the link, and the detectors."""

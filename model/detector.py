@@ -1,0 +1,105 @@
+"""What every detector offers, whichever engine runs it."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from scfde.model.errors import InputError
+from scfde.model.settings import Settings
+
+__all__ = ["Detector", "Mode", "SideInfo"]
+
+Complex = NDArray[np.complex128]
+Real = NDArray[np.float64]
+Int8 = NDArray[np.int8]
+
+
+class Mode(IntEnum):
+    """What a block adapts towards: nothing, its pilots, or its own decisions."""
+
+    FROZEN = 0
+    TRAIN = 1
+    TRACK = 2
+
+
+@dataclass(frozen=True)
+class SideInfo:
+    """The truth about a link, scaled by the same gain as its chips."""
+
+    channel: Complex
+    noise_variance: float
+    users: int
+
+
+class Detector(ABC):
+    """A detector that keeps its state between calls. A subclass implements `detect`."""
+
+    def __init__(self, settings: Settings, side_info: SideInfo | None = None) -> None:
+        self.settings = settings
+        self.side_info = side_info
+        self.blocks = 0
+
+    def process(
+        self, chips: ArrayLike, pilots: ArrayLike | None = None, modes: ArrayLike | None = None
+    ) -> Real:
+        """Detect whole blocks and return their soft symbols, blocks × N, a symbol being ±1.
+
+        `chips` holds the blocks with their prefixes, flat or one a row. `pilots` is T × N, ±1.
+        The first T blocks train and the rest track or stay frozen, as the settings say. With
+        `modes`, one `Mode` a block, each training block takes the next row of `pilots`.
+        """
+        frames = np.ascontiguousarray(chips, dtype=np.complex128)
+        length = self.settings.frame_chips
+        if frames.size % length or (frames.ndim > 1 and frames.shape[1:] != (length,)):
+            raise InputError(f"chips of shape {frames.shape} are not whole blocks of {length}")
+        frames = frames.reshape(-1, length)
+        soft = self.detect(frames, *schedule(self.settings, len(frames), pilots, modes))
+        self.blocks += len(frames)
+        return soft
+
+    @abstractmethod
+    def detect(self, frames: Complex, pilots: Int8, modes: Int8) -> Real:
+        """Soft symbols of `frames`, blocks × (prefix + M), of which the first is `self.blocks`.
+
+        `pilots` and `modes` have a row for every block; pilots count only where it trains.
+        """
+
+    @property
+    def weights(self) -> Complex:
+        """The filter, N bins × Nc chip phases, any pending update included.
+
+        Bin n of the output's spectrum is Σ_p weights[n, p]·v[n, p], where v[:, p] is the unitary
+        DFT of chips p, p + Nc, p + 2·Nc, … of the block.
+        """
+        raise NotImplementedError(f"{type(self).__name__} does not give its weights")
+
+    def close(self) -> None:  # noqa: B027
+        """Let go of any simulator or board."""
+
+
+def schedule(
+    settings: Settings, blocks: int, pilots: ArrayLike | None, modes: ArrayLike | None
+) -> tuple[Int8, Int8]:
+    """Check the pilots and modes given to `Detector.process`; return a row of each a block."""
+    size = settings.block_size
+    given = np.empty((0, size)) if pilots is None else np.asarray(pilots)
+    if given.ndim != 2 or given.shape[1] != size:
+        raise InputError(f"pilots must have {size} symbols a row, not the shape {given.shape}")
+    if not ((given == 1) | (given == -1)).all():
+        raise InputError("pilots must be +1 or -1")
+    if modes is None:
+        plan = np.full(blocks, Mode.TRACK if settings.track else Mode.FROZEN, dtype=np.int8)
+        plan[: len(given)] = Mode.TRAIN
+    else:
+        if np.shape(modes) != (blocks,) or not np.isin(modes, list(Mode)).all():
+            raise InputError(f"modes must hold one Mode for each of the {blocks} blocks")
+        plan = np.asarray(modes).astype(np.int8)
+    training = plan == Mode.TRAIN
+    if training.sum() != len(given):
+        raise InputError(f"{len(given)} rows of pilots for {training.sum()} training blocks")
+    rows = np.ones((blocks, size), dtype=np.int8)
+    rows[training] = given.real
+    return rows, plan

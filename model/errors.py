@@ -1,0 +1,34 @@
+"""The errors and the warning that scfde raises on purpose. Each message is one line."""
+
+import difflib
+from collections.abc import Iterable
+
+__all__ = ["CheckError", "InputError", "ScfdeError", "ScfdeWarning", "ToolError"]
+
+
+class ScfdeError(Exception):
+    """Base of the errors whose message names a cause and a cure."""
+
+
+class InputError(ScfdeError, ValueError):
+    """A setting or a file cannot be used. The command exits with status 2."""
+
+
+class ToolError(ScfdeError, RuntimeError):
+    """A tool or a board is missing or broke down. The command exits with status 2."""
+
+
+class CheckError(ScfdeError):
+    """A check ran and failed, such as a mismatch. The command exits with status 1."""
+
+
+class ScfdeWarning(UserWarning):
+    """The work goes on, but the user should know."""
+
+
+def unknown(kind: str, name: str, known: Iterable[str]) -> InputError:
+    """The error for a name that is not among `known`, with the nearest one that is."""
+    names = list(known)
+    nearest = difflib.get_close_matches(name.lower(), names, n=1, cutoff=0.5)
+    cure = f"did you mean {nearest[0]!r}?" if nearest else f"choose from {', '.join(names)}"
+    return InputError(f"unknown {kind} {name!r}; {cure}")

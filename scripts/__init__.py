@@ -1,0 +1,1 @@
+"""The `scfde` command: parsing, printing, plots and reports."""

@@ -1,0 +1,1 @@
+"""One module for each subcommand of `scfde`, which it exposes as `command`."""

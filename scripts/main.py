@@ -1,0 +1,83 @@
+"""The entry point of `scfde`: finds the subcommand, and turns errors into exit statuses."""
+
+import importlib
+import sys
+import warnings
+from collections.abc import Sequence
+
+import click
+
+from scfde import __version__
+from scfde.model.errors import CheckError, ScfdeError
+
+# Listed here so that `scfde --help` imports none of them.
+COMMANDS = {
+    "sim": "Check the RTL against the bit-true model, and compare BERs.",
+    "detect": "Run a detector over a recording.",
+    "transmit": "Write a waveform and its pilots.",
+    "ber": "Measure bit error rates.",
+    "channel": "Draw, inspect and plot channels.",
+    "paper": "Reproduce the paper's figures and judge its claims.",
+    "wordlength": "Search the cheapest formats within a loss budget.",
+    "ranges": "Measure the range of every bit-true signal.",
+    "sensitivity": "Sweep the word length and rounding of each signal.",
+    "soak": "Check that the bit-true detector survives a long, hostile run.",
+    "export": "Write the core as Verilog, with register map and test vectors.",
+    "synth": "Synthesise, place and route the core.",
+    "verify": "Run the formal proofs, lint, coverage and mutation of the core.",
+    "board": "Build a bitstream, or test a board.",
+    "hil": "Measure bit error rates inside an FPGA.",
+    "report": "Turn saved results into one HTML page.",
+    "bench": "Measure the speed of the engines.",
+    "doctor": "Show which tools were found, and how to get the rest.",
+}
+
+
+class LazyGroup(click.Group):
+    """Imports a subcommand only to run it."""
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in COMMANDS:
+            return None
+        command: click.Command = importlib.import_module(
+            f"scfde.scripts.commands.{cmd_name}"
+        ).command
+        return command
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        with formatter.section("Commands"):
+            formatter.write_dl(list(COMMANDS.items()))
+
+
+@click.group(cls=LazyGroup, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, prog_name="scfde")
+def cli() -> None:
+    """Adaptive SC-FDE detectors for multiuser DS-UWB, from golden model to FPGA core."""
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command line. Returns 0 when done, 1 for a failed check, 2 for bad input."""
+    with warnings.catch_warnings():
+        warnings.showwarning = lambda message, *_, **__: _say("warning", message)
+        try:
+            return cli.main(argv, prog_name="scfde", standalone_mode=False) or 0
+        except click.exceptions.NoArgsIsHelpError as error:
+            error.show()
+        except click.ClickException as error:
+            _say("error", error.format_message())
+        except CheckError as error:
+            _say("failed", error)
+            return 1
+        except (ScfdeError, OSError) as error:
+            _say("error", error)
+        except click.Abort:
+            _say("stopped", "interrupted")
+            return 130
+    return 2
+
+
+def _say(kind: str, message: object) -> None:
+    print(f"scfde: {kind}: {message}", file=sys.stderr)

@@ -1,0 +1,1 @@
+"""Monte-Carlo studies, the word-length search and the paper's experiments."""
