@@ -1,0 +1,198 @@
+"""Word lengths, binary points and rounding modes: what the bit-true model and the RTL share."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from enum import StrEnum
+from functools import cache
+from pathlib import Path
+from typing import Any, Self
+
+from scfde.fixedpoint.signals import HARDWARE_ALGORITHMS, Signal, signals_of
+from scfde.model.errors import InputError, unknown
+from scfde.model.files import read_toml, write_text
+
+__all__ = ["HARDWARE_ALGORITHMS", "Format", "Formats", "Rounding"]
+
+FILE_FORMAT = 1
+FRACTIONS = range(-16, 41)
+
+
+class Rounding(StrEnum):
+    """How a cast drops bits. The first three go to the nearest word and differ on ties."""
+
+    HALF_UP = "half-up"
+    HALF_EVEN = "half-even"
+    HALF_AWAY = "half-away"
+    FLOOR = "floor"
+    CEIL = "ceil"
+    TO_ZERO = "to-zero"
+
+
+@dataclass(frozen=True)
+class Format:
+    """A word of `width` bits that stands for word·2^−fraction. A cast to it saturates.
+
+    >>> Format(8, 5).smallest, Format(8, 5).largest, Format(8, 5).lsb
+    (-128, 127, 0.03125)
+    """
+
+    width: int
+    fraction: int
+    rounding: Rounding = Rounding.HALF_UP
+    signed: bool = True
+
+    def __post_init__(self) -> None:
+        if self.rounding not in list(Rounding):
+            raise unknown("rounding mode", str(self.rounding), map(str, Rounding))
+        object.__setattr__(self, "rounding", Rounding(self.rounding))
+
+    @property
+    def smallest(self) -> int:
+        """The lowest word."""
+        return -(1 << self.width - 1) if self.signed else 0
+
+    @property
+    def largest(self) -> int:
+        """The highest word."""
+        return (1 << self.width - self.signed) - 1
+
+    @property
+    def lsb(self) -> float:
+        """The value of the word 1."""
+        return 2.0**-self.fraction
+
+
+class Formats(Mapping[str, Format]):
+    """The format of every signal of one hardware detector. It is immutable.
+
+    A signal's signedness is its own, and so is a table's binary point: both are set here,
+    whatever the given `Format` says.
+    """
+
+    def __init__(self, algorithm: str, formats: Mapping[str, Format]) -> None:
+        signals = signals_of(algorithm)
+        for name in formats:
+            if name not in signals:
+                raise unknown(f"{algorithm} signal", name, signals)
+        if missing := [name for name in signals if name not in formats]:
+            raise InputError(f"no format is given for {', '.join(missing)}; {algorithm} needs one")
+        self.algorithm = algorithm
+        self._formats = {name: _fit(name, signals[name], formats[name]) for name in signals}
+
+    def __getitem__(self, name: str) -> Format:
+        return self._formats[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._formats)
+
+    def __len__(self) -> int:
+        return len(self._formats)
+
+    def __hash__(self) -> int:
+        return hash(tuple(self.items()))
+
+    def __repr__(self) -> str:
+        return f"Formats({self.algorithm!r}, {self._formats!r})"
+
+    @staticmethod
+    @cache
+    def default(algorithm: str) -> "Formats":
+        """The formats that ship with scfde."""
+        signals_of(algorithm)
+        return Formats.load(Path(__file__).with_name("defaults") / f"{algorithm}.toml")
+
+    def replace(self, **formats: Format) -> Self:
+        """A copy with the named signals changed."""
+        return type(self)(self.algorithm, self._formats | formats)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The content of a formats file, as plain data."""
+        signals = {
+            name: {"width": fmt.width, "fraction": fmt.fraction, "rounding": str(fmt.rounding)}
+            for name, fmt in self.items()
+        }
+        for name, signal in signals_of(self.algorithm).items():
+            if signal.is_table:
+                signals[name] = {"width": self[name].width}
+        return {"format": FILE_FORMAT, "algorithm": self.algorithm, "signals": signals}
+
+    @classmethod
+    def from_dict(cls, content: Mapping[str, Any]) -> Self:
+        """The inverse of `to_dict`."""
+        content = _table("the file", content, ["format", "algorithm", "signals"])
+        version = content.get("format", FILE_FORMAT)
+        if version != FILE_FORMAT:
+            raise InputError(
+                f"format = {version!r} is not {FILE_FORMAT}; a newer scfde may read it"
+            )
+        if "algorithm" not in content or "signals" not in content:
+            raise InputError("formats need the key 'algorithm' and the table [signals]")
+        algorithm = str(content["algorithm"]).strip().lower()
+        if algorithm not in HARDWARE_ALGORITHMS:
+            raise unknown("hardware algorithm", algorithm, HARDWARE_ALGORITHMS)
+        signals = signals_of(algorithm)
+        entries = _table("signals", content["signals"], list(signals))
+        return cls(algorithm, {name: _parse(name, signals[name], e) for name, e in entries.items()})
+
+    @classmethod
+    def load(cls, path: Path | str) -> Self:
+        """Read a formats file."""
+        content = read_toml(Path(path))
+        try:
+            return cls.from_dict(content)
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
+
+    def save(self, path: Path | str, comment: str = "") -> None:
+        """Write a formats file, headed by `comment`."""
+        printable = "".join(c if c.isprintable() or c == "\n" else " " for c in comment)
+        lines = [f"# {line}".rstrip() for line in printable.splitlines()]
+        lines += [f"format = {FILE_FORMAT}", f'algorithm = "{self.algorithm}"', ""]
+        lines += ["# A word of `width` bits stands for word / 2^fraction.", "[signals]"]
+        signals = signals_of(self.algorithm)
+        for name, entry in self.to_dict()["signals"].items():
+            fields = ", ".join(f"{key} = {value!r:>2}" for key, value in entry.items())
+            inline = "{ " + fields.replace("'", '"') + " }"
+            lines.append(f"{name:<13} = {inline:<53} # {signals[name].meaning}")
+        write_text(Path(path), "\n".join(lines) + "\n")
+
+
+def _fit(name: str, signal: Signal, fmt: Format) -> Format:
+    _check(f"{name}.width", fmt.width, range(signal.min_width, signal.max_width + 1))
+    fraction = fmt.fraction if signal.headroom is None else fmt.width - signal.headroom
+    _check(f"{name}.fraction", fraction, FRACTIONS)
+    rounding = Rounding.HALF_UP if signal.is_table else fmt.rounding
+    return Format(fmt.width, fraction, rounding, signal.signed)
+
+
+def _check(key: str, value: object, allowed: range) -> None:
+    if type(value) is not int or value not in allowed:
+        limits = f"{allowed[0]} to {allowed[-1]}"
+        raise InputError(f"{key} must be a whole number from {limits}, not {value!r}")
+
+
+def _table(where: str, content: object, keys: list[str]) -> dict[str, Any]:
+    """The table with its keys in lower case, all of them known."""
+    if not isinstance(content, Mapping):
+        raise InputError(f"{where} must be a table of {', '.join(keys)}, not {content!r}")
+    table = {}
+    for key, value in content.items():
+        name = str(key).strip().lower().replace("-", "_")
+        if name not in keys:
+            raise unknown(f"key in {where}:", str(key), keys)
+        if name in table:
+            raise InputError(f"{where} gives {name} twice")
+        table[name] = value
+    return table
+
+
+def _parse(name: str, signal: Signal, entry: object) -> Format:
+    needed = ["width"] if signal.is_table else ["width", "fraction"]
+    fields = _table(name, entry, needed if signal.is_table else [*needed, "rounding"])
+    for key in needed:
+        if key not in fields:
+            raise InputError(f"{name}.{key} is missing")
+    rounding = str(fields.get("rounding", Rounding.HALF_UP)).strip().lower().replace("_", "-")
+    if rounding not in list(Rounding):
+        raise unknown(f"{name}.rounding", rounding, map(str, Rounding))
+    return Format(fields["width"], fields.get("fraction", 0), Rounding(rounding))

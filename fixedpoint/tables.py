@@ -1,0 +1,133 @@
+"""The constants that the bit-true model and the RTL share."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from scfde.fixedpoint.formats import Formats
+from scfde.model.errors import InputError
+from scfde.model.settings import Settings
+
+Words = NDArray[np.int64]
+
+GROWTH_BITS = 8
+MAX_GEAR = 5
+UPDATES_IN_FIRST_GEAR = 16
+
+
+def stage_count(size: int) -> int:
+    """The butterfly stages of an FFT."""
+    return size.bit_length() - 1
+
+
+def spectrum_power(size: int) -> float:
+    """The power of the spectra relative to a unitary DFT's: every other stage halves its output."""
+    return 0.5 if stage_count(size) % 2 else 1.0
+
+
+def bit_reversed(size: int) -> Words:
+    """The bin at each place of an FFT's output; it is its own inverse."""
+    bits = stage_count(size)
+    return np.array([int(f"{n:0{bits}b}"[::-1], 2) for n in range(size)])
+
+
+def rotations(size: int) -> Words:
+    """Stages × places: after a stage's butterflies, a place is turned by exp(−2πi·entry/size).
+
+    Stages are grouped in threes and twos (radix 2³ and 2²). Inside a group the turns are
+    multiples of 45°, so only the end of a group needs multipliers.
+    """
+    place = np.arange(size)
+    rows = []
+    while size >> len(rows) > 1:
+        length = size >> len(rows)
+        group = 3 if stage_count(length) not in (2, 4) else 2
+        output = np.zeros(size, dtype=np.int64)
+        for stage in range(group):
+            span = length >> stage + 1
+            output += (place // span % 2) << stage
+            if stage < group - 1:
+                rows.append(output * (place // (span // 2) % 2) * (size >> stage + 2))
+            else:
+                rows.append(output * (place % span) * (size // length))
+    return np.array(rows) % size
+
+
+def diagonal_word(formats: Formats) -> int:
+    """1/√2."""
+    return round(0.5**0.5 / formats["diagonal"].lsb)
+
+
+def phasors(turns: Words, formats: Formats) -> tuple[Words, Words, int]:
+    """A row of `rotations` as real and imaginary words, and their fraction bits."""
+    size = len(turns)
+    if not (turns % (size // 4)).any():
+        fraction = 0
+    elif not (turns % (size // 8)).any():
+        fraction = formats["diagonal"].fraction
+    else:
+        fraction = formats["twiddle"].fraction
+    exact = np.exp(-2j * np.pi * turns / size) * 2**fraction
+    return np.rint(exact.real).astype(np.int64), np.rint(exact.imag).astype(np.int64), fraction
+
+
+def reciprocals(formats: Formats) -> Words:
+    """1/x at the middle of each interval of 1 ≤ x < 2, by the bits after x's leading one."""
+    bits = formats["reciprocal"].width
+    middles = 2**bits + 1 + 2 * np.arange(2 ** (bits - 1))
+    return (2 * 4**bits + middles) // (2 * middles)
+
+
+def mu_word(settings: Settings, formats: Formats) -> int:
+    """LMS's step size for the spectra as they are scaled; 0 for the other detectors."""
+    if "mu" not in formats:
+        return 0
+    fmt = formats["mu"]
+    unit = fmt.lsb * spectrum_power(settings.block_size)
+    word = round(settings.mu_w / unit)
+    if not 1 <= word <= fmt.largest:
+        raise InputError(
+            f"mu_w = {settings.mu_w:g} does not fit the format of 'mu', which holds {unit:g} to "
+            f"{unit * fmt.largest:g}; change it in a formats file"
+        )
+    return word
+
+
+@dataclass(frozen=True)
+class RlsConstants:
+    """λ as a word of `energy`; d's first value and bounds as words of `scale`; and 1/λ − 1."""
+
+    forgetting: int
+    start: int
+    floor: int
+    cap: int
+    growth: int
+    growth_fraction: int
+
+
+def rls_constants(settings: Settings, formats: Formats) -> RlsConstants:
+    """The constants of DA-RLS for the spectra as they are scaled."""
+    scale = formats["scale"]
+    start = 1 / (settings.delta * spectrum_power(settings.block_size) * scale.lsb)
+    if not 1 <= round(start) <= scale.largest + 1:
+        raise InputError(
+            f"delta = {settings.delta:g} starts d at {start * scale.lsb:g}, which does not fit the "
+            f"format of 'scale' (up to {scale.largest * scale.lsb:g}); change it in a formats file"
+        )
+    cap = min(round(4 * start), scale.largest)
+    excess = 1 / settings.forgetting - 1
+    fraction = GROWTH_BITS - int(np.frexp(excess)[1])
+    growth = round(excess * 2**fraction)
+    while growth % 2 == 0 and fraction > 0:
+        growth, fraction = growth // 2, fraction - 1
+    # Below the floor, forgetting would add less than a word, and d could never grow again.
+    floor = -(-(1 << fraction) // growth) if growth else 1
+    return RlsConstants(
+        forgetting=max(1, round(settings.forgetting / formats["energy"].lsb)),
+        start=min(round(start), cap),
+        floor=min(floor, cap),
+        cap=cap,
+        growth=growth,
+        growth_fraction=fraction,
+    )
