@@ -1,0 +1,97 @@
+"""The terminal: results on standard output, progress and notes on standard error."""
+
+import sys
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from datetime import timedelta
+from typing import Any
+
+from scfde.studies.documents import to_json
+
+Advance = Callable[[float, float], None]
+LOG_SECONDS = 10.0
+
+
+def note(text: str) -> None:
+    """A line for the user that is no part of the result."""
+    print(text, file=sys.stderr, flush=True)
+
+
+def print_json(document: Any) -> None:
+    """Print one JSON document, with null for whatever is not finite."""
+    print(to_json(document))
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[object]], title: str = "") -> None:
+    """Print a table that is also Markdown. Columns of numbers align right; nothing is cut."""
+    body = [[_cell(value) for value in row] for row in rows]
+    columns = list(zip(map(_cell, header), *body, strict=True))
+    widths = [max(3, *map(len, column)) for column in columns]
+    right = [all(_is_number(cell) for cell in column[1:]) for column in columns]
+    rule = ["-" * (w - 1) + (":" if r else "-") for w, r in zip(widths, right, strict=True)]
+    if title:
+        print(f"{title}\n")
+    for row in ([column[0] for column in columns], rule, *body):
+        cells = (
+            c.rjust(w) if r else c.ljust(w) for c, w, r in zip(row, widths, right, strict=True)
+        )
+        print(f"| {' | '.join(cells)} |")
+
+
+@contextmanager
+def progress(title: str) -> Iterator[Advance]:
+    """Yield `advance(done, total)`, which shows the share done and the time left.
+
+    A terminal gets a bar, and a log gets a line every ten seconds. The time left follows from the
+    work done since the first call, so a resumed run starts by reporting what it already has.
+    """
+    clock = _Clock()
+    if not sys.stderr.isatty():
+        logged = time.monotonic()
+
+        def log(done: float, total: float) -> None:
+            nonlocal logged
+            status = clock.status(done, total)
+            if time.monotonic() - logged >= LOG_SECONDS:
+                logged = time.monotonic()
+                note(f"{title}: {status}")
+
+        yield log
+        return
+
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, TextColumn
+
+    label, state = (TextColumn(f"{{task.{f}}}", markup=False) for f in ("description", "fields[s]"))
+    console = Console(stderr=True)
+    with Progress(
+        label, BarColumn(), state, console=console, transient=True, redirect_stdout=False
+    ) as bar:
+        task = bar.add_task(title, total=None, s="")
+        yield lambda done, total: bar.update(
+            task, completed=done, total=total, s=clock.status(done, total)
+        )
+
+
+class _Clock:
+    def __init__(self) -> None:
+        self.first: tuple[float, float] | None = None
+
+    def status(self, done: float, total: float) -> str:
+        self.first = self.first or (time.monotonic(), done)
+        began, before = self.first
+        share = f"{done / total if total else 1:.0%}"
+        if done <= before:
+            return share
+        left = (time.monotonic() - began) * max(total - done, 0) / (done - before)
+        return f"{share}, {timedelta(seconds=round(min(left, 1e12)))} left"
+
+
+def _cell(value: object) -> str:
+    text = "" if value is None else str(value)
+    return "".join(c if c.isprintable() else " " for c in text).replace("|", "\\|")
+
+
+def _is_number(cell: str) -> bool:
+    return not cell or cell.lstrip("<>≤≥+-−. ")[:1].isdigit() or cell in "-–"

@@ -1,0 +1,183 @@
+"""The options that commands share, as decorators.
+
+Options that name settings, formats or the board reach the command together, as its argument
+`given`. The others (`seed`, `as_json`, `out`, `workers`…) are arguments of their own:
+
+    @click.command()
+    @options.detector
+    @options.formats
+    @options.seed
+    def command(given: Given, seed: int) -> None:
+        settings = given.settings()
+"""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+import click
+
+from scfde.model.errors import InputError
+from scfde.model.settings import ALGORITHMS, Settings
+from scfde.scripts.given import Given
+from scfde.studies.config import canonical, read_config, setting_values
+
+F = TypeVar("F", bound=Callable[..., Any])
+FILE = click.Path(dir_okay=False, path_type=Path)
+
+
+class Count(click.ParamType[int]):
+    """A whole number of at least `least`, also written as 1e9."""
+
+    name = "integer"
+
+    def __init__(self, least: int = 1) -> None:
+        self.least = least
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> int:
+        try:
+            number = int(value) if str(value).isdecimal() else float(str(value))
+            if number == int(number) and number >= self.least:
+                return int(number)
+        except (ValueError, OverflowError):
+            pass
+        problem = f"{value!r} is not a whole number of at least {self.least}"
+        raise click.BadParameter(problem, ctx, param)
+
+
+def together(*decorators: Callable[[Any], Any]) -> Callable[[F], F]:
+    """One decorator that adds the options of all these, in order."""
+
+    def apply(command: F) -> F:
+        for decorator in reversed(decorators):
+            command = decorator(command)
+        return command
+
+    return apply
+
+
+def setting(flag: str, metavar: str, text: str, default: object = None) -> Callable[[F], F]:
+    """An option for the setting that `flag` names. `default` is only what --help shows."""
+    name = canonical(flag.lstrip("-"))
+    default = getattr(Settings, name, None) if default is None else default
+    shown = "" if default is None else f"  [default: {default}]"
+    return _gathered(flag, name, metavar=metavar, help=text + shown, callback=_store)
+
+
+def out(default: str | None, text: str, *, folder: bool = True) -> Callable[[F], F]:
+    """--out, a folder or a file."""
+    kind = click.Path(file_okay=not folder, dir_okay=folder, path_type=Path)
+    return click.option("--out", type=kind, default=default, show_default=True, help=text)
+
+
+def _gathered(*names: str, **attributes: Any) -> Callable[[F], F]:
+    return click.option(*names, expose_value=False, **attributes)
+
+
+def _given(ctx: click.Context) -> Given:
+    given: Given = ctx.params.setdefault("given", Given())
+    return given
+
+
+def _store(ctx: click.Context, param: click.Parameter, value: Any) -> None:
+    given, name = _given(ctx), str(param.name)
+    if value is not None:
+        given.values[name] = setting_values(name, value)
+
+
+def _assign(ctx: click.Context, _: click.Parameter, assignments: tuple[str, ...]) -> None:
+    for assignment in assignments:
+        key, equals, text = assignment.partition("=")
+        if not equals:
+            raise InputError(f"--set takes NAME=VALUE, not {assignment!r}")
+        _given(ctx).values[canonical(key)] = setting_values(canonical(key), text)
+
+
+def _configure(ctx: click.Context, _: click.Parameter, path: Path | None) -> None:
+    given = _given(ctx)
+    if path is not None:
+        read = read_config(path)
+        given.values = read.settings | given.values
+        ctx.default_map = {name: _as_typed(name, value) for name, value in read.options.items()}
+
+
+def _as_typed(name: str, value: Any) -> str | list[str]:
+    """A file's value as the command line would have it, so that the same checks apply."""
+    items = [str(item) for item in (value if isinstance(value, list) else [value])]
+    return items if name == "formats" else ",".join(items)
+
+
+def _keep(attribute: str) -> Callable[[click.Context, click.Parameter, Any], None]:
+    return lambda ctx, _, value: setattr(_given(ctx), attribute, value)
+
+
+config = together(
+    _gathered(
+        "--config",
+        type=FILE,
+        is_eager=True,
+        callback=_configure,
+        help="A TOML file of settings; options override it.",
+    ),
+    _gathered(
+        "--set",
+        metavar="NAME=VALUE",
+        multiple=True,
+        callback=_assign,
+        help="Any setting, such as forgetting=0.99. May be repeated.",
+    ),
+)
+algorithm = setting("--algorithm", "NAME", f"{', '.join(ALGORITHMS)}.")
+adaptation = together(
+    setting("--iterations", "C", "CG iterations."),
+    setting("--update-interval", "D", "Adapt on every D-th block."),
+    _gathered(
+        "--track/--no-track",
+        default=None,
+        callback=_store,
+        help="After the pilots, adapt from own decisions.  [default: freeze]",
+    ),
+)
+sizes = together(
+    setting("--block-size", "N", "Symbols a block."),
+    setting("--spreading", "NC", "Chips a symbol."),
+    setting("--prefix", "CHIPS", "Length of the cyclic prefix."),
+    setting("--codes", "ROWS", "Hadamard rows, the wanted user's first.", "0,1,2,…"),
+)
+detector = together(algorithm, adaptation, sizes, config)
+
+snr = setting("--snr", "DB", "Eb/N0 of one user.")
+users = setting("--users", "K", "Active users.")
+channel = together(
+    setting("--channel", "NAME|FILE", "cm1 … cm9, awgn, or a file of impulse responses."),
+    setting("--channel-rate", "HZ", "Sample rate of a channel file's taps.", "8e9"),
+)
+link = together(snr, users, channel)
+side_info = setting("--side-info", "SOURCE", "Where SCE gets the noise variance and the users.")
+
+formats = _gathered(
+    "--formats",
+    type=FILE,
+    multiple=True,
+    callback=_keep("formats_files"),
+    help="Word lengths, as `scfde wordlength` writes them; one file an algorithm.",
+)
+board = together(
+    _gathered("--port", metavar="DEVICE", callback=_keep("port"), help="The board's serial port."),
+    _gathered("--virtual", is_flag=True, callback=_keep("virtual"), help="The simulated board."),
+)
+engine = click.option(
+    "--engine",
+    metavar="NAME",
+    default="float",
+    show_default=True,
+    help="float, fixed, rtl or board.",
+)
+seed = click.option(
+    "--seed", type=Count(0), default=0, show_default=True, help="Seed of channels, data and noise."
+)
+as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON document.")
+workers = together(
+    click.option("--workers", type=Count(), help="Local processes.  [default: one a core]"),
+    click.option("--scheduler", metavar="ADDRESS", help="A Dask scheduler to use instead."),
+)

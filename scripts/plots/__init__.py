@@ -1,0 +1,1 @@
+"""Plots, one module a subject, in one style."""

@@ -1,0 +1,87 @@
+"""Result files: JSON documents that say what they are, and CSV for spreadsheets."""
+
+import csv
+import dataclasses
+import io
+import json
+import math
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from scfde import __version__
+from scfde.model.errors import InputError
+from scfde.model.files import decode, write_text
+
+__all__ = ["document", "load_document", "save_csv", "save_document"]
+
+FORMAT = 1
+MAX_BYTES = 256 << 20
+
+
+def document(kind: str, **fields: Any) -> dict[str, Any]:
+    """A result of `kind` ("ber", "sim", …) as plain data, headed by its format and our version."""
+    return {"format": FORMAT, "kind": kind, "version": __version__, **plain(fields)}
+
+
+def plain(value: Any) -> Any:
+    """`value` in JSON's types: arrays as lists, dataclasses as dicts, inf and NaN as None."""
+    if isinstance(value, float):
+        return float(value) if math.isfinite(value) else None
+    if value is None or isinstance(value, str | int):
+        return value
+    if hasattr(value, "to_dict"):
+        return plain(value.to_dict())
+    if hasattr(value, "tolist"):
+        return plain(value.tolist())
+    if isinstance(value, Mapping):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | range):
+        return [plain(item) for item in value]
+    if dataclasses.is_dataclass(value):
+        return {f.name: plain(getattr(value, f.name)) for f in dataclasses.fields(value)}
+    if isinstance(value, Path):
+        return str(value)
+    raise TypeError(f"{type(value).__name__} has no form in JSON")
+
+
+def to_json(value: Any) -> str:
+    """Strict JSON, indented."""
+    return json.dumps(plain(value), indent=2, allow_nan=False)
+
+
+def save_document(path: Path, result: Mapping[str, Any]) -> None:
+    """Write a `document`, whole or not at all."""
+    write_text(path, to_json(result) + "\n")
+
+
+def load_document(path: Path) -> dict[str, Any] | None:
+    """Read a saved `document`. Returns None for JSON that is something else."""
+    if path.stat().st_size > MAX_BYTES:
+        raise InputError(f"{path} is larger than the limit of 256 MiB for a result")
+    try:
+        read = json.loads(decode(path.read_bytes()))
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path} is not valid JSON: {error}") from None
+    if not isinstance(read, dict) or not isinstance(read.get("kind"), str) or "format" not in read:
+        return None
+    if read["format"] != FORMAT:
+        raise InputError(f"{path} has format {read['format']!r}, not {FORMAT}; upgrade scfde")
+    return read
+
+
+def save_csv(path: Path, rows: Sequence[Mapping[str, Any]]) -> None:
+    """Write a row for each mapping. Text that a spreadsheet would run as a formula gets a '."""
+    text = io.StringIO()
+    columns = list(dict.fromkeys(key for row in rows for key in row))
+    writer = csv.DictWriter(text, columns, lineterminator="\n")
+    writer.writeheader()
+    writer.writerows({key: _cell(value) for key, value in plain(row).items()} for row in rows)
+    write_text(path, text.getvalue())
+
+
+def _cell(value: Any) -> Any:
+    if isinstance(value, list):
+        value = " ".join(map(str, value))
+    formula = isinstance(value, str) and value.startswith(("=", "+", "-", "@", "\t", "\r"))
+    return f"'{value}" if formula else value
