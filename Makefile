@@ -1,0 +1,71 @@
+# Every target first sets up whatever is missing, without root. `make help` lists them.
+# Options for the command go in ARGS, as in: make ber ARGS="--algorithm da-cg --users 1,7"
+
+PYTHON ?= python3
+WORKERS ?= 2
+BIN := .venv/bin
+SCFDE := $(BIN)/scfde
+
+.DEFAULT_GOAL := help
+.PHONY: help venv setup sim test check ber paper wordlength soak synth hil bench \
+	lint formal coverage mutation install-test clean
+
+help:
+	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "make %-13s %s\n", $$1, $$2}' Makefile
+
+venv:
+	@$(PYTHON) bootstrap.py
+
+setup: venv ## the Python environment in .venv, and the simulators
+	@$(SCFDE) doctor --fetch
+
+sim: venv ## the main job: RTL against the bit-true model (SIM=verilator or SIM=icarus picks one)
+	$(SCFDE) sim $(if $(SIM),--simulator $(SIM)) $(ARGS)
+
+test: check setup ## linter, type checker and tests
+	$(BIN)/pytest -n $(WORKERS) --dist worksteal $(ARGS)
+
+check: venv ## linter and type checker alone
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+ber: venv ## BER against SNR
+	$(SCFDE) ber --algorithm mmse,da-rls,da-cg,da-cg-geared,da-lms $(ARGS)
+
+paper: venv ## the paper's figures, and a verdict on each claim
+	$(SCFDE) paper $(ARGS)
+
+wordlength: venv ## the cheapest formats within a loss budget
+	$(SCFDE) wordlength $(ARGS)
+
+soak: venv ## a long, hostile run of the bit-true detector
+	$(SCFDE) soak $(ARGS)
+
+synth: venv ## synthesis, place and route for an ECP5-85F
+	$(SCFDE) synth $(ARGS)
+
+hil: venv ## BER measured in an FPGA: the one on PORT=/dev/ttyUSB0, else a simulated one
+	$(SCFDE) hil $(if $(PORT),--port $(PORT),--virtual) $(ARGS)
+
+bench: venv ## the speed figures of the docs
+	$(SCFDE) bench $(ARGS)
+
+lint: venv ## Verilator's lint of the generated Verilog
+	$(SCFDE) verify lint $(ARGS)
+
+formal: venv ## the formal proofs
+	$(SCFDE) verify formal $(ARGS)
+
+coverage: venv ## line, toggle and functional coverage of the core
+	$(SCFDE) verify coverage $(ARGS)
+
+mutation: venv ## plant faults in a small core, and count those that the bench catches
+	$(SCFDE) verify mutation $(ARGS)
+
+install-test: venv ## install from a wheel and from git outside the checkout, and run `scfde sim`
+	$(BIN)/pytest -m install $(ARGS)
+
+clean: ## delete the output under build/
+	rm -rf build dist
