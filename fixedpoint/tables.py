@@ -1,6 +1,6 @@
 """The constants that the bit-true model and the RTL share."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +12,7 @@ from scfde.model.settings import Settings
 Words = NDArray[np.int64]
 
 GROWTH_BITS = 8
+MAX_FLOOR = 1024
 MAX_GEAR = 5
 UPDATES_IN_FIRST_GEAR = 16
 
@@ -94,16 +95,15 @@ def mu_word(settings: Settings, formats: Formats) -> int:
     return word
 
 
-@dataclass(frozen=True)
-class RlsConstants:
+class RlsConstants(NamedTuple):
     """λ as a word of `energy`; d's first value and bounds as words of `scale`; and 1/λ − 1."""
 
-    forgetting: int
-    start: int
-    floor: int
-    cap: int
-    growth: int
-    growth_fraction: int
+    forgetting: int = 0
+    start: int = 0
+    floor: int = 0
+    cap: int = 0
+    growth: int = 0
+    growth_fraction: int = 0
 
 
 def rls_constants(settings: Settings, formats: Formats) -> RlsConstants:
@@ -122,7 +122,7 @@ def rls_constants(settings: Settings, formats: Formats) -> RlsConstants:
     while growth % 2 == 0 and fraction > 0:
         growth, fraction = growth // 2, fraction - 1
     # Below the floor, forgetting would add less than a word, and d could never grow again.
-    floor = -(-(1 << fraction) // growth) if growth else 1
+    floor = min(-(-(1 << fraction) // growth), MAX_FLOOR) if growth else 1
     return RlsConstants(
         forgetting=max(1, round(settings.forgetting / formats["energy"].lsb)),
         start=min(round(start), cap),

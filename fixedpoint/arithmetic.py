@@ -1,0 +1,137 @@
+"""Casts and division on arrays of integers, compiled once for all formats.
+
+Kernels take the formats as data, in a `Ledger`, and name a signal by its row there. A value's
+binary point travels beside it as its count of fraction bits.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numba.cpython.unsafe.numbers import leading_zeros
+
+from scfde.fixedpoint import tables
+from scfde.fixedpoint.formats import Format, Formats, Rounding
+from scfde.model.jit import kernel
+from scfde.fixedpoint.signals import ALL_SIGNALS
+from scfde.fixedpoint.tables import Words
+
+ROWS = {name: row for row, name in enumerate(ALL_SIGNALS)}
+
+FRACTION, SMALLEST, LARGEST, ROUNDING, SATURATIONS = range(5)
+HALF_UP, HALF_EVEN, HALF_AWAY, FLOOR, CEIL, TO_ZERO = range(len(Rounding))
+_HUGE = 1 << 62
+
+
+class Ledger(NamedTuple):
+    """What every cast reads and writes.
+
+    `book` has a row for each signal: its format and its count of saturations. A `tape` that is
+    not empty records what each cast is given: tape[0] is the next free place, and an entry is
+    the signal's row, the fraction bits, the number of words, and the words.
+    """
+
+    book: Words
+    reciprocals: Words
+    tape: Words
+
+
+def rows(names: str) -> list[int]:
+    """The rows of the signals named. As NumPy integers they share one compiled `cast`."""
+    return list(np.array([ROWS[name] for name in names.split()]))
+
+
+def open_ledger(formats: Formats) -> Ledger:
+    """A ledger with nothing counted and no tape."""
+    book = np.zeros((len(ROWS), SATURATIONS + 1), dtype=np.int64)
+    for name, fmt in formats.items():
+        book[ROWS[name]] = _entry(fmt)
+    nothing = np.zeros(0, dtype=np.int64)
+    return Ledger(
+        book, tables.reciprocals(formats) if "reciprocal" in formats else nothing, nothing
+    )
+
+
+def cast_words(words: Words, fraction: int, fmt: Format) -> tuple[Words, int]:
+    """Words with `fraction` bits cast to `fmt`, and how many of them saturated."""
+    nothing = np.zeros(0, dtype=np.int64)
+    ledger = Ledger(np.array([_entry(fmt)]), nothing, nothing)
+    result = np.array(words, dtype=np.int64, order="C")
+    cast(ledger, 0, result.reshape(-1), fraction)
+    return result, int(ledger.book[0, SATURATIONS])
+
+
+def _entry(fmt: Format) -> list[int]:
+    return [fmt.fraction, fmt.smallest, fmt.largest, list(Rounding).index(fmt.rounding), 0]
+
+
+@kernel
+def point(ledger: Ledger, row: int) -> int:
+    """A signal's fraction bits."""
+    return ledger.book[row, FRACTION]  # type: ignore[no-any-return]
+
+
+@kernel
+def _bias(rounding: int, dropped: int) -> tuple[int, int, int]:
+    """What is added before bits are dropped: always, to an odd word, and to a negative one."""
+    if dropped == 0 or rounding == FLOOR:
+        return 0, 0, 0
+    half = 1 << dropped - 1
+    if rounding == HALF_UP:
+        return half, 0, 0
+    if rounding == HALF_EVEN:
+        return half - 1, 1, 0
+    if rounding == HALF_AWAY:
+        return half, 0, -1
+    if rounding == CEIL:
+        return 2 * half - 1, 0, 0
+    return 0, 0, 2 * half - 1
+
+
+@kernel
+def cast(ledger: Ledger, row: int, words: Words, fraction: int) -> None:
+    """Round and saturate a flat array in place, from `fraction` bits to a signal's format."""
+    book, tape = ledger.book, ledger.tape
+    if tape.size:
+        at = tape[0]
+        tape[at], tape[at + 1], tape[at + 2] = row, fraction, words.size
+        for i in range(words.size):
+            tape[at + 3 + i] = words[i]
+        tape[0] = at + 3 + words.size
+    smallest, largest = book[row, SMALLEST], book[row, LARGEST]
+    dropped = max(fraction - book[row, FRACTION], 0)
+    added = max(book[row, FRACTION] - fraction, 0)
+    always, odd, negative = _bias(book[row, ROUNDING], dropped)
+    saturated = 0
+    for i in range(words.size):
+        x = words[i] << added
+        x = (x + always + (x >> dropped & odd) + (x >> 63 & negative)) >> dropped
+        words[i] = clipped = min(max(x, smallest), largest)
+        saturated += clipped != x
+    book[row, SATURATIONS] += saturated
+
+
+@kernel
+def divide(ledger: Ledger, row: int, words: Words, divisors: Words, fraction: int) -> None:
+    """Divide `words` in place by `divisors` ≥ 0; the plain quotient has `fraction` bits.
+
+    A divisor is m·2^e with 1 ≤ m < 2. Its word is divided by 2^e, floored and saturated to the
+    signal's format, then multiplied by the table's 1/m and cast. A divisor of 0 gives 0.
+    """
+    table = ledger.reciprocals
+    index_bits = 63 - leading_zeros(table.size)
+    target = point(ledger, row)
+    for i in range(words.size):
+        up = target - fraction - (63 - leading_zeros(divisors[i]))
+        if divisors[i] == 0:
+            words[i] = 0
+        elif up <= 0:
+            words[i] >>= min(-up, 63)
+        elif abs(words[i]) <= _HUGE >> min(up, 63):
+            words[i] <<= min(up, 63)
+        else:
+            words[i] = _HUGE * np.sign(words[i])
+    cast(ledger, row, words, target)
+    for i in range(words.size):
+        normal = max(divisors[i], 1) << leading_zeros(max(divisors[i], 1)) - 1
+        words[i] *= table[normal >> 62 - index_bits & table.size - 1]
+    cast(ledger, row, words, target + index_bits + 1)

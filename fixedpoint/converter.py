@@ -1,0 +1,42 @@
+"""The converter: the one place where floating point becomes words."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from scfde.fixedpoint.arithmetic import cast_words
+from scfde.fixedpoint.formats import Formats
+from scfde.model.jit import kernel
+from scfde.fixedpoint.tables import Words
+from scfde.model.detector import Real
+from scfde.model.errors import InputError
+
+__all__ = ["quantize"]
+
+_RANGE = 2.0**40
+
+
+def quantize(chips: ArrayLike, formats: Formats) -> Words:
+    """Round and saturate chips to the format `input`; I and Q form a new last axis."""
+    return convert(chips, formats)[0]
+
+
+def convert(chips: ArrayLike, formats: Formats) -> tuple[Words, int]:
+    """The words of `quantize`, and how many of them were clipped."""
+    fmt = formats["input"]
+    samples = np.ascontiguousarray(chips, dtype=np.complex128)
+    quarters, nans = _quarters(samples.reshape(-1).view(np.float64), 2 / fmt.lsb)
+    if nans:
+        raise InputError("the chips hold NaNs")
+    return cast_words(quarters.reshape(*samples.shape, 2), fmt.fraction + 2, fmt)
+
+
+@kernel
+def _quarters(values: Real, scale: float) -> tuple[Words, int]:
+    """Values in quarters of a word, odd unless exact: every rounding mode can be told from that."""
+    words = np.empty(values.size, dtype=np.int64)
+    nans = 0
+    for i in range(values.size):
+        halves = min(max(values[i] * scale, -_RANGE), _RANGE)
+        words[i] = np.int64(np.floor(halves) + np.ceil(halves))
+        nans += values[i] != values[i]
+    return words, nans

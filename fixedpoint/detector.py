@@ -1,0 +1,140 @@
+"""The bit-true detector, and the base that it shares with the engines that run hardware."""
+
+from abc import abstractmethod
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from scfde.fixedpoint import datapath, fft, tables
+from scfde.fixedpoint.arithmetic import ROWS, SATURATIONS, cast_words, open_ledger
+from scfde.fixedpoint.converter import convert, quantize
+from scfde.fixedpoint.formats import Format, Formats
+from scfde.fixedpoint.limits import checked_formats
+from scfde.fixedpoint.rls import rls_state
+from scfde.fixedpoint.tables import Words
+from scfde.fixedpoint.tape import Cast, blank_tape, casts_on
+from scfde.model.detector import Complex, Detector, Int8, Real
+from scfde.model.errors import InputError, unknown
+from scfde.model.settings import Settings
+
+__all__ = ["FixedDetector", "WordDetector", "quantize"]
+
+
+class WordDetector(Detector):
+    """A detector of words behind the converter. `clipped` counts the I and Q that it clipped."""
+
+    def __init__(self, settings: Settings, formats: Formats | None = None) -> None:
+        super().__init__(settings)
+        self.formats = checked_formats(settings, formats)
+        self.clipped = 0
+
+    def detect(self, frames: Complex, pilots: Int8, modes: Int8) -> Real:
+        words, clipped = convert(frames, self.formats)
+        self.clipped += clipped
+        return self.detect_words(words, pilots, modes) * self.formats["soft"].lsb
+
+    @abstractmethod
+    def detect_words(self, words: Words, pilots: Int8, modes: Int8) -> Words:
+        """As `detect`, from the converter's words, blocks × (prefix + M) × 2, to soft words."""
+
+    @property
+    @abstractmethod
+    def weight_words(self) -> Words:
+        """The weights as words, N × Nc × 2, any pending update included."""
+
+    @property
+    @abstractmethod
+    def saturations(self) -> int:
+        """How many words the casts behind the converter have clipped."""
+
+    @property
+    def weights(self) -> Complex:
+        values = self.weight_words * self.formats["weight"].lsb
+        return np.asarray(values[..., 0] + 1j * values[..., 1])
+
+
+class FixedDetector(WordDetector):
+    """The bit-true model of the core, in integers only."""
+
+    def __init__(self, settings: Settings, formats: Formats | None = None) -> None:
+        super().__init__(settings, formats)
+        bins, taps, formats = settings.block_size, settings.spreading, self.formats
+        self._order = tables.bit_reversed(bins)
+        self._ledger = open_ledger(formats)
+        self._setup = datapath.Setup(
+            rule=datapath.RULES[settings.algorithm],
+            iterations=settings.iterations,
+            update_interval=settings.update_interval,
+            mu=tables.mu_word(settings, formats),
+            chip_fft=fft.plan(bins, taps, formats),
+            symbol_fft=fft.plan(bins, 1, formats),
+        )
+        is_rls = settings.algorithm == "da-rls"
+        constants = tables.rls_constants(settings, formats) if is_rls else tables.RlsConstants()
+        self._state = datapath.State(
+            weights=np.zeros((taps, 2, bins), dtype=np.int64),
+            taps=np.zeros((2, taps, 2, bins), dtype=np.int64),
+            counts=np.zeros(4, dtype=np.int64),
+            rls=rls_state(bins, taps, constants),
+        )
+
+    def detect_words(self, words: Words, pilots: Int8, modes: Int8) -> Words:
+        blocks, settings = len(words), self.settings
+        shapes = (blocks, settings.frame_chips, 2), (blocks, settings.block_size), (blocks,)
+        if (np.shape(words), np.shape(pilots), np.shape(modes)) != shapes:
+            raise InputError(f"words, pilots and modes must have the shapes {shapes}")
+        return datapath.run(
+            self._ledger,
+            self._setup,
+            self._state,
+            np.require(words, np.int64, "CW"),
+            np.require(pilots, np.int8, "CW"),
+            np.require(modes, np.int8, "CW"),
+        )
+
+    def trace(self, words: Words, pilots: Int8, modes: Int8) -> list[Cast]:
+        """Run as `detect_words` does, and return every cast that was made, in order."""
+        plain = self._ledger
+        tape = blank_tape(self.settings, len(words))
+        self._ledger = plain._replace(tape=tape)
+        try:
+            self.detect_words(words, pilots, modes)
+        finally:
+            self._ledger = plain
+        return casts_on(tape, self.formats)
+
+    def record(self, signal: str, words: Words, pilots: Int8, modes: Int8) -> list[Words]:
+        """Run as `detect_words` does, and return the words of each cast to one signal."""
+        if signal not in self.formats:
+            raise unknown("signal", signal, self.formats)
+        return [cast.words for cast in self.trace(words, pilots, modes) if cast.signal == signal]
+
+    @property
+    def weight_words(self) -> Words:
+        return self._state.weights.transpose(2, 0, 1)[self._order]
+
+    def load_weight_words(self, words: ArrayLike) -> None:
+        """Replace the newest weights: they apply at once, or else when a pending update would."""
+        fmt, state = self.formats["weight"], self._state
+        given = _checked(words, self.weight_words.shape, fmt)
+        state.weights[:] = given[self._order].transpose(1, 2, 0)
+        taps, _ = cast_words(state.weights, fmt.fraction, self.formats["tap"])
+        state.taps[state.counts[datapath.NEWEST]] = taps
+
+    @property
+    def saturations(self) -> int:
+        return sum(self.saturations_by_signal.values())
+
+    @property
+    def saturations_by_signal(self) -> dict[str, int]:
+        """`saturations`, for each signal."""
+        return {name: int(self._ledger.book[ROWS[name], SATURATIONS]) for name in self.formats}
+
+
+def _checked(words: ArrayLike, shape: tuple[int, ...], fmt: Format) -> Words:
+    given = np.asarray(words)
+    if given.shape != shape or given.dtype.kind not in "iu":
+        raise InputError(f"weight words must be integers in the shape {shape}")
+    if given.min() < fmt.smallest or given.max() > fmt.largest:
+        raise InputError(f"weight words must lie from {fmt.smallest} to {fmt.largest}")
+    return given.astype(np.int64)

@@ -1,0 +1,75 @@
+"""The bit-true FFTs. Arrays are flat: all real parts, then all imaginary ones, places × lanes."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from scfde.fixedpoint import tables
+from scfde.fixedpoint.arithmetic import Ledger, cast, point
+from scfde.fixedpoint.formats import Formats
+from scfde.model.jit import kernel
+from scfde.fixedpoint.tables import Words
+
+
+class Plan(NamedTuple):
+    """The phasors that follow each stage, repeated for every lane, and their fraction bits."""
+
+    re: Words
+    im: Words
+    fractions: Words
+
+
+def plan(size: int, lanes: int, formats: Formats) -> Plan:
+    """The constants of `lanes` transforms of `size` points."""
+    re, im, fractions = zip(
+        *(tables.phasors(turns, formats) for turns in tables.rotations(size)), strict=True
+    )
+    return Plan(np.repeat(re, lanes, axis=1), np.repeat(im, lanes, axis=1), np.array(fractions))
+
+
+@kernel
+def forward(ledger: Ledger, row: int, fft: Plan, x: Words, fraction: int) -> int:
+    """Transform in place, from natural to bit-reversed order; returns the fraction bits.
+
+    Only the turns are cast, to the signal `row`. `tables.spectrum_power` gives the scale.
+    """
+    for stage in range(fft.fractions.size):
+        _butterflies(x, x.size >> stage + 2)
+        fraction = _turn(ledger, row, fft, stage, 1, x, fraction + (stage % 2 == 0))
+    return fraction
+
+
+@kernel
+def inverse(ledger: Ledger, row: int, fft: Plan, x: Words, fraction: int) -> int:
+    """Undo `forward` in place, scale included; returns the fraction bits."""
+    stages = fft.fractions.size
+    for done in range(stages):
+        stage = stages - 1 - done
+        fraction = _turn(ledger, row, fft, stage, -1, x, fraction) + done % 2
+        _butterflies(x, x.size >> stage + 2)
+    return fraction
+
+
+@kernel
+def _butterflies(x: Words, span: int) -> None:
+    # Unsigned indices spare the test for wrapping round, so that the loop is vectorised.
+    for start in range(0, x.size, 2 * span):
+        for i in range(np.uint64(start), np.uint64(start + span)):
+            j = i + np.uint64(span)
+            x[i], x[j] = x[i] + x[j], x[i] - x[j]
+
+
+@kernel
+def _turn(
+    ledger: Ledger, row: int, fft: Plan, stage: int, sense: int, x: Words, fraction: int
+) -> int:
+    if stage == fft.fractions.size - 1:
+        return fraction
+    re, im = x[: x.size // 2], x[x.size // 2 :]
+    for i in range(re.size):
+        c, s = fft.re[stage, i], sense * fft.im[stage, i]
+        re[i], im[i] = re[i] * c - im[i] * s, re[i] * s + im[i] * c
+    if fft.fractions[stage] == 0:
+        return fraction
+    cast(ledger, row, x, fraction + fft.fractions[stage])
+    return point(ledger, row)
