@@ -11,6 +11,7 @@ from scfde.studies.documents import to_json
 
 Advance = Callable[[float, float], None]
 LOG_SECONDS = 10.0
+DRAW_SECONDS = 0.1
 
 
 def note(text: str) -> None:
@@ -48,13 +49,10 @@ def progress(title: str) -> Iterator[Advance]:
     """
     clock = _Clock()
     if not sys.stderr.isatty():
-        logged = time.monotonic()
 
         def log(done: float, total: float) -> None:
-            nonlocal logged
             status = clock.status(done, total)
-            if time.monotonic() - logged >= LOG_SECONDS:
-                logged = time.monotonic()
+            if clock.due(LOG_SECONDS):
                 note(f"{title}: {status}")
 
         yield log
@@ -64,19 +62,29 @@ def progress(title: str) -> Iterator[Advance]:
     from rich.progress import BarColumn, Progress, TextColumn
 
     label, state = (TextColumn(f"{{task.{f}}}", markup=False) for f in ("description", "fields[s]"))
-    console = Console(stderr=True)
-    with Progress(
-        label, BarColumn(), state, console=console, transient=True, redirect_stdout=False
-    ) as bar:
+    # No thread redraws the bar: workers are forked while it shows.
+    quiet: dict[str, Any] = {"transient": True, "auto_refresh": False, "redirect_stdout": False}
+    with Progress(label, BarColumn(), state, console=Console(stderr=True), **quiet) as bar:
         task = bar.add_task(title, total=None, s="")
-        yield lambda done, total: bar.update(
-            task, completed=done, total=total, s=clock.status(done, total)
-        )
+
+        def draw(done: float, total: float) -> None:
+            status = clock.status(done, total)
+            if clock.due(DRAW_SECONDS):
+                bar.update(task, completed=done, total=total, s=status, refresh=True)
+
+        yield draw
 
 
 class _Clock:
     def __init__(self) -> None:
         self.first: tuple[float, float] | None = None
+        self.shown = time.monotonic()
+
+    def due(self, seconds: float) -> bool:
+        if time.monotonic() - self.shown < seconds:
+            return False
+        self.shown = time.monotonic()
+        return True
 
     def status(self, done: float, total: float) -> str:
         self.first = self.first or (time.monotonic(), done)

@@ -9,19 +9,35 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
 from scfde import __version__
 from scfde.model.errors import InputError
 from scfde.model.files import decode, write_text
 
-__all__ = ["document", "load_document", "save_csv", "save_document"]
+__all__ = ["document", "load_document", "save_csv", "save_document", "soft_histogram"]
 
 FORMAT = 1
 MAX_BYTES = 256 << 20
+SOFT_EDGES = np.linspace(-2.5, 2.5, 81)
 
 
 def document(kind: str, **fields: Any) -> dict[str, Any]:
     """A result of `kind` ("ber", "sim", …) as plain data, headed by its format and our version."""
     return {"format": FORMAT, "kind": kind, "version": __version__, **plain(fields)}
+
+
+def soft_histogram(label: str, soft: ArrayLike) -> dict[str, Any]:
+    """An entry of a document's `histograms`, from soft symbols."""
+    return {"label": label, "edges": SOFT_EDGES.tolist(), "counts": soft_counts(soft).tolist()}
+
+
+def soft_counts(soft: ArrayLike) -> NDArray[np.intp]:
+    """How many soft symbols lie between each two `SOFT_EDGES`. The end bins take the rest."""
+    bins = len(SOFT_EDGES) - 1
+    index = (np.ravel(soft) - SOFT_EDGES[0]) / (SOFT_EDGES[1] - SOFT_EDGES[0])
+    return np.bincount(np.fmin(np.fmax(index, 0), bins - 1).astype(np.intp), minlength=bins)
 
 
 def plain(value: Any) -> Any:

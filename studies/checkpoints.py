@@ -1,0 +1,124 @@
+"""Finished work, stored under a fingerprint of all that it depends on."""
+
+import dataclasses
+import hashlib
+import json
+import sqlite3
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from functools import cache, lru_cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import scfde
+from scfde.model.errors import InputError
+from scfde.model.settings import Settings
+
+FORMAT = 1
+FILE_NAME = "checkpoints.sqlite"
+
+
+class Checkpoints:
+    """A table from fingerprint to JSON text in `folder`, or in memory without one.
+
+    SQLite's transactions keep it whole through a kill, and let several runs share it.
+    """
+
+    def __init__(self, folder: Path | None = None) -> None:
+        self.path = folder / FILE_NAME if folder else ":memory:"
+        if folder:
+            folder.mkdir(parents=True, exist_ok=True)
+        with self._explained():
+            self._db = sqlite3.connect(self.path, timeout=60)
+            (version,) = self._db.execute("PRAGMA user_version").fetchone()
+            if version > FORMAT:
+                raise InputError(f"{self.path} is from a newer scfde; upgrade, or change --out")
+            if version < FORMAT:
+                self._db.executescript(
+                    "BEGIN IMMEDIATE;"
+                    "CREATE TABLE IF NOT EXISTS done (key TEXT PRIMARY KEY, result TEXT);"
+                    f"PRAGMA user_version = {FORMAT}; COMMIT"
+                )
+
+    def get(self, key: str) -> str | None:
+        """The result stored under `key`, if any."""
+        with self._explained():
+            row = self._db.execute("SELECT result FROM done WHERE key = ?", (key,)).fetchone()
+        return row[0] if row else None
+
+    def put(self, results: Iterable[tuple[str, str]]) -> None:
+        """Store pairs of key and result, all or none."""
+        with self._explained(), self._db:
+            self._db.executemany("INSERT OR REPLACE INTO done VALUES (?, ?)", results)
+
+    def close(self) -> None:
+        self._db.close()
+
+    @contextmanager
+    def _explained(self) -> Iterator[None]:
+        try:
+            yield
+        except sqlite3.Error as error:
+            raise InputError(
+                f"cannot use the checkpoints in {self.path} ({error}); "
+                "delete that file or change --out"
+            ) from None
+
+
+def fingerprint(*inputs: Any) -> str:
+    """A digest of `inputs`, of the files that they name, and of the code that computes results.
+
+    Dataclass fields with `compare=False` are left out.
+    """
+    text = json.dumps([source_digest(), inputs], default=_identity, sort_keys=True)
+    return hashlib.sha256(text.encode()).hexdigest()[:32]
+
+
+def file_digest(name: str | Path) -> str | None:
+    """A digest of a file's content, or None if `name` is no file."""
+    path = Path(name)
+    if not path.is_file():
+        return None
+    status = path.stat()
+    return _content_digest(path.resolve(), status.st_size, status.st_ctime_ns)
+
+
+@cache
+def source_digest() -> str:
+    """A digest of the package below its command line, so that edited code starts afresh."""
+    digest = hashlib.sha256(scfde.__version__.encode())
+    for room in ("model", "fixedpoint", "rtl", "tb", "studies"):
+        for path in sorted((Path(scfde.__file__).parent / room).rglob("*")):
+            if path.suffix in (".py", ".toml", ".cpp"):
+                digest.update(path.read_bytes())
+    return digest.hexdigest()
+
+
+@lru_cache(maxsize=256)
+def _content_digest(path: Path, *_: int) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def _identity(value: Any) -> Any:
+    if isinstance(value, Settings):
+        fields = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
+        return [fields, file_digest(value.channel)]
+    if isinstance(value, np.ndarray):
+        return [value.shape, value.dtype.str, hashlib.sha256(value.tobytes()).hexdigest()]
+    if isinstance(value, np.generic):
+        return value.item()
+    if isinstance(value, Path):
+        return [str(value), file_digest(value)]
+    if isinstance(value, range | complex):
+        return repr(value)
+    if hasattr(value, "to_dict"):
+        return value.to_dict()
+    if dataclasses.is_dataclass(value):
+        names = [field.name for field in dataclasses.fields(value) if field.compare]
+        return [type(value).__name__, {name: getattr(value, name) for name in names}]
+    if isinstance(value, Mapping):
+        return dict(value)
+    raise TypeError(f"a {type(value).__name__} cannot be part of a checkpointed task")

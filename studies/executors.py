@@ -1,0 +1,140 @@
+"""Where batches of tasks run: in this process, in local processes, or on a Dask cluster."""
+
+import concurrent.futures
+import logging
+import multiprocessing
+import os
+import signal
+import sys
+import threading
+from collections.abc import Callable, Collection
+from multiprocessing.connection import Connection, wait
+from typing import Any
+
+from scfde import __version__
+from scfde.model.errors import ToolError
+
+CONNECT_SECONDS = 10
+POLL_SECONDS = 1.0
+
+
+class InProcess:
+    """Runs each job at once. The base of the others, which hand out futures of their own kind."""
+
+    def slots(self) -> int:
+        """How many jobs to keep in flight."""
+        return 1
+
+    def submit(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        future: concurrent.futures.Future[Any] = concurrent.futures.Future()
+        future.set_result(function(*arguments))
+        return future
+
+    def finished(self, futures: Collection[Any]) -> dict[Any, Any]:
+        """The results of those `futures` that are done, after a short wait for the first."""
+        done, _ = concurrent.futures.wait(futures, POLL_SECONDS, "FIRST_COMPLETED")
+        return {future: future.result() for future in done}
+
+    def close(self) -> None:
+        """Stop at once, dropping any unfinished job."""
+
+
+class Processes(InProcess):
+    """Local worker processes, which end with this one however it ends."""
+
+    DIED = "a worker process died, perhaps out of memory; run again to go on, with fewer --workers"
+
+    def __init__(self, workers: int) -> None:
+        # Forked workers start in milliseconds, with the kernels loaded. Only Linux forks safely.
+        context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
+        self._workers = workers
+        self._listener, self._stop = context.Pipe(duplex=False)
+        self._executor = concurrent.futures.ProcessPoolExecutor(
+            workers, context, initializer=_serve, initargs=(self._listener,)
+        )
+
+    def slots(self) -> int:
+        return 2 * self._workers
+
+    def submit(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        try:
+            return self._executor.submit(function, *arguments)
+        except concurrent.futures.BrokenExecutor:
+            raise ToolError(self.DIED) from None
+
+    def finished(self, futures: Collection[Any]) -> dict[Any, Any]:
+        try:
+            return super().finished(futures)
+        except concurrent.futures.BrokenExecutor:
+            raise ToolError(self.DIED) from None
+
+    def close(self) -> None:
+        self._stop.send_bytes(b"")
+        self._executor.shutdown()
+        self._stop.close()
+        self._listener.close()
+
+
+class Cluster(InProcess):
+    """An existing Dask cluster. Its scheduler gives a lost worker's jobs to the others."""
+
+    def __init__(self, address: str) -> None:
+        try:
+            import distributed
+        except ImportError:
+            raise ToolError("--scheduler needs Dask: pip install 'scfde[dask]'") from None
+        logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
+        self._dask: Any = distributed
+        self._address = address
+        try:
+            self._client = self._dask.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+        except (OSError, ValueError):
+            raise ToolError(
+                f"no Dask scheduler answers at {address}; check the address (tcp://HOST:8786)"
+            ) from None
+        self._check_versions()
+
+    def slots(self) -> int:
+        try:
+            return 2 * max(1, sum(self._client.nthreads().values()))
+        except Exception as error:  # Dask has no one error for a scheduler that is gone
+            raise self._lost() from error
+
+    def submit(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        # In a closure, so that Dask does not take the tasks apart in search of futures.
+        return self._client.submit(lambda: function(*arguments), pure=False)
+
+    def finished(self, futures: Collection[Any]) -> dict[Any, Any]:
+        try:
+            done, _ = self._dask.wait(list(futures), POLL_SECONDS, "FIRST_COMPLETED")
+            return {future: future.result() for future in done}
+        except TimeoutError:
+            return {}
+        except (concurrent.futures.CancelledError, self._dask.KilledWorker) as error:
+            raise self._lost() from error
+
+    def close(self) -> None:
+        self._client.close()
+
+    def _lost(self) -> ToolError:
+        return ToolError(f"the Dask cluster at {self._address} broke down; run again to go on")
+
+    def _check_versions(self) -> None:
+        found = self._client.run(lambda: __import__("scfde").__version__, on_error="return")
+        for worker, version in found.items():
+            if version != __version__:
+                self.close()
+                raise ToolError(f"install scfde {__version__} on the Dask worker {worker}")
+
+
+def _serve(stop: Connection) -> None:
+    """Leave Ctrl-C to the parent, and exit when it says so or dies."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    parent = multiprocessing.parent_process()
+    assert parent is not None
+
+    def watch() -> None:
+        wait([stop, parent.sentinel])
+        os._exit(0)
+
+    threading.Thread(target=watch, daemon=True).start()
