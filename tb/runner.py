@@ -12,13 +12,13 @@ from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
 
-import find_libpython
 from cocotb_tools import config
 
 from scfde.model.errors import CheckError, ToolError, unknown
 from scfde.tb.builds import Design, cached, verilator
 from scfde.tb.tools import require
 from scfde.tb.tools.process import gist
+from scfde.tb.tools.survey import LIBPYTHON_CURE, libpython
 
 __all__ = ["SIMULATORS", "Bench", "job", "report", "run_bench"]
 
@@ -164,11 +164,9 @@ def _icarus(design: Design, bench: Bench) -> list[str | Path]:
 
 
 def _environment(design: Design, bench: Bench, simulator: str, folder: Path) -> dict[str, str]:
-    libpython = os.environ.get("LIBPYTHON_LOC") or find_libpython.find_libpython()
-    if not libpython:
-        raise ToolError(
-            "cocotb needs Python's shared library; install libpython3 or use `make setup`"
-        )
+    library = libpython()
+    if not library:
+        raise ToolError(f"cocotb needs Python's shared library; {LIBPYTHON_CURE}")
     module, paths = bench.module, [str(Path(path).absolute()) for path in sys.path]
     if isinstance(module, Path):
         module, paths = module.stem, [str(module.absolute().parent), *paths]
@@ -179,7 +177,7 @@ def _environment(design: Design, bench: Bench, simulator: str, folder: Path) -> 
         if not name.startswith("COCOTB_") or name == "COCOTB_LOG_LEVEL"
     }
     return inherited | {
-        "GPI_USERS": f"{libpython};{config.pygpi_entry_point()}",
+        "GPI_USERS": f"{library};{config.pygpi_entry_point()}",
         "PYGPI_PYTHON_BIN": sys.executable,
         "PYTHONPATH": os.pathsep.join(paths),
         "COCOTB_TOPLEVEL": design.name,

@@ -3,6 +3,7 @@
 import hashlib
 import json
 import os
+import re
 import shutil
 from collections.abc import Callable
 from pathlib import Path
@@ -10,6 +11,8 @@ from pathlib import Path
 from filelock import FileLock
 
 from scfde.tb.tools import cache_dir
+
+_BUILD = re.compile(r"[\w-]+-[0-9a-f]{24}")
 
 
 def builds_dir() -> Path:
@@ -45,3 +48,14 @@ def cached(kind: str, inputs: object, make: Callable[[Path], object]) -> Path:
             finally:
                 shutil.rmtree(scratch, ignore_errors=True)
     return folder
+
+
+def clear() -> int:
+    """Delete every finished build, and return how many there were."""
+    folders = [path for path in builds_dir().glob("*") if _BUILD.fullmatch(path.name)]
+    for folder in folders:
+        with FileLock(folder.with_suffix(".lock")):
+            # Renamed first, so that nobody finds half of it.
+            shutil.rmtree(folder.rename(folder.with_suffix(".part")))
+        folder.with_suffix(".lock").unlink(missing_ok=True)
+    return len(folders)

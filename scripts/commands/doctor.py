@@ -1,0 +1,31 @@
+"""`scfde doctor`: which tools were found, and how to get the rest."""
+
+import click
+
+from scfde.scripts import options
+from scfde.scripts.console import note, print_json, print_table
+
+
+@click.command()
+@click.option("--fetch", is_flag=True, help="Fetch the missing simulators now, not on first use.")
+@click.option("--clean", is_flag=True, help="Delete the cached builds; the tools stay.")
+@options.as_json
+def command(fetch: bool, clean: bool, as_json: bool) -> None:
+    """Show which tools were found, and how to get the rest."""
+    from scfde.studies.documents import document
+    from scfde.tb.builds import cache
+    from scfde.tb.tools import TOOLS, cache_dir, require
+    from scfde.tb.tools.survey import survey
+
+    if clean:
+        note(f"deleted {cache.clear()} cached builds")
+    if fetch:
+        for name in TOOLS:
+            require(name)
+    findings = survey()
+    if as_json:
+        print_json(document("doctor", cache=cache_dir(), records=findings))
+        return
+    rows = [(f.tool, f.purpose, f.version or "missing", f.cure or f.path) for f in findings]
+    print_table(("tool", "for", "version", "where, or how to get it"), rows)
+    note(f"\nFetched tools and builds are kept in {cache_dir()}; SCFDE_CACHE moves them.")

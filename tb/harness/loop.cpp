@@ -1,0 +1,139 @@
+// Clocks the detector core over buffers of packed payloads. detector.py is the other half.
+
+#include <cstdint>
+#include <cstring>
+#include <random>
+
+#include "Vtop.h"
+
+#define EXPORT extern "C" __attribute__((visibility("default")))
+
+namespace {
+
+struct Counters {
+    int64_t clocks, input_clocks, input_stalls, latency, misframed;
+};
+
+struct Rows {
+    uint32_t* words;
+    int64_t count;
+};
+
+template <typename Port>
+constexpr int64_t stride = (sizeof(Port) + 3) / 4;
+
+template <typename Port>
+void load(Port& port, const Rows& rows, int64_t row) {
+    std::memcpy(&port, rows.words + row * stride<Port>, sizeof port);
+}
+
+template <typename Port>
+void store(const Port& port, const Rows& rows, int64_t row) {
+    std::memcpy(rows.words + row * stride<Port>, &port, sizeof port);
+}
+
+struct Harness {
+    VerilatedContext context;
+    // One thread: by default a context starts a worker for each core, which a fork would lose.
+    Vtop core{(context.threads(1), &context)};
+    std::mt19937_64 random;
+    uint64_t stall_below = 0;
+    int64_t patience = 0;
+
+    bool willing() { return stall_below == 0 || random() >> 32 >= stall_below; }
+
+    void settle() {
+        core.clk = 0;
+        core.eval();
+    }
+
+    void rise() {
+        core.clk = 1;
+        core.eval();
+    }
+};
+
+}  // namespace
+
+EXPORT Harness* harness_open(int iterations, int update_interval, int mu, double stalls,
+                             uint64_t seed, int64_t patience) {
+    auto* h = new Harness;
+    h->random.seed(seed);
+    h->stall_below = static_cast<uint64_t>(stalls * 4294967296.0);
+    h->patience = patience;
+    h->core.iterations = iterations;
+    h->core.update_interval = update_interval;
+    h->core.mu = mu;
+    // The core may clear its memories after a reset; that is no part of any measurement.
+    for (int64_t clock = 0; clock < patience && (clock < 4 || !h->core.idle); ++clock) {
+        h->core.rst = clock == 0;
+        h->settle();
+        h->rise();
+    }
+    return h;
+}
+
+EXPORT void harness_close(Harness* h) {
+    h->core.final();
+    delete h;
+}
+
+EXPORT uint32_t harness_saturations(Harness* h) { return h->core.saturations; }
+
+// Feeds all beats and orders, and waits for the symbols and then for `idle`. Returns the number
+// of symbols that came, which is one too many if the core sent more, or its complement on a hang.
+EXPORT int64_t harness_stream(Harness* h, Rows beats, Rows orders, Rows symbols, Counters* n) {
+    Vtop& core = h->core;
+    int64_t beat = 0, order = 0, symbol = 0, first_beat = 0, waited = 0;
+    for (;; ++n->clocks) {
+        // A word that is on offer stays on offer until it is taken.
+        if (!core.chips_valid && beat < beats.count && h->willing()) {
+            load(core.chips_payload, beats, beat);
+            core.chips_valid = 1;
+        }
+        if (!core.orders_valid && order < orders.count && h->willing()) {
+            load(core.orders_payload, orders, order);
+            core.orders_valid = 1;
+        }
+        core.symbols_ready = h->willing();
+        h->settle();
+
+        const bool took_beat = core.chips_valid && core.chips_ready;
+        const bool took_order = core.orders_valid && core.orders_ready;
+        const bool gave = core.symbols_valid && core.symbols_ready;
+        if (symbol == symbols.count) {
+            if (core.symbols_valid) return symbol + 1;
+            if (core.idle && beat == beats.count && order == orders.count) return symbol;
+        }
+        if (took_beat && beat == 0) first_beat = n->clocks;
+        if (gave && symbol == 0) n->latency = n->clocks - first_beat;
+        if (gave) store(core.symbols_payload, symbols, symbol++);
+        n->input_clocks += beat < beats.count;
+        n->input_stalls += core.chips_valid && !core.chips_ready;
+        n->misframed += core.misframed;
+        waited = took_beat || took_order || gave ? 0 : waited + 1;
+        if (waited > h->patience) return ~symbol;
+        h->rise();
+
+        if (took_beat) ++beat, core.chips_valid = 0;
+        if (took_order) ++order, core.orders_valid = 0;
+    }
+}
+
+// Makes each weight access, and returns the number of answers, or its complement on a hang.
+EXPORT int64_t harness_access(Harness* h, Rows requests, Rows answers) {
+    Vtop& core = h->core;
+    int64_t request = 0, answer = 0, waited = 0;
+    while (answer < answers.count) {
+        core.access_valid = request < requests.count;
+        if (core.access_valid) load(core.access_payload, requests, request);
+        h->settle();
+        request += core.access_valid && core.access_ready;
+        if (core.weight_valid) store(core.weight_payload, answers, answer++);
+        waited = core.weight_valid ? 0 : waited + 1;
+        if (waited > h->patience) return ~answer;
+        h->rise();
+    }
+    core.access_valid = 0;
+    return answer;
+}
