@@ -1,34 +1,85 @@
 """The settings of a link and its detector. The defaults are the paper's."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import Field, dataclass, fields
+from typing import Any, Self
 
-__all__ = ["ALGORITHMS", "Settings"]
+from scfde.model.errors import InputError, unknown
+from scfde.model.fields import checked, parsed, setting
+
+__all__ = ["ALGORITHMS", "CHANNELS", "SIDE_INFO", "Settings"]
 
 RULES = ("lms", "rls", "cg", "cg-geared", "cg-averaged")
 ALGORITHMS = ("mmse", "sce-mmse", *(f"{s}-{rule}" for s in ("da", "sce") for rule in RULES))
+SIDE_INFO = ("known", "estimated", "simplified", "subspace")
+CHANNELS = (*(f"cm{number}" for number in range(1, 10)), "awgn")
+MAX_BLOCK_CHIPS = 16384
+PAPER_CUT = 100
 
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
-    """One link and one detector. Vary it with `dataclasses.replace`."""
+    """One link and one detector. Vary it with `dataclasses.replace`.
 
-    algorithm: str = "da-rls"
-    block_size: int = 32
-    spreading: int = 8
-    prefix: int = 35
-    taps: int = 34
-    codes: tuple[int, ...] | None = None
-    users: int = 3
-    snr_db: float = 10.0
-    channel: str = "cm2"
-    iterations: int = 8
-    update_interval: int = 1
-    track: bool = False
-    forgetting: float = 1 - 2**-9
-    delta: float = 0.25
-    mu_w: float = 0.01
-    mu_h: float = 5e-4
-    side_info: str = "known"
+    Impossible values raise `InputError`. Each field's meaning is in its `metadata["doc"]`.
+    """
+
+    algorithm: str = setting("da-rls", "the detector", choices=ALGORITHMS)
+    block_size: int = setting(32, "N, the symbols of a block", least=1, most=1024)
+    spreading: int = setting(8, "Nc, the chips of a symbol: a power of two", least=1, most=64)
+    prefix: int = setting(35, "the chips of the cyclic prefix", least=0, most=MAX_BLOCK_CHIPS)
+    taps: int = setting(
+        34, "L, the chips of the channel and of SCE's estimate", least=1, most=MAX_BLOCK_CHIPS
+    )
+    codes: tuple[int, ...] | None = setting(
+        None, "Hadamard rows, the wanted user's first; unset means 0, 1, 2, …", least=0, most=63
+    )
+    users: int = setting(3, "K, the users at the start of a run", least=1, most=64)
+    snr_db: float = setting(10.0, "Eb/N0 of the wanted user, dB", least=-100, most=200)
+
+    channel: str = setting("cm2", "cm1 to cm9, awgn, or a file of impulse responses")
+    channel_rate: float = setting(8e9, "the tap rate of a channel file, Hz", least=1e6, most=1e13)
+    channel_cut: int = setting(
+        PAPER_CUT, "the channel's length in 8 GHz taps; 0 keeps all of it", least=0, most=100_000
+    )
+    chip_ns: float = setting(0.375, "the duration of a chip, ns", least=0.05, most=1000)
+    rolloff: float = setting(0.5, "the roll-off of the root-raised-cosine pulse", least=0, most=1)
+    oversampling: int = setting(
+        1, "samples a chip; 2 or more simulate the waveform", least=1, most=16
+    )
+
+    iterations: int = setting(8, "c, the CG iterations of an update", least=1, most=1000)
+    update_interval: int = setting(1, "D: one block in D adapts", least=1, most=10**12)
+    track: bool = setting(False, "adapt from decisions after the pilots")
+    forgetting: float = setting(1 - 2**-9, "λ of RLS and averaged CG", above=0, most=1)
+    delta: float = setting(0.25, "δ, where R(0) = δ·I", least=1e-12, most=1e6)
+    mu_w: float = setting(0.01, "the step of DA-LMS", above=0, most=2)
+    mu_h: float = setting(5e-4, "the step of SCE-LMS", above=0, most=2)
+    side_info: str = setting("known", "where SCE gets σ² and K", choices=SIDE_INFO)
+    max_users: int = setting(7, "the cap on the paper's estimate of K", least=1, most=64)
+
+    other_users_db: tuple[float, ...] = setting(
+        (), "the other users' powers over the wanted one's; the last repeats", least=-100, most=100
+    )
+    joining_users: int = setting(0, "further users, who start at join_block", least=0, most=63)
+    join_block: int = setting(250, "the first block of the joining users", least=0, most=10**12)
+    timing_offset: float = setting(0.0, "how late the receiver samples, chips", least=-64, most=64)
+    carrier_offset_hz: float = setting(0.0, "the carrier's offset, Hz", least=-1e9, most=1e9)
+    doppler_hz: float = setting(0.0, "the largest Doppler shift of a path, Hz", least=0, most=1e7)
+    interferer_db: float | None = setting(
+        None, "a tone's power over the wanted user's; unset means none", least=-100, most=100
+    )
+    interferer_hz: float = setting(
+        1e8, "the tone's distance from the carrier, Hz", least=-1e10, most=1e10
+    )
+
+    def __post_init__(self) -> None:
+        for spec in fields(self):
+            object.__setattr__(self, spec.name, checked(spec, getattr(self, spec.name)))
+        if self.channel.lower() in CHANNELS:
+            object.__setattr__(self, "channel", self.channel.lower())
+        self._check_sizes()
+        self._check_codes()
 
     @property
     def block_chips(self) -> int:
@@ -39,3 +90,69 @@ class Settings:
     def frame_chips(self) -> int:
         """The chips of a block with its prefix."""
         return self.block_chips + self.prefix
+
+    @property
+    def chip_rate(self) -> float:
+        """Chips a second."""
+        return 1e9 / self.chip_ns
+
+    @property
+    def active_codes(self) -> tuple[int, ...]:
+        """The Hadamard rows in use: the wanted user's first, the joining users' last."""
+        count = self.users + self.joining_users
+        return tuple(range(count)) if self.codes is None else self.codes[:count]
+
+    def users_at(self, block: int) -> int:
+        """How many users send in that block."""
+        return self.users + (self.joining_users if block >= self.join_block else 0)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Every setting, ready for JSON. Leave out the None values to write TOML."""
+        values = {spec.name: getattr(self, spec.name) for spec in fields(self)}
+        return {name: list(v) if isinstance(v, tuple) else v for name, v in values.items()}
+
+    @classmethod
+    def from_dict(cls, values: Mapping[str, Any]) -> Self:
+        """Settings from names and values. Unless given, `users` and `taps` shrink to fit."""
+        specs = [cls._field(name) for name in values]
+        given = {s.name: checked(s, value) for s, value in zip(specs, values.values(), strict=True)}
+        if len(given) < len(specs):
+            twice = next(spec.name for spec in specs if specs.count(spec) > 1)
+            raise InputError(f"the setting {twice} is given twice; keep one")
+        spreading = given.get("spreading", cls.spreading)
+        given.setdefault("users", min(cls.users, len(given.get("codes") or range(spreading))))
+        given.setdefault("taps", min(cls.taps, given.get("block_size", cls.block_size) * spreading))
+        return cls(**given)
+
+    @classmethod
+    def parse(cls, name: str, text: str) -> Any:
+        """The value of the setting `name` that `text` spells, as typed on a command line."""
+        return parsed(cls._field(name), text)
+
+    @classmethod
+    def _field(cls, name: str) -> Field[Any]:
+        specs = cls.__dataclass_fields__
+        key = str(name).lower().replace("-", "_")
+        if key not in specs:
+            raise unknown("setting", str(name), specs)
+        return specs[key]
+
+    def _check_sizes(self) -> None:
+        if self.spreading & (self.spreading - 1):
+            raise InputError(f"spreading must be a power of two, not {self.spreading}")
+        block = f"a block of {self.block_size} × {self.spreading} = {self.block_chips} chips"
+        if self.block_chips > MAX_BLOCK_CHIPS:
+            raise InputError(f"{block} is above the limit of {MAX_BLOCK_CHIPS}; make it smaller")
+        for name in ("prefix", "taps"):
+            if (value := getattr(self, name)) > self.block_chips:
+                raise InputError(f"{name} = {value} is longer than {block}; lower {name}")
+
+    def _check_codes(self) -> None:
+        rows = range(self.spreading) if self.codes is None else self.codes
+        if len(set(rows)) < len(rows) or max(rows, default=0) >= self.spreading:
+            raise InputError(
+                f"codes must be different rows from 0 to {self.spreading - 1}, not {list(rows)}"
+            )
+        if (count := self.users + self.joining_users) > len(rows):
+            cure = "raise spreading" if self.codes is None else "list more codes"
+            raise InputError(f"{count} users but only {len(rows)} codes; lower users or {cure}")

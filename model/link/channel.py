@@ -1,0 +1,109 @@
+"""From an impulse response to the filters that the link applies to its chips."""
+
+import functools
+import math
+from collections.abc import Callable
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from scfde.model.detector import Complex, Real
+from scfde.model.errors import InputError
+from scfde.model.link import ieee
+from scfde.model.link.pulse import SPAN, raised_cosine, root_raised_cosine
+from scfde.model.link.source import impulse_response
+from scfde.model.link.streams import Stream, generator
+from scfde.model.settings import PAPER_CUT, Settings
+
+__all__ = ["Channel"]
+
+MAX_CHIPS = 1 << 16
+_DENSE_ENTRIES = 1 << 16  # a larger pulse matrix is kept only near its diagonal
+_BAND = 32  # chips on either side of a path, in that case
+
+
+class Channel:
+    """The paths c[k] of one realisation as the receiver sees them: h[l] = Σ c[k]·RC(l − t_k).
+
+    The paper's link keeps lags 0 to L − 1. The waveform-level link and a timing offset keep the
+    pulses' skirts too, so that their first `lead` taps come before lag 0. The scale is such that
+    ‖h‖ = 1 in block 0 with perfect timing.
+    """
+
+    def __init__(self, settings: Settings, seed: int = 0, realization: int = 0) -> None:
+        self.settings = settings
+        taps, rate = impulse_response(settings, seed, realization)
+        if settings.channel_cut:
+            taps = taps[: math.ceil(settings.channel_cut * rate / ieee.RATE - 1e-9)]
+        self._paths = taps
+        self._spacing = settings.chip_rate / rate
+        self.lead, self._length = self._window()
+        energy = np.linalg.norm(self._sampled(raised_cosine, 1, 0.0, taps[None]))
+        if not 0 < energy < math.inf:
+            raise InputError(
+                f"channel {realization} of {settings.channel} has no energy in its first taps; "
+                "start it at its first arrival, or set channel_cut to 0"
+            )
+        self._paths = taps / energy
+        if settings.doppler_hz:
+            angles = generator(seed, realization, Stream.IMPAIRMENTS).random(len(taps))
+            seconds_a_block = settings.frame_chips / settings.chip_rate
+            self._turns = settings.doppler_hz * seconds_a_block * np.cos(2 * np.pi * angles)
+
+    def chip_taps(self, first: int = 0, count: int = 1) -> Complex:
+        """h from lag −lead on, for each of `count` blocks; a single row if it does not drift."""
+        offset = self.settings.timing_offset
+        return self._sampled(raised_cosine, 1, offset, self._paths_in(first, count))
+
+    def waveform_taps(self, first: int, count: int) -> Complex:
+        """The same for one transmitted pulse, at `oversampling` samples a chip."""
+        factor, offset = self.settings.oversampling, self.settings.timing_offset
+        taps = self._sampled(root_raised_cosine, factor, offset, self._paths_in(first, count))
+        return taps / math.sqrt(factor)
+
+    def _window(self) -> tuple[int, int]:
+        """How many chip taps come before lag 0, and how many there are in all."""
+        settings = self.settings
+        extent = math.floor((len(self._paths) - 1) * self._spacing + 1e-9) + 1
+        skirts = settings.oversampling > 1 or settings.timing_offset != 0
+        if not skirts and 0 < settings.channel_cut <= PAPER_CUT:
+            return 0, settings.taps
+        if extent > MAX_CHIPS:
+            raise InputError(f"the channel is over {MAX_CHIPS} chips long; lower channel_cut")
+        if not skirts:
+            return 0, max(settings.taps, extent)
+        lead = SPAN + math.ceil(abs(settings.timing_offset))
+        return lead, extent + 2 * lead
+
+    def _paths_in(self, first: int, count: int) -> Complex:
+        """Clarke's model: each path turns at its own Doppler shift, a step every block."""
+        if not self.settings.doppler_hz:
+            return self._paths[None]
+        turns = np.arange(first, first + count)[:, None] * self._turns
+        return np.asarray(self._paths * np.exp(2j * np.pi * turns))
+
+    def _sampled(
+        self, pulse: Callable[[Real, float], Real], factor: int, offset: float, paths: Complex
+    ) -> Complex:
+        """Σ_k paths[:, k]·pulse(t − t_k), at `factor` instants t in each chip of the window."""
+        grid = (offset - self.lead, self._length * factor, factor)
+        matrix = _pulse_matrix(pulse, self.settings.rolloff, grid, (paths.shape[1], self._spacing))
+        return np.ascontiguousarray((matrix @ paths.T).T)
+
+
+@functools.lru_cache(maxsize=8)
+def _pulse_matrix(
+    pulse: Callable[[Real, float], Real],
+    rolloff: float,
+    grid: tuple[float, int, int],
+    paths: tuple[int, float],
+) -> "csr_array[np.float64]":
+    """Instants × paths. `grid` is (start, count, instants a chip); `paths` is (count, spacing)."""
+    start, count, factor = grid
+    delays = np.arange(paths[0]) * paths[1]
+    width = count if count * paths[0] <= _DENSE_ENTRIES else min(count, 2 * _BAND * factor)
+    lowest = np.clip(np.rint((delays - start) * factor).astype(int) - width // 2, 0, count - width)
+    rows = lowest[:, None] + np.arange(width)
+    values = pulse(start + rows / factor - delays[:, None], rolloff)
+    columns = np.repeat(np.arange(paths[0]), width)
+    return csr_array((values.ravel(), (rows.ravel(), columns)), shape=(count, paths[0]))

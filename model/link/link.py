@@ -1,0 +1,131 @@
+"""The downlink from symbols to the chips that a detector takes."""
+
+import math
+import warnings
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from scfde.model.detector import Complex, Int8, Real, SideInfo
+from scfde.model.errors import InputError, ScfdeWarning
+from scfde.model.link.channel import Channel
+from scfde.model.link.kernels import SLACK, add_noise, convolve
+from scfde.model.link.pulse import SPAN, pulse_taps
+from scfde.model.link.streams import Stream, key
+from scfde.model.link.transmitter import Transmitter, spreading_codes
+from scfde.model.settings import Settings
+
+__all__ = ["Link"]
+
+_NOTABLE_SPILL = 1e-3  # of the channel's energy, after the prefix
+
+
+class Link:
+    """One realisation of the link: y = gain·(h ∗ x + n), with x the sum of the users' chips.
+
+    The channel, each user's symbols and the unit noise depend on `seed` and `realization` alone.
+    So does every block: neither chunk sizes nor the order of calls change it.
+
+    >>> link = Link(Settings(snr_db=16), seed=1)
+    >>> chips, symbols = link.send(100)
+    >>> chips.shape, symbols.shape
+    ((100, 291), (100, 32))
+
+    Attributes:
+        position: the next block to be sent; set it to skip or to replay.
+        gain: the constant that gives the received chips of block 0 an expected power of 1.
+        channel: the channel, before that gain.
+    """
+
+    def __init__(self, settings: Settings, seed: int = 0, realization: int = 0) -> None:
+        self.settings = settings
+        self.position = 0
+        self._transmitter = Transmitter(settings, seed, realization)
+        self._noise_key = key(seed, realization, Stream.NOISE)
+        self.channel = Channel(settings, seed, realization)
+        self._taps = self.channel.chip_taps()[0]
+        self._noise_variance = 10 ** (-settings.snr_db / 10)
+        level = settings.interferer_db
+        self._tone_power = 0.0 if level is None else 10 ** (level / 10) / settings.spreading
+        self.gain = 1 / math.sqrt(self._signal_power() + self._noise_variance + self._tone_power)
+        late = self._taps[self.channel.lead + settings.prefix + 1 :]
+        if np.vdot(late, late).real > _NOTABLE_SPILL:
+            message = f"the channel outlasts the prefix of {settings.prefix} chips"
+            warnings.warn(f"{message}, so blocks interfere", ScfdeWarning, stacklevel=1)
+
+    @property
+    def side_info(self) -> SideInfo:
+        """The truth at block 0. Taps outside lags 0 to M − 1 are folded in, modulo M."""
+        size, lead = self.settings.block_chips, self.channel.lead
+        taps = self.gain * self._taps
+        if lead or len(taps) > size:
+            folded = np.zeros(size, dtype=np.complex128)
+            np.add.at(folded, (np.arange(len(taps)) - lead) % size, taps)
+            taps = folded
+        return SideInfo(taps, self.gain**2 * self._noise_variance, self.settings.users)
+
+    def send(self, blocks: int) -> tuple[Complex, Int8]:
+        """The next blocks: received chips, blocks × (prefix + M), and the wanted user's ±1."""
+        if blocks < 0:
+            raise InputError(f"cannot send {blocks} blocks")
+        first = self.position
+        receive = self._chip_level if self.settings.oversampling == 1 else self._waveform_level
+        chips, symbols = receive(first, blocks)
+        if self.settings.carrier_offset_hz:
+            chips *= self._tone(self.settings.carrier_offset_hz, first, blocks)
+        if self._tone_power:
+            amplitude = self.gain * math.sqrt(self._tone_power)
+            chips += amplitude * self._tone(self.settings.interferer_hz, first, blocks)
+        self.position += blocks
+        return chips, symbols
+
+    def _signal_power(self) -> float:
+        codes = spreading_codes(self.settings)[: self.settings.users_at(0)]
+        energy = sum(np.linalg.norm(np.convolve(self._taps, code)) ** 2 for code in codes)
+        return float(energy) / self.settings.spreading
+
+    def _sent(self, first: int, count: int) -> tuple[Real, int, Int8]:
+        """Flat chips of these blocks and of every neighbour that the channel brings into them.
+
+        Also the index of the chip that the first tap carries to the first received chip, and the
+        blocks' symbols.
+        """
+        length, lead = self.settings.frame_chips, self.channel.lead
+        before = math.ceil(len(self._taps) / length)
+        after = math.ceil((lead + SLACK) / length)
+        chips, symbols = self._transmitter.blocks(first - before, before + count + after)
+        return chips.ravel(), before * length + lead, symbols[before : before + count]
+
+    def _chip_level(self, first: int, count: int) -> tuple[Complex, Int8]:
+        sent, start, symbols = self._sent(first, count)
+        drifts = self.settings.doppler_hz
+        taps = self.channel.chip_taps(first, count) if drifts else self._taps[None]
+        chips = np.empty((count, self.settings.frame_chips), dtype=np.complex128)
+        convolve(sent, start, self.gain * taps, chips)
+        add_noise(chips, self._noise_key, first, self.gain * math.sqrt(self._noise_variance))
+        return chips, symbols
+
+    def _waveform_level(self, first: int, count: int) -> tuple[Complex, Int8]:
+        """Pulses through the oversampled channel, white noise, matched filter, chip sampling."""
+        length, factor = self.settings.frame_chips, self.settings.oversampling
+        margin = math.ceil((SPAN + 1) / length)  # blocks that the matched filter looks into
+        first, rows = first - margin, count + 2 * margin
+        sent, start, symbols = self._sent(first, rows)
+        pulse = self.gain * self.channel.waveform_taps(first, rows)
+        phases = np.empty((factor, rows, length), dtype=np.complex128)
+        for phase in range(factor):
+            convolve(sent, start, np.ascontiguousarray(pulse[:, phase::factor]), phases[phase])
+        samples = np.ascontiguousarray(phases.transpose(1, 2, 0)).reshape(rows, length * factor)
+        add_noise(samples, self._noise_key, first, self.gain * math.sqrt(self._noise_variance))
+        matched = pulse_taps(factor, self.settings.rolloff)
+        windows = sliding_window_view(samples.ravel(), len(matched))[::factor]
+        wanted = windows[margin * length - SPAN :][: count * length]
+        chips = np.einsum("tk,k->t", wanted, matched.astype(np.complex128))
+        return chips.reshape(count, length), symbols[margin : margin + count]
+
+    def _tone(self, hertz: float, first: int, count: int) -> Complex:
+        """exp(2πi·f·t) at the chips of these blocks."""
+        length, turns_a_chip = self.settings.frame_chips, hertz / self.settings.chip_rate
+        starts = np.arange(first, first + count) * (length * turns_a_chip % 1)
+        within = np.arange(length) * turns_a_chip
+        return np.outer(np.exp(2j * np.pi * starts), np.exp(2j * np.pi * within))

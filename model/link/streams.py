@@ -1,0 +1,33 @@
+"""The independent random streams of a realisation."""
+
+from enum import IntEnum
+
+import numpy as np
+
+from scfde.model.errors import InputError
+
+
+class Stream(IntEnum):
+    """What a stream is for. No setting enters a stream, so runs that differ share their luck."""
+
+    CHANNEL = 0
+    DATA = 1
+    NOISE = 2
+    IMPAIRMENTS = 3
+
+
+def generator(seed: int, realization: int, stream: Stream) -> np.random.Generator:
+    """A NumPy generator, for what is drawn once a run."""
+    return np.random.default_rng(_sequence(seed, realization, stream))
+
+
+def key(seed: int, realization: int, stream: Stream) -> np.uint64:
+    """The key of a counter-based stream, for what is drawn in every block."""
+    return np.uint64(_sequence(seed, realization, stream).generate_state(1, np.uint64)[0])
+
+
+def _sequence(seed: int, realization: int, stream: Stream) -> np.random.SeedSequence:
+    for name, value in (("seed", seed), ("realization", realization)):
+        if not isinstance(value, int | np.integer) or value < 0:
+            raise InputError(f"{name} must be a whole number from 0 up, not {value!r}")
+    return np.random.SeedSequence(int(seed), spawn_key=(int(realization), int(stream)))

@@ -1,0 +1,48 @@
+"""The base station: random symbols for every user, Walsh spreading and the cyclic prefix."""
+
+import numpy as np
+
+from scfde.model.detector import Int8, Real
+from scfde.model.lanes import WIDTH
+from scfde.model.link.kernels import draw_symbols, spread_symbols
+from scfde.model.link.streams import Stream, key
+from scfde.model.settings import Settings
+
+__all__ = ["Transmitter", "spreading_codes"]
+
+
+def spreading_codes(settings: Settings) -> Real:
+    """Users × Nc: each user's Sylvester-Hadamard row over √Nc, times that user's amplitude."""
+    rows = np.array(settings.active_codes)
+    odd = np.bitwise_count(rows[:, None] & np.arange(settings.spreading)) % 2
+    others = settings.other_users_db or (0.0,)
+    powers_db = np.array([0.0, *others, *[others[-1]] * len(rows)])[: len(rows), None]
+    return np.asarray((1 - 2.0 * odd) * 10 ** (powers_db / 20) / np.sqrt(settings.spreading))
+
+
+class Transmitter:
+    """Makes any block of a run on demand. A symbol of the wanted user has energy 1."""
+
+    def __init__(self, settings: Settings, seed: int = 0, realization: int = 0) -> None:
+        self.settings = settings
+        self._key = key(seed, realization, Stream.DATA)
+        codes = spreading_codes(settings)
+        self._codes = np.zeros((len(codes), max(settings.spreading, WIDTH)))
+        self._codes[:, : settings.spreading] = codes
+
+    def symbols(self, first: int, count: int) -> Int8:
+        """Users × count × N, ±1; 0 before block 0, and before a joining user's first block."""
+        settings = self.settings
+        symbols = np.empty((len(self._codes), count, settings.block_size), dtype=np.int8)
+        draw_symbols(symbols, self._key, first)
+        symbols[:, : max(0, -first)] = 0
+        symbols[settings.users :, : max(0, settings.join_block - first)] = 0
+        return symbols
+
+    def blocks(self, first: int, count: int) -> tuple[Real, Int8]:
+        """The real chips of all users, count × (prefix + M), and the wanted user's symbols."""
+        settings = self.settings
+        symbols = self.symbols(first, count)
+        chips = np.empty(count * settings.frame_chips + WIDTH)
+        spread_symbols(chips, symbols, self._codes, (settings.spreading, settings.prefix))
+        return chips[:-WIDTH].reshape(count, settings.frame_chips), symbols[0]
