@@ -3,9 +3,10 @@
 from scfde.model.detector import Detector, SideInfo
 from scfde.model.detectors.bounds import BoundDetector
 from scfde.model.detectors.direct import DirectDetector
+from scfde.model.detectors.sce.detector import StructuredDetector
 from scfde.model.settings import Settings
 
-__all__ = ["open_detector"]
+__all__ = ["StructuredDetector", "open_detector"]
 
 
 def open_detector(settings: Settings, side_info: SideInfo | None = None) -> Detector:
@@ -15,4 +16,6 @@ def open_detector(settings: Settings, side_info: SideInfo | None = None) -> Dete
     """
     if settings.algorithm.endswith("mmse"):
         return BoundDetector(settings, side_info)
+    if settings.algorithm.startswith("sce-"):
+        return StructuredDetector(settings, side_info)
     return DirectDetector(settings, side_info)

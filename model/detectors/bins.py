@@ -123,6 +123,17 @@ def copy(source: Real, destination: Real) -> None:
 
 
 @kernel
+def add_covariance(matrix: Real, v: Real, forgetting: float) -> None:
+    """R = λ·R + conj(v)·vᵀ in every bin, for lanes R[g, j, i]."""
+    for g in range(v.shape[0]):
+        for j in range(v.shape[1]):
+            own = conj(load(v, (g, j)))
+            for i in range(v.shape[1]):
+                kept = load(matrix, (g, j, i)) * forgetting
+                store(matrix, (g, j, i), kept + own * load(v, (g, i)))
+
+
+@kernel
 def detect_frozen(front: Front, frames: Complex, soft: Real) -> None:
     """Detect frames, each a prefix and a block, with the weights as they are."""
     prefix = frames.shape[1] - soft.shape[1] * front.weights.shape[1]

@@ -162,15 +162,13 @@ def _cg(state: State, v: Real, iterations: int) -> None:
 @kernel
 def _accumulate(state: State, front: Front, forgetting: float) -> None:
     """R = λ·R + conj(v)·vᵀ and p = λ·p + conj(v)·B."""
-    v, matrix, cross = front.spectrum, state.matrix, state.cross
+    v, cross = front.spectrum, state.cross
+    bins.add_covariance(state.matrix, v, forgetting)
     for g in range(v.shape[0]):
         target = load(state.error, g) + load(front.output, g)
         for j in range(v.shape[1]):
             own = conj(load(v, (g, j)))
             store(cross, (g, j), load(cross, (g, j)) * forgetting + own * target)
-            for i in range(v.shape[1]):
-                kept = load(matrix, (g, j, i)) * forgetting
-                store(matrix, (g, j, i), kept + own * load(v, (g, i)))
 
 
 @kernel

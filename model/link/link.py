@@ -35,6 +35,7 @@ class Link:
         position: the next block to be sent; set it to skip or to replay.
         gain: the constant that gives the received chips of block 0 an expected power of 1.
         channel: the channel, before that gain.
+        taps: gain·h in block 0, from lag −`channel.lead` on.
     """
 
     def __init__(self, settings: Settings, seed: int = 0, realization: int = 0) -> None:
@@ -43,12 +44,14 @@ class Link:
         self._transmitter = Transmitter(settings, seed, realization)
         self._noise_key = key(seed, realization, Stream.NOISE)
         self.channel = Channel(settings, seed, realization)
-        self._taps = self.channel.chip_taps()[0]
+        taps = self.channel.chip_taps()[0]
         self._noise_variance = 10 ** (-settings.snr_db / 10)
         level = settings.interferer_db
         self._tone_power = 0.0 if level is None else 10 ** (level / 10) / settings.spreading
-        self.gain = 1 / math.sqrt(self._signal_power() + self._noise_variance + self._tone_power)
-        late = self._taps[self.channel.lead + settings.prefix + 1 :]
+        power = self._signal_power(taps) + self._noise_variance + self._tone_power
+        self.gain = 1 / math.sqrt(power)
+        self.taps = self.gain * taps
+        late = taps[self.channel.lead + settings.prefix + 1 :]
         if np.vdot(late, late).real > _NOTABLE_SPILL:
             message = f"the channel outlasts the prefix of {settings.prefix} chips"
             warnings.warn(f"{message}, so blocks interfere", ScfdeWarning, stacklevel=1)
@@ -57,7 +60,7 @@ class Link:
     def side_info(self) -> SideInfo:
         """The truth at block 0. Taps outside lags 0 to M − 1 are folded in, modulo M."""
         size, lead = self.settings.block_chips, self.channel.lead
-        taps = self.gain * self._taps
+        taps = self.taps.copy()
         if lead or len(taps) > size:
             folded = np.zeros(size, dtype=np.complex128)
             np.add.at(folded, (np.arange(len(taps)) - lead) % size, taps)
@@ -79,9 +82,9 @@ class Link:
         self.position += blocks
         return chips, symbols
 
-    def _signal_power(self) -> float:
+    def _signal_power(self, taps: Complex) -> float:
         codes = spreading_codes(self.settings)[: self.settings.users_at(0)]
-        energy = sum(np.linalg.norm(np.convolve(self._taps, code)) ** 2 for code in codes)
+        energy = sum(np.linalg.norm(np.convolve(taps, code)) ** 2 for code in codes)
         return float(energy) / self.settings.spreading
 
     def _sent(self, first: int, count: int) -> tuple[Real, int, Int8]:
@@ -91,7 +94,7 @@ class Link:
         blocks' symbols.
         """
         length, lead = self.settings.frame_chips, self.channel.lead
-        before = math.ceil(len(self._taps) / length)
+        before = math.ceil(len(self.taps) / length)
         after = math.ceil((lead + SLACK) / length)
         chips, symbols = self._transmitter.blocks(first - before, before + count + after)
         return chips.ravel(), before * length + lead, symbols[before : before + count]
@@ -99,9 +102,9 @@ class Link:
     def _chip_level(self, first: int, count: int) -> tuple[Complex, Int8]:
         sent, start, symbols = self._sent(first, count)
         drifts = self.settings.doppler_hz
-        taps = self.channel.chip_taps(first, count) if drifts else self._taps[None]
+        taps = self.gain * self.channel.chip_taps(first, count) if drifts else self.taps[None]
         chips = np.empty((count, self.settings.frame_chips), dtype=np.complex128)
-        convolve(sent, start, self.gain * taps, chips)
+        convolve(sent, start, taps, chips)
         add_noise(chips, self._noise_key, first, self.gain * math.sqrt(self._noise_variance))
         return chips, symbols
 

@@ -1,0 +1,1 @@
+"""Structured channel estimation: the channel's fit, the estimators and the equaliser."""

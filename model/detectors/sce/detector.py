@@ -1,0 +1,174 @@
+"""Structured channel estimation (SCE): fit the channel, equalise each of the M bins, despread.
+
+The equaliser Ĉᴴ and the despreader are folded into one filter of the form that DA adapts, scaled
+by K/Nc so that a symbol comes out near ±1.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from scfde.model import lanes
+from scfde.model.detector import Complex, Detector, Int8, Mode, Real, SideInfo
+from scfde.model.detectors import bins
+from scfde.model.detectors.bins import Front, choose_target, copy, detect_block
+from scfde.model.detectors.rules import Tuning, require_finite, tuning
+from scfde.model.detectors.sce.channel_fit import Fit, adapt, correlate, explained, make_fit
+from scfde.model.detectors.sce.equaliser import Equaliser, design, make_equaliser
+from scfde.model.detectors.sce.estimators import Estimates, subspace_estimate, users_from_power
+from scfde.model.detectors.sce.toeplitz import dot
+from scfde.model.errors import InputError
+from scfde.model.lanes import kernel
+from scfde.model.link.transmitter import spreading_codes
+from scfde.model.settings import Settings
+
+__all__ = ["StructuredDetector"]
+
+# Where the kernel gets σ² and K: from its caller, or from the paper's ML or simplified estimator.
+_GIVEN, _ML, _SIMPLIFIED = range(3)
+_SOURCES = {"known": _GIVEN, "estimated": _ML, "simplified": _SIMPLIFIED, "subspace": _SIMPLIFIED}
+# Updates between subspace estimates, at first and from update 100 on. Each costs N eigenproblems.
+_EARLY_REFRESH, _REFRESH = 20, 100
+
+_RECORD = np.dtype(
+    [(name, np.int64) for name in ("updates", "source", "max_users", "subspace")]
+    + [(name, np.float64) for name in ("noise_variance", "users", "energy")]
+)
+
+
+class _State(NamedTuple):
+    front: Front
+    fit: Fit
+    equaliser: Equaliser
+    code: Real
+    covariance: Real  # lanes [g, j, i]: Σ λ^age·conj(v)·vᵀ
+    record: np.ndarray[tuple[int], np.dtype[np.void]]  # one `_RECORD`
+
+
+class StructuredDetector(Detector):
+    """`sce-lms`, `sce-rls`, `sce-cg`, `sce-cg-geared` and `sce-cg-averaged` in floating point."""
+
+    def __init__(self, settings: Settings, side_info: SideInfo | None = None) -> None:
+        super().__init__(settings, side_info)
+        if settings.side_info == "known" and side_info is None:
+            raise InputError(
+                f"{settings.algorithm} is not given σ² and K here; "
+                "set side_info to subspace, estimated or simplified"
+            )
+        if settings.side_info == "subspace" and settings.spreading == 1:
+            raise InputError(
+                "the subspace estimator needs spreading > 1; set side_info to estimated"
+            )
+        self._tuning = tuning(settings)
+        front = bins.make_front(settings.block_size, settings.spreading)
+        covariance = lanes.zeros(len(front.weights), settings.spreading, settings.spreading)
+        parts = front, make_fit(settings), make_equaliser(settings), spreading_codes(settings)[0]
+        self._state = _State(*parts, covariance, np.zeros(1, dtype=_RECORD))
+        self._record = self._state.record[0]
+        self._record["source"] = _SOURCES[settings.side_info]
+        self._record["max_users"] = min(settings.max_users, settings.spreading)
+        self._record["subspace"] = settings.side_info == "subspace"
+
+    def detect(self, frames: Complex, pilots: Int8, modes: Int8) -> Real:
+        soft = np.empty((len(frames), self.settings.block_size))
+        row = 0
+        while row < len(frames):
+            first = self.blocks + row
+            rows = slice(row, row + self._take_side_info(first, len(frames)))
+            data = frames[rows], pilots[rows], modes[rows], soft[rows]
+            done, paused = _run(self._state, self._tuning, first, data)
+            row += done
+            if paused:
+                self._estimate_subspace()
+        require_finite(self.settings, soft, self._state.equaliser.weights)
+        return soft
+
+    @property
+    def weights(self) -> Complex:
+        return bins.from_lanes(self._state.equaliser.weights, self.settings.block_size)
+
+    @property
+    def channel_estimate(self) -> Complex:
+        """The L taps of ĥ, on the scale of the chips, any pending update included."""
+        return self._state.fit.taps.copy()
+
+    @property
+    def estimates(self) -> Estimates:
+        """The σ² and K behind `weights`."""
+        return Estimates(float(self._record["noise_variance"]), float(self._record["users"]))
+
+    def _take_side_info(self, block: int, wanted: int) -> int:
+        """Note the true σ² and K, if they are in use. Returns for how many blocks they hold."""
+        settings, truth = self.settings, self.side_info
+        if truth is None or settings.side_info != "known":
+            return wanted
+        joined = settings.users_at(block) - settings.users
+        self._give(Estimates(truth.noise_variance, truth.users + joined))
+        return settings.join_block - block if joined < settings.joining_users else wanted
+
+    def _estimate_subspace(self) -> None:
+        """Until there are twice as many blocks as phases, the simplified estimator stands in."""
+        require_finite(self.settings, self._state.covariance)
+        count, forgetting = int(self._record["updates"]), self.settings.forgetting
+        weight, squares = (
+            count if rate == 1 else (1 - rate**count) / (1 - rate)
+            for rate in (forgetting, forgetting**2)
+        )
+        if (samples := weight**2 / squares) >= 2 * self.settings.spreading:
+            covariance = bins.from_lanes(self._state.covariance, self.settings.block_size)
+            self._give(subspace_estimate(covariance / weight, samples))
+            _redesign(self._state)
+
+    def _give(self, estimates: Estimates) -> None:
+        self._record["noise_variance"], self._record["users"] = estimates
+        self._record["source"], self._record["max_users"] = _GIVEN, self.settings.spreading
+
+
+@kernel
+def _run(
+    state: _State, tuned: Tuning, first: int, data: tuple[Complex, Int8, Int8, Real]
+) -> tuple[int, bool]:
+    """Returns the blocks done, and whether it stopped there for a subspace estimate."""
+    frames, pilots, modes, soft = data
+    front, record = state.front, state.record[0]
+    prefix = frames.shape[1] - soft.shape[1] * len(state.code)
+    for row in range(len(frames)):
+        due = (first + row) % tuned.interval == 0
+        if due:
+            copy(state.equaliser.weights, front.weights)
+        block = frames[row, prefix:]
+        detect_block(front, block, soft[row])
+        if not due or modes[row] == Mode.FROZEN:
+            continue
+        choose_target(front, modes[row], pilots[row], soft[row])
+        correlate(state.fit, block, front.target, state.code)
+        adapt(state.fit, tuned, record["updates"])
+        record["updates"] += 1
+        if record["source"] != _GIVEN:
+            _estimate(state, block)
+        _redesign(state)
+        if record["subspace"]:
+            bins.add_covariance(state.covariance, front.spectrum, tuned.forgetting)
+            updates = record["updates"]
+            if updates % (_EARLY_REFRESH if updates < _REFRESH else _REFRESH) == 0:
+                return row + 1, True
+    return len(frames), False
+
+
+@kernel
+def _estimate(state: _State, block: Complex) -> None:
+    """The paper's pair: σ² from this block's residual, K from the mean power of all blocks."""
+    record, taps, energy = state.record[0], state.fit.taps, dot(block, block)
+    residual = energy - explained(state.fit, record["source"] == _ML)
+    variance = max(residual, 0.0) / len(block)
+    record["energy"] += energy
+    power = record["energy"] / (record["updates"] * len(block))
+    record["noise_variance"] = variance
+    record["users"] = users_from_power(power, variance, dot(taps, taps), len(state.code))
+
+
+@kernel
+def _redesign(state: _State) -> None:
+    record = state.record[0]
+    users = max(1.0, np.floor(min(record["users"], record["max_users"])))
+    design(state.equaliser, state.front, state.fit.taps, record["noise_variance"] / users)

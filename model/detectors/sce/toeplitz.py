@@ -1,0 +1,69 @@
+"""Real symmetric Toeplitz matrices, given by their first column, on complex vectors.
+
+For L unknowns, `scratch` has three rows of 2·L + 16 numbers.
+"""
+
+import numpy as np
+
+from scfde.model.detector import Complex, Real
+from scfde.model.lanes import WIDTH, kernel, load_real, spread, store
+
+
+@kernel
+def dot(a: Complex, b: Complex) -> float:
+    """Re(aᴴ·b)."""
+    summed = 0.0
+    for i in range(len(a)):
+        summed += a[i].real * b[i].real + a[i].imag * b[i].imag
+    return summed
+
+
+@kernel
+def multiply(column: Real, vector: Complex, result: Complex, scratch: Real) -> None:
+    """result = T·vector."""
+    size = len(column)
+    for lag in range(size):
+        scratch[0, np.uint64(size + lag)] = scratch[0, np.uint64(size - lag)] = column[lag]
+    for at in range(0, size, WIDTH):
+        real = imaginary = spread(0.0)
+        for i in range(size):
+            entries = load_real(scratch, (0, size + at - i))
+            real += entries * vector[i].real
+            imaginary += entries * vector[i].imag
+        store(scratch, (1, at), real)
+        store(scratch, (2, at), imaginary)
+    for i in range(size):
+        result[i] = complex(scratch[1, i], scratch[2, i])
+
+
+@kernel
+def solve(column: Real, right: Complex, result: Complex, scratch: Real) -> None:
+    """Levinson's solution of T·x = right, for a real symmetric semidefinite Toeplitz T.
+
+    A singular T of rank r is solved in its first r unknowns, which is a least-squares fit still.
+    """
+    predictor, previous = scratch[0], scratch[1]
+    result[:] = 0
+    predictor[0], error = 1.0, column[0]
+    for order in range(len(column)):
+        lags = column[order:0:-1]
+        if order:
+            mismatch = 0.0
+            for i in range(order):
+                mismatch += lags[i] * predictor[i]
+                previous[i] = predictor[i]
+            reflection = -mismatch / error
+            predictor[order] = 0
+            for i in range(order):
+                predictor[np.uint64(order - i)] += reflection * previous[i]
+            error *= 1 - reflection * reflection
+        if not error > 1e-11 * column[0]:
+            return
+        real, imaginary = right[order].real, right[order].imag
+        for i in range(order):
+            real -= lags[i] * result[i].real
+            imaginary -= lags[i] * result[i].imag
+        real, imaginary = real / error, imaginary / error
+        for i in range(order + 1):
+            share = predictor[np.uint64(order - i)]
+            result[i] += complex(real * share, imaginary * share)
