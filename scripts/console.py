@@ -2,6 +2,7 @@
 
 import sys
 import time
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from datetime import timedelta
@@ -12,10 +13,12 @@ from scfde.studies.documents import to_json
 Advance = Callable[[float, float], None]
 LOG_SECONDS = 10.0
 DRAW_SECONDS = 0.1
+PACE_SECONDS = 120
 
 
 def note(text: str) -> None:
     """A line for the user that is no part of the result."""
+    sys.stdout.flush()
     print(text, file=sys.stderr, flush=True)
 
 
@@ -44,8 +47,7 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]], title: 
 def progress(title: str) -> Iterator[Advance]:
     """Yield `advance(done, total)`, which shows the share done and the time left.
 
-    A terminal gets a bar, and a log gets a line every ten seconds. The time left follows from the
-    work done since the first call, so a resumed run starts by reporting what it already has.
+    A terminal gets a bar, and a log gets a line every ten seconds.
     """
     clock = _Clock()
     if not sys.stderr.isatty():
@@ -76,9 +78,11 @@ def progress(title: str) -> Iterator[Advance]:
 
 
 class _Clock:
+    """Estimates the time left from the recent pace, which checkpointed work does not distort."""
+
     def __init__(self) -> None:
-        self.first: tuple[float, float] | None = None
-        self.shown = time.monotonic()
+        self.began = self.shown = time.monotonic()
+        self.marks: deque[tuple[float, float]] = deque(maxlen=PACE_SECONDS)
 
     def due(self, seconds: float) -> bool:
         if time.monotonic() - self.shown < seconds:
@@ -87,12 +91,13 @@ class _Clock:
         return True
 
     def status(self, done: float, total: float) -> str:
-        self.first = self.first or (time.monotonic(), done)
-        began, before = self.first
-        share = f"{done / total if total else 1:.0%}"
-        if done <= before:
+        now, share = time.monotonic(), f"{done / total if total else 1:.0%}"
+        if now - (self.marks[-1][0] if self.marks else self.began) >= 1:
+            self.marks.append((now, done))
+        if not self.marks or now - self.marks[0][0] < 1 or done <= self.marks[0][1]:
             return share
-        left = (time.monotonic() - began) * max(total - done, 0) / (done - before)
+        then, before = self.marks[0]
+        left = (now - then) * max(total - done, 0) / (done - before)
         return f"{share}, {timedelta(seconds=round(min(left, 1e12)))} left"
 
 

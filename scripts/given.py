@@ -1,20 +1,17 @@
 """What the user gave through the shared options, and the settings and engine that follow."""
 
-from __future__ import annotations
-
-import itertools
 import warnings
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from scfde.fixedpoint.formats import HARDWARE_ALGORITHMS, Formats
 from scfde.model.errors import InputError, ScfdeWarning
 from scfde.model.settings import Settings
-
-if TYPE_CHECKING:
-    from scfde.fixedpoint.formats import Formats
-    from scfde.studies.engines import Engine
+from scfde.studies.config import combinations
+from scfde.studies.engines import Engine
+from scfde.studies.plugins import Plugin, names_plugin
 
 
 @dataclass
@@ -41,9 +38,7 @@ class Given:
 
     def sweep(self, **defaults: Any) -> list[Settings]:
         """The settings of every combination of `axes`."""
-        axes = self.axes(**defaults)
-        rows = itertools.product(*axes.values())
-        return [Settings(**dict(zip(axes, row, strict=True))) for row in rows]
+        return combinations(self.axes(**defaults))
 
     def settings(self, **defaults: Any) -> Settings:
         """The settings of a command that takes one value of each."""
@@ -54,47 +49,39 @@ class Given:
         chosen = {name: values[0] for name, values in axes.items()}
         if self._plugin():
             del chosen["algorithm"]
-        return Settings(**chosen)
+        return Settings.from_dict(chosen)
 
     @cached_property
     def loaded_formats(self) -> tuple[Formats, ...]:
         """The contents of the --formats files."""
-        if not self.formats_files:
-            return ()
-        from scfde.fixedpoint.formats import Formats
-
         return tuple(Formats.load(path) for path in self.formats_files)
 
     def formats(self, algorithm: str) -> Formats:
-        """The --formats file for `algorithm`, or else its default formats."""
-        from scfde.fixedpoint.formats import Formats
-
-        for formats in self.loaded_formats:
-            if formats.algorithm == algorithm:
-                return formats
+        """The --formats file that fits `algorithm`, or else its default formats."""
+        default = Formats.default(algorithm)
+        fitting = [formats for formats in self.loaded_formats if list(formats) == list(default)]
+        if fitting:
+            return min(fitting, key=lambda formats: formats.algorithm != algorithm)
         if self.loaded_formats:
             held = f"{self.formats_files[0]} is for {self.loaded_formats[0].algorithm}"
             if self.loaded_formats[0].algorithm not in self.axes()["algorithm"]:
                 raise InputError(f"{held}, not {algorithm}; change --algorithm or --formats")
-            warnings.warn(f"{held}; {algorithm} keeps its default formats", ScfdeWarning, 2)
-        return Formats.default(algorithm)
+            warnings.warn(f"{held}; {algorithm} keeps its default formats", ScfdeWarning, 1)
+        return default
 
     def engine(self, name: str, settings: Settings) -> Engine:
-        """The engine called `name`, with the formats and the board that were given."""
-        from dataclasses import replace
-
-        from scfde.studies.engines import Engine
-        from scfde.studies.plugins import Plugin
-
+        """The engine called `name`, with the formats, the board and any detector file given."""
         plugin = Plugin.load(file) if (file := self._plugin()) else None
-        engine = Engine(name, port=self.port, virtual=self.virtual, plugin=plugin)
+        engine = replace(self.engine_for(name, settings.algorithm), plugin=plugin)
         engine.check(settings)
-        if name == "float":
-            return engine
-        return replace(engine, formats=self.formats(settings.algorithm))
+        return engine
+
+    def engine_for(self, name: str, algorithm: str) -> Engine:
+        """The engine called `name`, with the formats of `algorithm` and the board."""
+        bit_true = name != "float" and algorithm in HARDWARE_ALGORITHMS
+        formats = self.formats(algorithm) if bit_true else None
+        return Engine(name, formats, self.port, self.virtual and name == "board")
 
     def _plugin(self) -> str | None:
-        from scfde.studies.plugins import names_plugin
-
         algorithm: str = self.values.get("algorithm", [""])[0]
         return algorithm if names_plugin(algorithm) else None

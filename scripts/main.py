@@ -1,9 +1,11 @@
 """The entry point of `scfde`: finds the subcommand, and turns errors into exit statuses."""
 
 import importlib
+import logging
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
 import click
 
@@ -60,7 +62,7 @@ def cli() -> None:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command line. Returns 0 when done, 1 for a failed check, 2 for bad input."""
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), _notes_shown():
         warnings.showwarning = lambda message, *_, **__: _say("warning", message)
         try:
             return cli.main(argv, prog_name="scfde", standalone_mode=False) or 0
@@ -77,6 +79,20 @@ def main(argv: Sequence[str] | None = None) -> int:
             _say("stopped", "interrupted")
             return 130
     return 2
+
+
+@contextmanager
+def _notes_shown() -> Iterator[None]:
+    """Show what the package logs, such as the start of a long build, on standard error."""
+    logger, handler = logging.getLogger("scfde"), logging.StreamHandler()
+    level = logger.level
+    logger.addHandler(handler)
+    logger.setLevel(logging.INFO)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
+        logger.setLevel(level)
 
 
 def _say(kind: str, message: object) -> None:

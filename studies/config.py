@@ -3,18 +3,18 @@
 Any setting may list several values, which a study sweeps. So each is read into a list.
 """
 
+import itertools
 import math
 import re
-import types
-import typing
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
 
 from scfde.model.errors import InputError, unknown
 from scfde.model.files import read_toml
 from scfde.model.settings import Settings
+from scfde.studies.plugins import names_plugin
 
 __all__ = ["Config", "read_config"]
 
@@ -23,11 +23,10 @@ MAX_VALUES = 10_000
 ALIASES = {"snr": "snr_db", "realisations": "realizations"}
 # What a file may hold besides the settings: options, which a command that lacks them passes over.
 RUN_KEYS = (
-    *("seed", "engine", "formats", "realizations", "train", "test", "method", "learning"),
+    *("seed", "engine", "formats", "realizations", "train", "test", "semi_analytic", "learning"),
     *("min_errors", "precision", "max_bits", "max_seconds", "workers"),
 )
-TRUTH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
-KINDS = {int: "a whole number", float: "a number", bool: "true or false", str: "text"}
+FIELDS = {field.name: field for field in fields(Settings)}
 
 
 @dataclass(frozen=True)
@@ -40,7 +39,7 @@ class Config:
 
 def read_config(path: Path) -> Config:
     """Read a settings file. Tables only group its keys, and its paths start from its folder."""
-    config, fields = Config({}, {}), typing.get_type_hints(Settings)
+    config = Config({}, {})
     try:
         for key, value in _flatten(read_toml(path)):
             name = canonical(key)
@@ -50,12 +49,12 @@ def read_config(path: Path) -> Config:
                 value = _beside(path, value)
             if name == "format":
                 _check_format(value)
-            elif name in fields:
+            elif name in FIELDS:
                 config.settings[name] = setting_values(name, value)
             elif name in RUN_KEYS:
                 config.options[name] = value
             else:
-                raise unknown("key", key, [*fields, *RUN_KEYS])
+                raise unknown("key", key, [*FIELDS, *RUN_KEYS])
     except InputError as error:
         raise InputError(str(error) if str(path) in str(error) else f"{path}: {error}") from None
     return config
@@ -68,76 +67,63 @@ def canonical(key: str) -> str:
 
 
 def setting_values(name: str, given: Any) -> list[Any]:
-    """The values of setting `name`, typed, from text or from what TOML made of it.
+    """The values of setting `name`, checked, from text or from what TOML made of it.
 
     Text is a comma list, whose items may be ranges start:step:stop, the stop included. For a
     setting that is itself a list, such as `codes`, semicolons part the alternatives.
     """
-    fields = typing.get_type_hints(Settings)
-    if name not in fields:
-        raise unknown("setting", name, fields)
-    hint = fields[name]
-    choices = typing.get_args(hint) if isinstance(hint, types.UnionType) else (hint,)
-    kind = choices[0]
-    if type(None) in choices and (given is None or str(given).strip().lower() == "none"):
-        return [None]
-    if typing.get_origin(kind) is not tuple:
-        return parse_list(name, given, kind, optional=type(None) in choices)
-    if isinstance(given, str):
-        rows = [row.strip(" []()") for row in given.split(";")]
-    else:
+    if is_list_setting(name):
         nested = isinstance(given, list) and given and isinstance(given[0], list)
-        rows = given if nested else [given]
-    return [tuple(parse_list(name, row, typing.get_args(kind)[0])) for row in rows]
+        texts = given.split(";") if isinstance(given, str) else given if nested else [given]
+    elif name == "channel" and isinstance(given, str) and Path(given).is_file():
+        texts = [given]
+    else:
+        texts = split(name, given)
+    return [
+        text if name == "algorithm" and names_plugin(text) else Settings.parse(name, str(text))
+        for text in texts
+    ]
 
 
-def parse_list(name: str, given: Any, kind: type, optional: bool = False) -> list[Any]:
-    """Values of type `kind` from one value, a list, or a comma list with ranges."""
-    if isinstance(given, str) and not (name == "channel" and Path(given).is_file()):
-        given = given.split(",")
-    values: list[Any] = []
-    for item in given if isinstance(given, list | tuple) else [given]:
-        if optional and str(item).strip().lower() == "none":
-            values.append(None)
-        elif kind in (int, float) and isinstance(item, str) and ":" in item:
-            values += [_typed(name, value, kind) for value in _range(name, item)]
-        else:
-            values.append(_typed(name, item, kind))
-    if not values:
+def is_list_setting(name: str) -> bool:
+    """Whether one value of the setting is a list."""
+    return name in FIELDS and "tuple" in str(FIELDS[name].type)
+
+
+def split(name: str, given: Any) -> list[str]:
+    """The items of a list or of a comma list, as text, with ranges of numbers written out."""
+    items = given if isinstance(given, list) else str(given).split(",")
+    if not items:
         raise InputError(f"{name} is an empty list; give at least one value")
-    return values
+    texts = [str(item).strip() for item in items]
+    if name in FIELDS and FIELDS[name].type is str:
+        return texts
+    numbers = (text.replace("−", "-") for text in texts)
+    return [value for text in numbers for value in (_range(name, text) if ":" in text else [text])]
 
 
-def _typed(name: str, value: Any, kind: type) -> Any:
-    text = str(value).strip()
-    if kind is str and isinstance(value, str) and text:
-        return text
-    if kind is bool and text.lower() in TRUTH | {"1": True, "0": False}:
-        return TRUTH.get(text.lower(), text == "1")
-    if kind in (int, float):
-        try:
-            number = float(text.replace("−", "-"))
-        except ValueError:
-            number = math.nan
-        if kind is float and not math.isnan(number):
-            return number
-        if kind is int and number.is_integer():
-            return int(text) if text.isdecimal() else int(number)
-    raise InputError(f"{name} must be {KINDS[kind]}, not {value!r}")
+def combinations(axes: Mapping[str, Sequence[Any]]) -> list[Settings]:
+    """The settings of every combination of values, the last axis changing fastest."""
+    if (count := math.prod(map(len, axes.values()))) > MAX_VALUES:
+        raise InputError(
+            f"{count:,} combinations are above the limit of {MAX_VALUES:,}; list fewer"
+        )
+    rows = itertools.product(*axes.values())
+    return [Settings.from_dict(dict(zip(axes, row, strict=True))) for row in rows]
 
 
-def _range(name: str, text: str) -> list[float]:
-    parts = [_typed(name, part, float) for part in text.split(":")]
-    if len(parts) > 3:
-        raise InputError(f"{name}: write a range as start:step:stop, not {text!r}")
-    start, step, stop = parts if len(parts) == 3 else (parts[0], 1.0, parts[1])
-    steps = (stop - start) / step if step else math.nan
+def _range(name: str, text: str) -> list[str]:
+    try:
+        parts = [float(part) for part in text.split(":")]
+        start, step, stop = (parts[0], 1.0, parts[1]) if len(parts) == 2 else parts
+        steps = (stop - start) / step
+    except (ValueError, ZeroDivisionError):
+        steps = math.nan
     if not 0 <= steps < MAX_VALUES:
         raise InputError(
-            f"{name}: {text!r} does not lead from start to stop in at most {MAX_VALUES:,} steps; "
-            "write start:step:stop"
+            f"{name}: {text!r} is not a range start:step:stop of at most {MAX_VALUES:,} values"
         )
-    return [float(f"{round(start + i * step, 14):.12g}") for i in range(int(steps + 1e-9) + 1)]
+    return [f"{round(start + i * step, 14):.12g}" for i in range(int(steps + 1e-9) + 1)]
 
 
 def _flatten(table: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
@@ -157,5 +143,5 @@ def _beside(config: Path, value: Any) -> Any:
 
 
 def _check_format(version: Any) -> None:
-    if _typed("format", version, int) != FORMAT:
+    if str(version) not in (str(FORMAT), f"{FORMAT}.0"):
         raise InputError(f"format {version} is not the {FORMAT} that this scfde reads; upgrade it")

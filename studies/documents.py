@@ -40,6 +40,23 @@ def soft_counts(soft: ArrayLike) -> NDArray[np.intp]:
     return np.bincount(np.fmin(np.fmax(index, 0), bins - 1).astype(np.intp), minlength=bins)
 
 
+def describe(settings: Mapping[str, Any]) -> str:
+    """A few settings as the label of a curve.
+
+    >>> describe({"algorithm": "da-cg", "snr_db": 10.0, "users": 3, "iterations": 2})
+    'da-cg, 10 dB, 3 users, iterations = 2'
+    """
+    forms = {"algorithm": "{}", "engine": "{}", "channel": "{}", "snr_db": "{} dB"}
+    forms |= {"users": "{} users" if settings.get("users") != 1 else "{} user"}
+    texts = {name: f"{v:g}" if isinstance(v, float) else v for name, v in settings.items()}
+    if "channel" in texts:
+        texts["channel"] = Path(str(texts["channel"])).name
+    return ", ".join(
+        forms[name].format(text) if name in forms else f"{name} = {text}"
+        for name, text in texts.items()
+    )
+
+
 def plain(value: Any) -> Any:
     """`value` in JSON's types: arrays as lists, dataclasses as dicts, inf and NaN as None."""
     if isinstance(value, float):

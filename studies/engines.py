@@ -1,17 +1,13 @@
 """The table of engines. Each is imported only when it opens a detector."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
 
+from scfde.fixedpoint.formats import HARDWARE_ALGORITHMS, Formats
+from scfde.fixedpoint.limits import checked_formats
 from scfde.model.detector import Detector, SideInfo
 from scfde.model.errors import InputError, unknown
 from scfde.model.settings import Settings
 from scfde.studies.plugins import Plugin
-
-if TYPE_CHECKING:
-    from scfde.fixedpoint.formats import Formats
 
 __all__ = ["ENGINES", "Engine"]
 
@@ -39,16 +35,19 @@ class Engine:
             raise InputError("the board engine needs either --port DEVICE or --virtual")
 
     def check(self, settings: Settings) -> None:
-        """Refuse an algorithm that this engine does not have."""
+        """Refuse an algorithm, a size or formats that this engine cannot run."""
         if self.name == "float":
             return
-        from scfde.fixedpoint.formats import HARDWARE_ALGORITHMS
-
         if settings.algorithm not in HARDWARE_ALGORITHMS:
             raise InputError(
                 f"the {self.name} engine runs {', '.join(HARDWARE_ALGORITHMS)}, "
                 f"not {settings.algorithm}; use --engine float"
             )
+        self.formats_for(settings)
+
+    def formats_for(self, settings: Settings) -> Formats:
+        """The formats that a bit-true engine uses with `settings`."""
+        return checked_formats(settings, self.formats)
 
     def open(self, settings: Settings, side_info: SideInfo | None = None) -> Detector:
         """A fresh detector. Close it when done: `with contextlib.closing(engine.open(…))`."""

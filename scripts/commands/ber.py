@@ -1,0 +1,36 @@
+"""`scfde ber`: a Monte-Carlo study of the bit error rate."""
+
+from typing import Any
+
+import click
+
+from scfde.scripts import options, study
+from scfde.scripts.given import Given
+from scfde.studies.config import split
+
+
+@click.command()
+@options.engine
+@study.options(out="build/ber")
+@options.workers
+def command(given: Given, engine: str, **rest: Any) -> None:
+    """Measure bit error rates, with 95 % intervals.
+
+    The engine and every setting take a comma list, and all combinations run on the same channels,
+    data and noise. An algorithm may also be FILE.py:Class, a detector of your own. After Ctrl-C,
+    the same command goes on where it stopped.
+
+    \b
+      scfde ber --algorithm da-rls,da-cg --engine float,fixed --snr 0:2:12
+      scfde ber --snr 10 --set forgetting=0.9,0.99,0.999 --learning
+      scfde ber --snr 14:2:20 --semi-analytic --test 0
+    """
+    from scfde.studies.ber import sweep
+
+    axes = given.axes(algorithm="da-rls")
+    axes["snr_db"] = axes.pop("snr_db", study.SNR_DB)  # Last, so that it changes fastest.
+    trials = []
+    for algorithm in axes.pop("algorithm"):
+        engines = [given.engine_for(name, algorithm) for name in split("engine", engine.lower())]
+        trials += sweep(algorithm, engines, **axes)
+    study.run(trials, **rest)

@@ -1,0 +1,165 @@
+"""BER curves, learning curves and histograms of soft symbols, from saved results."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from scfde.scripts.plots.style import COLOURS, line, literal, new_figure
+from scfde.scripts.tables import conditions, text
+from scfde.studies.documents import describe
+
+Row = Mapping[str, Any]
+AXIS_LABELS = {"snr_db": "Eb/N0 (dB)", "train": "training blocks"}
+MAX_LEGEND = 24
+MAX_HISTOGRAMS = 9
+SMALLEST_RATE = 1e-16
+
+
+def ber_figure(*results: Row) -> Figure:
+    """BER with its 95 % intervals, and SINR, of "ber" documents, against their sweep."""
+    points = [result["settings"] | record for result in results for record in result["records"]]
+    varying = varying_settings(results)
+    axis = sweep_axis(results)
+    others = [name for name in varying if name != axis]
+    curves: dict[str, list[Row]] = {}
+    for point in points:
+        label = describe({name: point.get(name) for name in others or ["algorithm"]})
+        curves.setdefault(label, []).append(point)
+    figure, (left, right) = new_figure(2)
+    for index, (label, curve) in enumerate(curves.items()):
+        style = line(index) | {"markerfacecolor": "none" if index % 2 else None}
+        if _is_number(curve[0][axis]):
+            curve.sort(key=lambda point: point[axis])
+        else:
+            style["linestyle"] = "none"
+        _draw_rates(left, [(_position(p[axis]), p) for p in curve], style)
+        sinr_db = [p.get("semi_sinr_db") if p["sinr_db"] is None else p["sinr_db"] for p in curve]
+        positions = [_position(p[axis]) for p in curve]
+        right.plot(positions, np.array(sinr_db, dtype=float), label=literal(label), **style)
+    if any(point["bits"] and not point["errors"] for point in points):
+        right.plot([], [], ls="none", marker="$↧$", ms=9, color="grey", label="no errors: bound")
+    if any("semi_ber" in point for point in points):
+        right.plot([], [], ls=":", marker="x", color="grey", label="semi-analytic BER")
+    left.set_yscale("log")
+    left.set(ylabel="BER, with its 95 % interval", ylim=_rate_limits(points))
+    left.set_title(literal(conditions(points[0], skip=[axis, *(others or ["algorithm"])])))
+    right.set(ylabel="output SINR (dB)")
+    for axes in (left, right):
+        _scale_sweep(axes, axis, [point[axis] for point in points])
+    _legend(figure, right)
+    return figure
+
+
+def varying_settings(results: Sequence[Row]) -> list[str]:
+    """The settings that differ within or between "ber" documents."""
+    extent = ("realizations", "test", "min_errors", "precision", "max_bits", "max_seconds")
+    ignored = (*extent, "semi_analytic", "learning")
+    names = dict.fromkeys(n for r in results for n in r["settings"] if n not in ignored)
+    return [
+        name
+        for name in names
+        if any(name in result.get("swept", []) for result in results)
+        or len({repr(result["settings"].get(name)) for result in results}) > 1
+    ]
+
+
+def sweep_axis(results: Sequence[Row]) -> str:
+    """The setting along the x axis: the numeric one with most values, the SNR in a tie."""
+    points = [result["settings"] | record for result in results for record in result["records"]]
+    swept = [name for result in results for name in result.get("swept", [])]
+    numeric = [name for name in swept if all(_is_number(point.get(name)) for point in points)]
+    if not numeric:
+        return next((name for name in swept if name != "engine"), "snr_db")
+    return max(numeric, key=lambda name: (len({p[name] for p in points}), name == "snr_db"))
+
+
+def learning_figure(curves: Sequence[Row]) -> Figure:
+    """BER and SINR against training blocks. A curve has `label`, `blocks`, `ber` and `sinr_db`."""
+    with_ber = any(np.any(np.array(curve.get("ber", []), dtype=float) > 0) for curve in curves)
+    figure, panels = new_figure(1 + with_ber)
+    for index, curve in enumerate(curves):
+        style = line(index) | {"marker": None, "linestyle": ("-", "--", ":")[index % 3]}
+        sinr_db = np.array(curve["sinr_db"], dtype=float)
+        sinr_db[sinr_db < -100] = np.nan  # The output before the first update is all zero.
+        panels[-1].plot(curve["blocks"], sinr_db, label=literal(curve["label"]), **style)
+        if with_ber and "ber" in curve:
+            ber = np.array(curve["ber"], dtype=float)
+            panels[0].semilogy(curve["blocks"], np.where(ber > 0, ber, np.nan), **style)
+    panels[0].set(xlabel="training blocks", ylabel="BER", title="Learning curves")
+    panels[-1].set(xlabel="training blocks", ylabel="output SINR (dB)")
+    _legend(figure, panels[-1])
+    return figure
+
+
+def histogram_figure(histograms: Sequence[Row]) -> Figure:
+    """Histograms, each with `label`, `edges` and `counts`. Of many, an even choice."""
+    picks = np.unique(np.linspace(0, len(histograms) - 1, MAX_HISTOGRAMS).round().astype(int))
+    columns = min(3, len(picks))
+    rows = -(-len(picks) // columns)
+    figure, panels = new_figure(columns, rows, size=(1 + 3.5 * columns, 0.4 + 2.1 * rows))
+    for axes, pick in zip(panels, picks, strict=False):
+        histogram = histograms[pick]
+        axes.stairs(histogram["counts"], histogram["edges"], fill=True, color=COLOURS[0])
+        axes.axvline(0, color="black", linewidth=0.8)
+        axes.set_title(literal(histogram["label"]), fontsize=9)
+    for axes in panels[len(picks) :]:
+        axes.remove()
+    figure.supxlabel("soft symbol", fontsize=10)
+    figure.supylabel("count", fontsize=10)
+    return figure
+
+
+def _draw_rates(axes: Axes, curve: Sequence[tuple[Any, Row]], style: dict[str, Any]) -> None:
+    computed = style | {"marker": "x", "alpha": 0.8}
+    computed["linestyle"] = "none" if style["linestyle"] == "none" else ":"
+    for name, look in (("ber", style), ("semi_ber", computed)):
+        shown = [(x, point) for x, point in curve if point.get(name)]
+        if shown:
+            limits = [[p[name + end] for _, p in shown] for end in ("", "_low", "_high")]
+            rate, low, high = np.array(limits)
+            bars = np.abs([rate - low, high - rate])
+            axes.errorbar([x for x, _ in shown], rate, bars, capsize=2.5, elinewidth=0.9, **look)
+    for x, point in curve:
+        if point["bits"] and not point["errors"]:
+            axes.plot([x], [point["ber_high"]], marker="_", markersize=9, color=style["color"])
+            arrow = {"arrowstyle": "<-", "color": style["color"], "shrinkA": 0, "shrinkB": 0}
+            axes.annotate(
+                "", (x, point["ber_high"]), (0, -16), textcoords="offset points", arrowprops=arrow
+            )
+
+
+def _rate_limits(points: Sequence[Row]) -> tuple[float, float]:
+    """Limits that hold every estimate, without chasing an interval that reaches down to nothing."""
+    shown = [p.get("semi_ber") for p in points] + [p["ber"] or p["ber_high"] for p in points]
+    highs = [point.get(name) for point in points for name in ("ber_high", "semi_ber_high")]
+    bottom = max(min(filter(None, shown), default=1e-6), SMALLEST_RATE)
+    return bottom / 10, min(1.0, 2 * max([*filter(None, highs), 5 * bottom]))
+
+
+def _scale_sweep(axes: Axes, name: str, values: Sequence[Any]) -> None:
+    axes.set_xlabel(literal(AXIS_LABELS.get(name, name)))
+    if not all(map(_is_number, values)):
+        axes.margins(x=0.15)
+        axes.tick_params(axis="x", labelrotation=30)
+        return
+    if min(values) > 0 and max(values) > 20 * min(values) and not name.endswith("_db"):
+        axes.set_xscale("log")
+    if len(ticks := sorted(set(values))) <= 12 and all(tick == int(tick) for tick in ticks):
+        axes.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
+
+
+def _legend(figure: Figure, axes: Axes) -> None:
+    handles, labels = axes.get_legend_handles_labels()
+    more = f"the first {MAX_LEGEND} of {len(labels)}" if len(labels) > MAX_LEGEND else None
+    figure.legend(handles[:MAX_LEGEND], labels[:MAX_LEGEND], loc="outside right upper", title=more)
+
+
+def _position(value: Any) -> Any:
+    return value if _is_number(value) else literal(text(value))
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, int | float) and not isinstance(value, bool)

@@ -1,0 +1,80 @@
+"""Results as rows of text, for the terminal and the report alike."""
+
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+from scfde.studies.documents import describe
+
+Row = Mapping[str, Any]
+HEADINGS = {"snr_db": "SNR dB", "sinr_db": "SINR dB"}
+
+
+class Table(NamedTuple):
+    """Cells under a header, and a line that says what they show."""
+
+    header: list[str]
+    rows: list[list[str]]
+    title: str = ""
+
+
+def ber_table(result: Mapping[str, Any]) -> Table:
+    """The table of a "ber" document."""
+    records, settings = result["records"], result["settings"]
+    names = dict.fromkeys(["algorithm", "engine", "snr_db", "users", *result.get("swept", [])])
+    columns: dict[str, Callable[[Row], str]] = {HEADINGS.get(n, n): _field(n) for n in names}
+    columns["draws"] = _field("realizations")
+    if any(record["bits"] for record in records):
+        columns |= {
+            "bits": _field("bits"),
+            "errors": _field("errors"),
+            "BER": lambda r: f"{r['ber']:.2e}" if r["errors"] else f"< {r['ber_high']:.1e}",
+            "95 % interval": lambda r: _interval(r, "ber") if r["errors"] else "",
+            "SINR dB": lambda r: _decibels(r["sinr_db"]),
+            "stopped by": _field("stopped"),
+        }
+    if any("semi_ber" in record for record in records):
+        columns |= {
+            "semi-analytic BER": lambda r: _rate(r["semi_ber"]),
+            "its 95 % interval": lambda r: _interval(r, "semi_ber"),
+            "its SINR dB": lambda r: _decibels(r["semi_sinr_db"]),
+        }
+    rows = [[column(record) for column in columns.values()] for record in records]
+    return Table(list(columns), rows, conditions(settings, skip=list(names)))
+
+
+def conditions(settings: Row, skip: list[str]) -> str:
+    """The main settings of a study that are not in `skip`, as one line."""
+    names = ("algorithm", "engine", "channel", "snr_db", "users", "train", "seed")
+    line = describe({name: settings[name] for name in names if name not in skip})
+    return line + (", simulated board" if settings.get("board") == "simulated" else "")
+
+
+def text(value: Any) -> str:
+    """Any plain value as a cell."""
+    if value is None:
+        return "–"
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, int):
+        return f"{value:,}"
+    if isinstance(value, float):
+        return f"{value:.6g}"
+    if isinstance(value, list):
+        return ", ".join(f"({text(v)})" if isinstance(v, list) else text(v) for v in value) or "–"
+    return str(value)
+
+
+def _field(name: str) -> Callable[[Row], str]:
+    return lambda record: text(record.get(name))
+
+
+def _rate(rate: float) -> str:
+    return f"{rate:.2e}" if rate > 1e-300 else "< 1e-300"
+
+
+def _decibels(value: float | None) -> str:
+    return "–" if value is None else f"{value:.2f}"
+
+
+def _interval(record: Row, name: str) -> str:
+    return f"{record[f'{name}_low']:.1e} to {record[f'{name}_high']:.1e}"

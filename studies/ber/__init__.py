@@ -1,0 +1,19 @@
+"""Monte-Carlo studies of the bit error rate, the same on every engine."""
+
+from scfde.studies.ber.plan import Plan
+from scfde.studies.ber.results import Record, Results
+from scfde.studies.ber.study import run_study
+from scfde.studies.ber.sweeps import sweep
+from scfde.studies.ber.trials import LinkTrial, Outcome, Run, Trial
+
+__all__ = [
+    "LinkTrial",
+    "Outcome",
+    "Plan",
+    "Record",
+    "Results",
+    "Run",
+    "Trial",
+    "run_study",
+    "sweep",
+]

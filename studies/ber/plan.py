@@ -1,0 +1,178 @@
+"""How much a study counts, and when each of its points stops."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from scfde.model.errors import InputError
+
+REALIZATIONS = 100
+FIRST_TEST = 256
+MIN_ERRORS = 100
+MAX_BITS = 10**8
+MAX_REALIZATIONS = 10**6
+MAX_BLOCKS = 10**13
+GROWTH = 8
+
+
+@dataclass(frozen=True, kw_only=True)
+class Plan:
+    """The extent of a study. Every point sees the same channels, data and noise from `seed`.
+
+    Each of `realizations` channel draws (by default 100, or all those in a file) trains for `train`
+    blocks and is then counted for `test`; several values of `train` are a sweep. What is left as
+    None grows until the first of these rules holds for the point:
+
+    - `min_errors` errors are counted (100, unless `precision` is given);
+    - half the interval is at most `precision` times the BER;
+    - `max_bits` bits are counted (10⁸);
+    - the point has used about `max_seconds` of its workers' time.
+
+    With `test` and no rule, nothing grows. `semi_analytic` adds the BER that follows from the
+    trained weights and the true channel, and `learning` the BER and SINR during training.
+    """
+
+    seed: int = 0
+    realizations: int | None = None
+    train: int | Sequence[int] = 500
+    test: int | None = None
+    min_errors: int | None = None
+    precision: float | None = None
+    max_bits: int | None = None
+    max_seconds: float | None = None
+    semi_analytic: bool = False
+    learning: bool = False
+
+    def __post_init__(self) -> None:
+        _whole("seed", self.seed, 0, 2**63 - 1)
+        _whole("realizations", self.realizations, 1, MAX_REALIZATIONS)
+        _whole("test", self.test, 0, MAX_BLOCKS)
+        _whole("min_errors", self.min_errors, 1, 10**18)
+        _whole("max_bits", self.max_bits, 1, 10**18)
+        for blocks in self.trainings:
+            _whole("train", blocks, 0, MAX_BLOCKS)
+        if self.precision is not None and not 0 < self.precision < 10:
+            raise InputError("precision is a share of the BER above 0, such as 0.2 for ±20 %")
+        if self.max_seconds is not None and not self.max_seconds > 0:
+            raise InputError(f"max_seconds must be above 0, not {self.max_seconds}")
+        if self.test == 0 and not (self.semi_analytic or self.learning):
+            raise InputError("--test 0 counts nothing; raise it, or add --semi-analytic")
+        if self.test == 0 and self.has_rules:
+            raise InputError("stop rules need counted blocks; leave out --test 0")
+
+    @property
+    def trainings(self) -> tuple[int, ...]:
+        """The training lengths, each once."""
+        several = isinstance(self.train, Sequence)
+        return tuple(dict.fromkeys(self.train if several else [self.train]))  # type: ignore[arg-type, list-item]
+
+    @property
+    def has_rules(self) -> bool:
+        """Whether any stop rule was given."""
+        return any((self.min_errors, self.precision, self.max_bits, self.max_seconds))
+
+
+class Extent(NamedTuple):
+    """One round of a point: this many realisations, each counted for `test` blocks."""
+
+    realizations: int
+    test: int
+
+
+class Evidence(NamedTuple):
+    """What a round showed, and what it cost."""
+
+    errors: int
+    precision: float
+    design_effect: float
+    seconds: float
+
+
+@dataclass
+class Rounds:
+    """The rounds of one point.
+
+    A longer round starts again from the first block. That costs a fraction more, and in return the
+    last round is exactly the run that `realizations` and `test` would have asked for.
+    """
+
+    plan: Plan
+    train: int
+    block_size: int
+    channels_in_file: int | None
+    spent: float = 0.0
+
+    def __post_init__(self) -> None:
+        plan = self.plan
+        self.channels = plan.realizations or self.channels_in_file or REALIZATIONS
+        self.can_draw = not (plan.realizations or self.channels_in_file)
+        self.min_errors = plan.min_errors or (None if plan.precision else MIN_ERRORS)
+        self.max_blocks = math.ceil((plan.max_bits or MAX_BITS) / self.block_size)
+        self.fixed = plan.test is not None and not plan.has_rules
+        if plan.test and plan.max_bits:
+            self.channels = min(self.channels, math.ceil(self.max_blocks / plan.test))
+
+    def first(self) -> Extent:
+        """The first round. Against the clock, it only tries the pace."""
+        longest = math.ceil(self.max_blocks / self.channels)
+        test = min(FIRST_TEST, longest) if self.plan.test is None else self.plan.test
+        return Extent(min(2, self.channels) if self.plan.max_seconds else self.channels, test)
+
+    def after(self, done: Extent, seen: Evidence) -> Extent | str:
+        """The next round, or the reason to stop."""
+        if self.fixed:
+            return "test"
+        self.spent += seen.seconds
+        wanted = self._wanted(done, seen)
+        if isinstance(wanted, str) or not self.plan.max_seconds:
+            return wanted
+        pace = seen.seconds / (done.realizations * (self.train + done.test))
+        blocks = (self.plan.max_seconds - self.spent) / max(pace, 1e-12)
+        if wanted.test == done.test:
+            affordable = done.realizations + int(blocks / (self.train + done.test))
+            if affordable <= done.realizations:
+                return "time"
+            self.spent -= seen.seconds  # The next round's seconds include these realisations.
+            return Extent(min(wanted.realizations, affordable), done.test)
+        test = min(wanted.test, int(blocks / done.realizations) - self.train)
+        return Extent(done.realizations, test) if test > 1.2 * done.test else "time"
+
+    def _wanted(self, done: Extent, seen: Evidence) -> Extent | str:
+        realizations, test = done
+        if realizations < self.channels:
+            return Extent(min(self.channels, GROWTH * realizations), test)
+        if self.min_errors and seen.errors >= self.min_errors:
+            return "errors"
+        if self.plan.precision and seen.precision <= self.plan.precision:
+            return "precision"
+        if realizations * test >= self.max_blocks:
+            return "bits"
+        # Once channels differ by more than counting blurs, only more of them narrow the interval.
+        spread = bool(self.plan.precision) and seen.design_effect > 4 and seen.errors >= MIN_ERRORS
+        growth = self._growth(seen)
+        if self.plan.test is None and not (spread and self.can_draw):
+            if spread and not self.min_errors:
+                return "channels"
+            return Extent(realizations, _grown(test, growth, self.max_blocks / realizations))
+        if not self.can_draw or realizations >= MAX_REALIZATIONS:
+            return "channels" if self.plan.test is None else "test"
+        most = min(self.max_blocks / test, MAX_REALIZATIONS)
+        return Extent(min(2 * realizations, math.ceil(most)), test)
+
+    def _growth(self, seen: Evidence) -> int:
+        """The power of two by which to lengthen a round, so that the next is likely the last."""
+        short = [self.min_errors / max(seen.errors, 0.1)] if self.min_errors else []
+        if self.plan.precision:
+            short.append((seen.precision / self.plan.precision) ** 2)
+        return 1 << max(1, math.ceil(math.log2(min(1.3 * min(short), 2 * GROWTH))))
+
+
+def _grown(test: int, growth: int, most: float) -> int:
+    """`test` times `growth`, or the `most` allowed at once if that is hardly more."""
+    return test * growth if 2 * test * growth <= most else math.ceil(most)
+
+
+def _whole(name: str, value: object, least: int, most: int) -> None:
+    if value is not None and not (isinstance(value, int) and least <= value <= most):
+        raise InputError(f"{name} must be a whole number from {least} to {most:,}, not {value!r}")

@@ -1,0 +1,166 @@
+"""The Monte-Carlo loop: rounds of runs on a pool, until every point has a reason to stop."""
+
+import time
+import warnings
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import nullcontext
+from dataclasses import asdict
+from typing import Any
+
+from scfde.model.errors import InputError, ScfdeWarning
+from scfde.model.link.source import channel_count
+from scfde.studies.ber.plan import Extent, Plan, Rounds
+from scfde.studies.ber.results import Record, Results, Sample
+from scfde.studies.ber.trials import Outcome, Run, Trial, learning_windows
+from scfde.studies.checkpoints import fingerprint
+from scfde.studies.documents import describe
+from scfde.studies.pool import Pool, Progress
+
+MAIN_SETTINGS = ("algorithm", "engine", "snr_db", "users", "train")
+
+
+def run_study(
+    trials: Iterable[Trial],
+    plan: Plan | None = None,
+    pool: Pool | None = None,
+    progress: Progress | None = None,
+) -> Results:
+    """Measure each of `trials` as `plan` says, on `pool` (by default, on every core).
+
+    `progress(done, total)` counts blocks; the total is an estimate while stop rules are open.
+    """
+    plan = plan or Plan()
+    distinct = {fingerprint(trial): trial for trial in trials}.values()
+    points = [_Point(trial, plan, train) for trial in distinct for train in plan.trainings]
+    if not points:
+        raise InputError("a study needs at least one value of each setting")
+    with nullcontext(pool) if pool else Pool() as workers:
+        _prepare(points, workers)
+        meter = _Meter(points, progress)
+        while unfinished := [point for point in points if not point.stopped]:
+            for serial in (False, True):
+                _round([p for p in unfinished if p.serial == serial], workers, meter)
+    return _results(points, plan)
+
+
+class _Point:
+    """One trial at one training length, and how far it has come."""
+
+    def __init__(self, trial: Trial, plan: Plan, train: int) -> None:
+        trial.engine.check(trial.settings)
+        self.trial, self.plan, self.train = trial, plan, train
+        self.serial = trial.serial or trial.engine.name == "board"
+        self.channels = channel_count(trial.settings)
+        self.rounds = Rounds(plan, train, trial.settings.block_size, self.channels)
+        self.extent = self.rounds.first()
+        self.stopped = ""
+        self.measured: dict[str, Any] = {}
+        self.curves: dict[str, dict[str, Any] | None] = {}
+
+    def run(self, realization: int) -> Run:
+        plan, test = self.plan, self.extent.test
+        return Run(plan.seed, realization, self.train, test, plan.semi_analytic, plan.learning)
+
+    def sample(self) -> Sample:
+        # On a file's only channel, realisations still differ by their training.
+        return Sample(self.extent.realizations, self.channels if self.channels != 1 else None)
+
+    def blocks(self) -> int:
+        return 0 if self.stopped else self.extent.realizations * (self.train + self.extent.test)
+
+    def conclude(self, sample: Sample) -> None:
+        """Choose the next round, or stop."""
+        step = self.rounds.after(self.extent, sample.evidence())
+        if isinstance(step, Extent):
+            self.extent = step
+            return
+        self.stopped, self.measured = step, sample.fields()
+        settings = self.trial.settings
+        learning = sample.learning(learning_windows(self.train, settings), settings.block_size)
+        self.curves = {"learning": learning, "histograms": sample.histogram()}
+
+    def settings(self) -> dict[str, Any]:
+        trial = self.trial
+        own = {"algorithm": trial.algorithm, "engine": trial.engine.name, "train": self.train}
+        return own | trial.settings.to_dict() | own
+
+
+class _Meter:
+    """The blocks done, against those of all rounds known so far."""
+
+    def __init__(self, points: Sequence[_Point], progress: Progress | None) -> None:
+        self.done, self.total = 0, sum(point.blocks() for point in points)
+        self._progress = progress
+
+    def add(self, blocks: int) -> None:
+        self.done += blocks
+        if self._progress:
+            self._progress(self.done, self.total)
+
+
+def _prepare(points: Sequence[_Point], pool: Pool) -> None:
+    plan = points[0].plan
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", ScfdeWarning)
+        for point in points:
+            point.trial.prepare(point.run(0))
+    for warning in caught:
+        pool.warn(str(warning.message))
+    if plan.test and plan.realizations and (plan.min_errors or plan.precision):
+        pool.warn("--test and --realizations fix the size of the study, so it cannot grow")
+
+
+def _round(points: Sequence[_Point], pool: Pool, meter: _Meter) -> None:
+    def tasks() -> Iterator[tuple[Trial, Run]]:
+        for point in points:
+            yield from ((point.trial, point.run(r)) for r in range(point.extent.realizations))
+
+    results = pool.stream(_timed_run, tasks(), serial=any(point.serial for point in points))
+    for point in points:
+        sample = point.sample()
+        for _ in range(point.extent.realizations):
+            outcome, seconds = next(results)
+            sample.add(Outcome(**outcome), seconds)
+            meter.add(point.train + point.extent.test)
+        point.conclude(sample)
+        meter.total += point.blocks()
+
+
+def _timed_run(task: tuple[Trial, Run]) -> tuple[dict[str, Any], float]:
+    trial, run = task
+    began = time.perf_counter()
+    return vars(trial.run(run)), time.perf_counter() - began
+
+
+def _results(points: Sequence[_Point], plan: Plan) -> Results:
+    rows = [point.settings() for point in points]
+    values = {name: _distinct(row[name] for row in rows) for name in rows[0]}
+    swept = [name for name, listed in values.items() if len(listed) > 1]
+    settings = asdict(plan) | {name: v if name in swept else v[0] for name, v in values.items()}
+    engines = [(point.trial.engine, point.trial.settings) for point in points]
+    if any(engine.name == "board" for engine, _ in engines):
+        settings["board"] = "simulated" if any(e.virtual for e, _ in engines) else "real"
+    formats = _distinct(e.formats_for(s).to_dict() for e, s in engines if e.name != "float")
+    records = [_record(point, row, swept) for point, row in zip(points, rows, strict=True)]
+    curves: dict[str, list[dict[str, Any]]] = {"learning": [], "histograms": []}
+    for index, (point, row) in enumerate(zip(points, rows, strict=True)):
+        label = describe({name: row[name] for name in dict.fromkeys(["algorithm", *swept])})
+        for name, curve in point.curves.items():
+            if curve:
+                curves[name].append({"label": label, "record": index, **curve})
+    return Results(settings, swept, records, formats, **curves)
+
+
+def _record(point: _Point, row: dict[str, Any], swept: Sequence[str]) -> Record:
+    return Record(
+        **{name: row[name] for name in MAIN_SETTINGS},
+        swept={name: row[name] for name in swept if name not in MAIN_SETTINGS},
+        codes=point.trial.settings.active_codes,
+        **point.extent._asdict(),
+        **point.measured,
+        stopped=point.stopped,
+    )
+
+
+def _distinct(values: Iterable[Any]) -> list[Any]:
+    return list({repr(value): value for value in values}.values())
