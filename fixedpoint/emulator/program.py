@@ -1,0 +1,95 @@
+"""Everything that the host loads into the emulator for one realisation of a link."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from scfde.fixedpoint.emulator.layout import Layout
+from scfde.fixedpoint.emulator.noise import scale_word
+from scfde.fixedpoint.emulator.uniform import SEED_WORDS
+from scfde.fixedpoint.formats import Formats
+from scfde.fixedpoint.limits import checked_formats
+from scfde.fixedpoint.tables import Words
+from scfde.model.detector import Complex, Real
+from scfde.model.errors import InputError
+from scfde.model.link import Link, spreading_codes
+from scfde.model.link.streams import Stream, generator
+from scfde.model.settings import Settings
+
+# What no fixed table of responses can express, with the value that turns it off.
+_NOT_EMULATED = {
+    "oversampling": 1,
+    "timing_offset": 0,
+    "carrier_offset_hz": 0,
+    "doppler_hz": 0,
+    "interferer_db": None,
+    "joining_users": 0,
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Program:
+    """A link in words.
+
+    `table[kind, pattern]` is the response, span × 2, to a slot in which user k sends −1 if bit k
+    of `pattern` is set. Kind 1 is for the slot that is cut short, if there is one.
+    """
+
+    layout: Layout
+    users: int
+    table: Words
+    noise_scale: int
+    seeds: NDArray[np.uint32]
+
+    @classmethod
+    def of(
+        cls, settings: Settings, formats: Formats | None = None, seed: int = 0, realization: int = 0
+    ) -> "Program":
+        """The channel, gain and SNR of `Link(settings, seed, realization)`.
+
+        Data and noise follow from the same two numbers, but through the emulator's generators.
+        """
+        layout = Layout.of(settings, checked_formats(settings, formats))
+        check_link(settings, layout)
+        link = Link(settings, seed, realization)
+        taps = link.gain * link.channel.chip_taps()[0]
+        if len(taps) > layout.taps:
+            raise InputError(
+                f"the channel lasts {len(taps)} chips and the emulator holds {layout.taps}; "
+                "raise taps or lower channel_cut"
+            )
+        seeds = generator(seed, realization, Stream.NOISE).bit_generator.random_raw(
+            (layout.generators, SEED_WORDS)
+        )
+        return cls(
+            layout,
+            settings.users,
+            _table(layout, spreading_codes(settings), taps),
+            scale_word(math.sqrt(link.side_info.noise_variance / 2)),
+            seeds.astype(np.uint32),
+        )
+
+
+def check_link(settings: Settings, layout: Layout) -> None:
+    """Refuse a link that the emulator cannot make."""
+    if settings.users > layout.users:
+        raise InputError(f"the link emulator has up to {layout.users} users, not {settings.users}")
+    for name, off in _NOT_EMULATED.items():
+        if getattr(settings, name) != off:
+            raise InputError(
+                f"the link emulator has no {name}; leave it out, or use `scfde ber --engine board`"
+            )
+
+
+def _table(layout: Layout, codes: Real, taps: Complex) -> Words:
+    users = len(codes)
+    slots = (1 - 2 * (np.arange(1 << users)[:, None] >> np.arange(users) & 1)) @ codes
+    kinds = [slots, slots * (np.arange(layout.spreading) >= layout.cut)][: 1 + bool(layout.cut)]
+    responses = np.array([[np.convolve(chips, taps) for chips in kind] for kind in kinds])
+    values = np.stack([responses.real, responses.imag], axis=-1)
+    table: Words = np.rint(values * 2**layout.fraction).astype(np.int64)
+    if np.abs(table).max() >= 1 << layout.width - 1:
+        raise InputError("the users' chips add up to more than the emulator's ±8; lower users")
+    return table
