@@ -11,9 +11,9 @@ from numba.cpython.unsafe.numbers import leading_zeros
 
 from scfde.fixedpoint import tables
 from scfde.fixedpoint.formats import Format, Formats, Rounding
-from scfde.model.jit import kernel
 from scfde.fixedpoint.signals import ALL_SIGNALS
 from scfde.fixedpoint.tables import Words
+from scfde.model.jit import kernel
 
 ROWS = {name: row for row, name in enumerate(ALL_SIGNALS)}
 

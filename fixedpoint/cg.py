@@ -13,8 +13,8 @@ Then w ← w + conj(v)·s. Complex arrays are [..., 2, N], bins in bit-reversed 
 import numpy as np
 
 from scfde.fixedpoint.arithmetic import Ledger, cast, divide, point, rows
-from scfde.model.jit import kernel
 from scfde.fixedpoint.tables import MAX_GEAR, UPDATES_IN_FIRST_GEAR, Words
+from scfde.model.jit import kernel
 
 SPECTRUM, ERROR, STEP, POWER, DIRECTION, IMAGE = rows("spectrum error step power direction image")
 ENERGY, ALPHA, CURVATURE, BETA, SOLUTION = rows("energy alpha curvature beta solution")

@@ -10,10 +10,10 @@ import numpy as np
 from scfde.fixedpoint.arithmetic import Ledger, cast, point, rows
 from scfde.fixedpoint.cg import cg_step, gear
 from scfde.fixedpoint.fft import Plan, forward, inverse
-from scfde.model.jit import kernel
 from scfde.fixedpoint.rls import RlsState, rls_update
 from scfde.fixedpoint.tables import Words
 from scfde.model.detector import Int8, Mode
+from scfde.model.jit import kernel
 
 INPUT, FFT, SPECTRUM, TAP, ESTIMATE, IFFT, SOFT = rows("input fft spectrum tap estimate ifft soft")
 TARGET, ERROR, STEP, WEIGHT, MU, GAIN = rows("target error step weight mu gain")

@@ -7,8 +7,8 @@ import numpy as np
 from scfde.fixedpoint import tables
 from scfde.fixedpoint.arithmetic import Ledger, cast, point
 from scfde.fixedpoint.formats import Formats
-from scfde.model.jit import kernel
 from scfde.fixedpoint.tables import Words
+from scfde.model.jit import kernel
 
 
 class Plan(NamedTuple):

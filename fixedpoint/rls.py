@@ -14,8 +14,8 @@ from typing import NamedTuple
 import numpy as np
 
 from scfde.fixedpoint.arithmetic import Ledger, cast, divide, point, rows
-from scfde.model.jit import kernel
 from scfde.fixedpoint.tables import RlsConstants, Words
+from scfde.model.jit import kernel
 
 SPECTRUM, ERROR, STEP, FACTOR, SCALE = rows("spectrum error step factor scale")
 OPERAND, INNOVATION, GAIN, ENERGY = rows("scale_operand innovation gain energy")

@@ -22,11 +22,16 @@ def pair(fmt: Format) -> data.StructLayout:
     return data.StructLayout({"re": shape(fmt), "im": shape(fmt)})
 
 
+def vector(fmt: Format, length: int) -> data.ArrayLayout:
+    """So many complex words, the first in the low bits."""
+    return data.ArrayLayout(pair(fmt), length)
+
+
 def chip_beat(settings: Settings, formats: Formats) -> data.StructLayout:
     """Nc chips, lane 0 first. `last` marks a beat in which a block ends, in lane `lane`."""
     return data.StructLayout(
         {
-            "lanes": data.ArrayLayout(pair(formats["input"]), settings.spreading),
+            "lanes": vector(formats["input"], settings.spreading),
             "last": 1,
             "lane": range(max(2, settings.spreading)),
         }

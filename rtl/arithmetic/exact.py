@@ -1,0 +1,156 @@
+"""Arithmetic that loses nothing. Each operation aligns its operands and registers its result."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
+from amaranth import Array, Cat, Mux, Signal
+
+from scfde.rtl.arithmetic.pipeline import Pipeline
+from scfde.rtl.arithmetic.word import ZERO, Pair, Word, each
+
+MULTIPLIER_BITS = 18
+
+
+def on_one_point(p: Pipeline, *words: Word) -> list[Word]:
+    """The words at one clock and with one binary point."""
+    fraction = max((x.fraction for x in words if not x.is_zero), default=0)
+    return [x.with_fraction(fraction) for x in p.align(*words)]
+
+
+def add(p: Pipeline, a: Word, b: Word) -> Word:
+    """a + b."""
+    if a.is_zero or b.is_zero:
+        return b if a.is_zero else a
+    return _combine(p, *((a, b) if a.fraction >= b.fraction else (b, a)), 1)
+
+
+def subtract(p: Pipeline, a: Word, b: Word) -> Word:
+    """a − b."""
+    return a if b.is_zero else _combine(p, a, b, -1)
+
+
+def _combine(p: Pipeline, a: Word, b: Word, sign: int) -> Word:
+    # The bits of a that lie below b's last bit need no adder.
+    below = max(min(a.fraction - b.fraction, a.shape.width - 1), 0)
+    a, b = on_one_point(p, a, b)
+    x, y = a.bits.shift_right(below), b.bits.shift_right(below)
+    upper = x + y if sign > 0 else x - y
+    value = Cat(a.bits[:below], upper)
+    value = value.as_signed() if upper.shape().signed else value
+    low, high = (b.low, b.high) if sign > 0 else (-b.high, -b.low)
+    result = Word(value, a.low + low, a.high + high, a.fraction, max(a.time, b.time), a.control)
+    p.note(adder_bits=result.shape.width - below)
+    return p.register(result, "sum")
+
+
+def total(p: Pipeline, words: Iterable[Word]) -> Word:
+    """The sum of the words, the earliest added first."""
+    terms = list(words) or [ZERO]
+    while len(terms) > 1:
+        a, b, *rest = sorted(terms, key=lambda x: x.time)
+        terms = [*rest, add(p, a, b)]
+    return terms[0]
+
+
+def accumulate(
+    p: Pipeline, x: Word, first: Word, terms: int, *, start: Word = ZERO, valid: Word | None = None
+) -> Word:
+    """`start` plus the samples of x from the last one flagged `first`, at most `terms` of them."""
+    x, start = on_one_point(p, p.at(x, max(x.time, first.time)), start)
+    low, high = start.low + terms * min(x.low, 0), start.high + terms * max(x.high, 0)
+    result = Word(x.value, low, high, x.fraction, x.time + 1)
+    running = Signal(result.shape, reset_less=True)
+    with p.m.If(1 if valid is None else p.at(valid, x.time).value):
+        p.m.d.sync += running.eq(Mux(p.at(first, x.time).value, start.value, running) + x.value)
+    p.note(flip_flops=len(running), adder_bits=len(running), mux_bits=len(running))
+    return replace(result, value=running)
+
+
+def multiply(p: Pipeline, a: Word, b: Word) -> Word:
+    """a·b, in a hard multiplier."""
+    if a.is_zero or b.is_zero:
+        return ZERO
+    a, b = p.align(a, b)
+    corners = [x * y for x in (a.low, a.high) for y in (b.low, b.high)]
+    # A signed multiplier needs a bit more for an unsigned operand.
+    signed = a.shape.signed or b.shape.signed
+    wide, narrow = sorted((x.shape.width + (signed > x.shape.signed) for x in (a, b)), reverse=True)
+    p.note(products=((wide, narrow),))
+    bounds = min(corners), max(corners)
+    product = Word(a.bits * b.bits, *bounds, a.fraction + b.fraction, max(a.time, b.time))
+    return p.register(product, "product")
+
+
+def multiply_wide(p: Pipeline, a: Word, b: Word) -> Word:
+    """a·b for a ≥ 0 of any width: a register follows each multiplier, ahead of their sum."""
+    pieces = []
+    for at in range(0, a.shape.width, MULTIPLIER_BITS):
+        bits = a.bits[at : at + MULTIPLIER_BITS]
+        pieces.append(Word(bits, 0, (1 << len(bits)) - 1, a.fraction - at, a.time))
+    return total(p, [multiply(p, piece, b) for piece in pieces])
+
+
+def scale(p: Pipeline, x: Word, word: int, fraction: int) -> Word:
+    """x times the constant word·2^−fraction, by adding its signed binary digits."""
+    terms: dict[int, list[Word]] = {1: [], -1: []}
+    place = 0
+    while word:
+        if word % 2:
+            digit = 2 - word % 4
+            terms[digit].append(x.doubled(place - fraction))
+            word -= digit
+        word, place = word // 2, place + 1
+    return subtract(p, total(p, terms[1]), total(p, terms[-1]))
+
+
+def less(p: Pipeline, a: Word, b: Word) -> Word:
+    """The flag a < b."""
+    a, b = on_one_point(p, a, b)
+    p.note(adder_bits=max(a.shape.width, b.shape.width))
+    return p.register(Word.flag(a.bits < b.bits, max(a.time, b.time), control=False), "less")
+
+
+def select(p: Pipeline, flag: Word, a: Word, b: Word) -> Word:
+    """a where the flag is set, else b."""
+    return b if flag.is_zero else choose(p, flag, [b, a])
+
+
+def choose(p: Pipeline, index: Word, options: Sequence[Word]) -> Word:
+    """options[index]."""
+    if index.is_zero:
+        return p.register(options[0], "chosen")
+    index, *words = p.align(index, *options)
+    words = on_one_point(p, *words)
+    values = [x.bits for x in words]
+    value = Mux(index.value, values[1], values[0]) if len(words) == 2 else Array(values)[index.bits]
+    bounds = min(x.low for x in words), max(x.high for x in words)
+    result = Word(value, *bounds, words[0].fraction, max(x.time for x in (index, *words)))
+    p.note(mux_bits=result.shape.width * max(sum(x.low != x.high for x in words) - 1, 0))
+    return p.register(result, "chosen")
+
+
+def times(p: Pipeline, a: Pair, b: Pair) -> Pair:
+    """The complex product a·b."""
+    re = subtract(p, multiply(p, a.re, b.re), multiply(p, a.im, b.im))
+    return Pair(re, add(p, multiply(p, a.re, b.im), multiply(p, a.im, b.re)))
+
+
+def conjugate_times(p: Pipeline, a: Pair, b: Pair) -> Pair:
+    """The complex product conj(a)·b."""
+    return Pair(dot(p, a, b), subtract(p, multiply(p, a.re, b.im), multiply(p, a.im, b.re)))
+
+
+def dot(p: Pipeline, a: Pair, b: Pair) -> Word:
+    """The real part of conj(a)·b."""
+    return add(p, *each(multiply, p, a, b))
+
+
+def total_pair(p: Pipeline, pairs: Sequence[Pair]) -> Pair:
+    """As `total`, for complex words."""
+    return Pair(total(p, (x.re for x in pairs)), total(p, (x.im for x in pairs)))
+
+
+def choose_pair(p: Pipeline, index: Word, options: Sequence[Pair]) -> Pair:
+    """As `choose`, for complex words."""
+    re, im = zip(*options, strict=True)
+    return Pair(choose(p, index, re), choose(p, index, im))

@@ -1,0 +1,204 @@
+# amaranth: UnusedElaboratable=no
+"""The registers, delays and counters of a pipeline that never stops.
+
+Valid flags travel beside the data, so no register needs a clock enable that spans the chip.
+"""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from typing import Any
+
+from amaranth import Cat, Const, Module, Shape, Signal, Value
+from amaranth.lib import wiring
+from amaranth.lib.memory import Memory
+
+from scfde.rtl.arithmetic.word import STATIC, Word
+from scfde.rtl.storage import LUT_RAM_DEPTH, Usage, ram
+
+MIN_RAM_DELAY = 5
+MIN_RAM_WIDTH = 6
+
+
+class Pipeline:
+    """Builds into the module `m`, and keeps its saturation flags and a tally of its resources."""
+
+    def __init__(self, m: Module | None = None) -> None:
+        self.m = Module() if m is None else m
+        self._usage = Usage()
+        self._clips: list[Value] = []
+        self._parts: list[Any] = []
+        # Keyed by identity; each entry holds its key's value, so that the identity stays taken.
+        self._delays: dict[int, dict[int, Value]] = {}
+        self._counters: dict[tuple[int, int], tuple[Value, Signal]] = {}
+
+    def part(self, name: str) -> "Pipeline":
+        """A pipeline in a submodule."""
+        part = Pipeline()
+        self.m.submodules[name] = part.m
+        self._parts.append(part)
+        return part
+
+    def include(self, name: str, component: Any) -> Any:
+        """Add a component as a submodule, with its `usage` and its `clips`."""
+        self.m.submodules[name] = component
+        self._parts.append(component)
+        return component
+
+    @property
+    def usage(self) -> Usage:
+        """The resources of this pipeline and its parts."""
+        return sum((part.usage for part in self._parts), self._usage)
+
+    @property
+    def clips(self) -> list[Value]:
+        """A bit for each cast here and in the parts, high for a clock when it saturates."""
+        return self._clips + [clip for part in self._parts for clip in getattr(part, "clips", [])]
+
+    def note(self, **amounts: Any) -> None:
+        """Add to the tally."""
+        self._usage += Usage(**amounts)
+
+    def count_clip(self, clipped: Word) -> None:
+        """Count a flag among the saturations."""
+        self._clips.append(self.register(clipped, "clipped").value)
+
+    def register(self, x: Word, name: str = "late", enable: Any = 1) -> Word:
+        """x, a clock later."""
+        if x.low == x.high:
+            return Word.constant(x.low, x.fraction)
+        signal = Signal(x.shape, name=name, reset_less=not x.control)
+        with self.m.If(enable):
+            self.m.d.sync += signal.eq(x.value)
+        self.note(flip_flops=len(signal))
+        return replace(x, value=signal, time=x.time if x.time == STATIC else x.time + 1)
+
+    def hold(self, x: Word, when: Word) -> Word:
+        """The last sample of x for which the flag was set."""
+        x, when = self.align(x, when)
+        return self.register(x, "held", when.value)
+
+    def at(self, x: Word, time: int) -> Word:
+        """x, delayed until `time`. Delays of one value share their registers."""
+        if x.time in (STATIC, time):
+            return x
+        if x.time > time:
+            raise ValueError(f"a word that is ready at clock {x.time} is wanted at {time}")
+        known = self._delays.setdefault(id(x.value), {0: x.value})
+        wanted = time - x.time
+        have = max(delay for delay in known if delay <= wanted)
+        if not x.control and wanted - have >= MIN_RAM_DELAY and x.shape.width >= MIN_RAM_WIDTH:
+            known[wanted] = self._ram_delay(known[have], x.shape, wanted - have)
+        else:
+            for delay in range(have, wanted):
+                known[delay + 1] = self.register(replace(x, value=known[delay])).value
+        return replace(x, value=known[wanted], time=time)
+
+    def align(self, *words: Word) -> list[Word]:
+        """The words, all as late as the latest."""
+        time = max(x.time for x in words)
+        return [self.at(x, time) for x in words]
+
+    def both(self, a: Word, b: Word) -> Word:
+        """The conjunction of two flags, with no register."""
+        a, b = self.align(a, b)
+        return Word.flag(a.value & b.value, max(a.time, b.time))
+
+    def count(self, valid: Word, modulo: int) -> Word:
+        """How many valid samples came before this one, modulo a power of two."""
+        if modulo == 1:
+            return Word.constant(0)
+        if (id(valid.value), modulo) not in self._counters:
+            counter = Signal(range(modulo), name="place")
+            with self.m.If(valid.value):
+                self.m.d.sync += counter.eq(counter + 1)
+            self.note(flip_flops=len(counter), adder_bits=len(counter))
+            self._counters[id(valid.value), modulo] = valid.value, counter
+        return Word(self._counters[id(valid.value), modulo][1], 0, modulo - 1, 0, valid.time)
+
+    def mark(self, valid: Word, pattern: Iterable[Any], time: int) -> Word:
+        """A flag at `time`, set for the valid samples that a repeating pattern marks."""
+        marks = [int(bool(mark)) for mark in pattern]
+        if not any(marks):
+            return Word.constant(0)
+        valid = self.at(valid, time - 1)
+        marked = Cat(*marks).bit_select(self.count(valid, len(marks)).value, 1)
+        return self.register(Word.flag(valid.value & marked, valid.time), "marked")
+
+    def lookup(self, table: Sequence[int], index: Word, fraction: int = 0) -> Word:
+        """table[index], from a ROM with a register behind it."""
+        entry = Word(Const(0), int(min(table)), int(max(table)), fraction)
+        if entry.low == entry.high:
+            return Word.constant(entry.low, fraction)
+        rom = Memory(shape=entry.shape, depth=len(table), init=[int(word) for word in table])
+        self.m.submodules += rom
+        port = rom.read_port()
+        self.m.d.comb += port.addr.eq(index.value)
+        self._usage += Usage.of_rom(entry.shape.width, len(table))
+        return self.register(replace(entry, value=port.data, time=index.time + 1), "entry")
+
+    def memory(self, shape: Shape, depth: int) -> Memory:
+        """A RAM whose words are never read while they are written."""
+        memory = ram(shape, depth)
+        self.m.submodules += memory
+        self._usage += Usage.of_ram(shape.width, depth)
+        return memory
+
+    def read(self, memory: Memory, address: Word, like: Word) -> Word:
+        """A word with the bounds and point of `like`. Block RAM is slow, so it gets a register."""
+        port = memory.read_port()
+        self.m.d.comb += port.addr.eq(address.value)
+        word = replace(like, value=port.data, time=address.time + 1, control=False)
+        return self.register(word, "stored") if memory.depth > LUT_RAM_DEPTH else word
+
+    def write(self, memory: Memory, address: Word, x: Word, valid: Word) -> int:
+        """Store x; returns the clock at which that happens."""
+        address, x, valid = self.align(address, x, valid)
+        port = memory.write_port()
+        self.m.d.comb += [port.addr.eq(address.value), port.data.eq(x.value)]
+        self.m.d.comb += port.en.eq(valid.value)
+        return valid.time
+
+    def send(self, sink: Any, valid: Word, *fields: tuple[Any, Word]) -> int:
+        """Drive a stream that has room, each field with its word; returns the clock."""
+        valid, *words = self.align(valid, *(word for _, word in fields))
+        self.m.d.comb += sink.valid.eq(valid.value)
+        self.m.d.comb += [field.eq(x.value) for (field, _), x in zip(fields, words, strict=True)]
+        return valid.time
+
+    def _ram_delay(self, value: Value, shape: Shape, clocks: int) -> Value:
+        depth = max(1 << (clocks - 1).bit_length(), LUT_RAM_DEPTH)
+        memory, always = self.memory(shape, depth), Word.flag(_ALWAYS)
+        place = self.count(always, depth)
+        self.write(memory, place, Word(value, 0, 1), always)
+        lag = clocks - (2 if depth > LUT_RAM_DEPTH else 1)
+        if (lag, depth) not in self._counters:
+            behind = Signal(range(depth), init=-lag % depth, name="behind")
+            self.m.d.sync += behind.eq(behind + 1)
+            self._counters[lag, depth] = behind, behind
+        low = -(1 << shape.width - 1) if shape.signed else 0
+        like = Word(value, low, low + (1 << shape.width) - 1)
+        return self.read(memory, replace(place, value=self._counters[lag, depth][1]), like).value
+
+
+_ALWAYS = Const(1)
+
+
+class Pipelined(wiring.Component):
+    """A component that builds its `pipeline` when it is made, so that its latency is known."""
+
+    def __init__(self, members: dict[str, Any]) -> None:
+        super().__init__(members)
+        self.pipeline = Pipeline()
+
+    @property
+    def usage(self) -> Usage:
+        """As `Pipeline.usage`."""
+        return self.pipeline.usage
+
+    @property
+    def clips(self) -> list[Value]:
+        """As `Pipeline.clips`."""
+        return self.pipeline.clips
+
+    def elaborate(self, platform: Any) -> Module:
+        return self.pipeline.m

@@ -1,0 +1,81 @@
+# amaranth: UnusedElaboratable=no
+"""From spectra to symbols and errors: the filter, the inverse FFT, the slicer, the targets' FFT."""
+
+from collections.abc import Sequence
+
+from amaranth import Cat, Const, Mux
+from amaranth.lib import stream
+from amaranth.lib.wiring import In, Out
+
+from scfde.fixedpoint.formats import Formats
+from scfde.model.settings import Settings
+from scfde.rtl.arithmetic.cast import cast
+from scfde.rtl.arithmetic.exact import subtract, times, total_pair
+from scfde.rtl.arithmetic.pipeline import Pipeline, Pipelined
+from scfde.rtl.arithmetic.word import ZERO, Pair, Word, each
+from scfde.rtl.fft import Fft
+from scfde.rtl.ports import pair, symbol, vector
+from scfde.rtl.update.rule import fields
+
+
+class Equalizer(Pipelined):
+    """Takes a block in N clocks in a row, with a bin's spectrum and taps in each.
+
+    `pilot` brings a symbol a clock beside them, set for −1, and counts where `train` is high. Only
+    a block with `adapt` high gives errors. The two latencies count from the first bin.
+    """
+
+    def __init__(self, settings: Settings, formats: Formats) -> None:
+        size, taps = settings.block_size, settings.spreading
+        super().__init__(
+            {
+                "valid": In(1),
+                "spectrum": In(vector(formats["spectrum"], taps)),
+                "taps": In(vector(formats["tap"], taps)),
+                "adapt": In(1),
+                "train": In(1),
+                "pilot": In(1),
+                "symbols": Out(stream.Signature(symbol(formats), always_ready=True)),
+                "errors": Out(stream.Signature(pair(formats["error"]), always_ready=True)),
+            }
+        )
+        p, valid = self.pipeline, Word.flag(self.valid)
+        v = [Pair.of(lane, formats["spectrum"]) for lane in self.spectrum]
+        w = [Pair.of(lane, formats["tap"]) for lane in self.taps]
+        y = filtered(p.part("filter"), v, w, formats, valid)
+
+        inverse = p.part("inverse_fft")
+        (symbols,) = Fft(inverse, size, formats, "ifft", valid).inverse([y])
+        soft = cast(inverse, symbols.re, formats["soft"], valid, "soft")
+        target = self._slice(soft, valid, size)
+
+        adapting = Word.flag(self.valid & self.adapt)
+        sign = Word(Cat(Const(1, 1), target.value).as_signed(), -1, 1, 0, target.time)
+        forward = p.part("target_fft")
+        (wanted,) = Fft(forward, size, formats, "target", adapting).forward([Pair(sign, ZERO)])
+        e = each(cast, forward, each(subtract, p, wanted, y), formats["error"], adapting, "error")
+        self.error_latency = forward.send(
+            self.errors, adapting, *fields([self.errors.payload], [e])
+        )
+
+    def _slice(self, soft: Word, valid: Word, size: int) -> Word:
+        """Send the symbols; returns their targets, set for −1."""
+        p, out = self.pipeline, self.symbols.payload
+        train, pilot = (
+            p.at(Word.flag(x, control=False), soft.time) for x in (self.train, self.pilot)
+        )
+        bit = Word.flag(soft.value < 0, soft.time, control=False)
+        target = Word.flag(Mux(train.value, pilot.value, bit.value), soft.time, control=False)
+        target = p.register(target, "target")
+        last = p.mark(valid, [0] * (size - 1) + [1], target.time)
+        words = (out.soft, soft), (out.bit, bit), (out.target, target), (out.last, last)
+        self.symbol_latency = p.send(self.symbols, valid, *words)
+        return target
+
+
+def filtered(
+    p: Pipeline, v: Sequence[Pair], w: Sequence[Pair], formats: Formats, valid: Word
+) -> Pair:
+    """y = vᵀ·w, an `estimate`."""
+    products = [times(p, x, tap) for x, tap in zip(v, w, strict=True)]
+    return each(cast, p, total_pair(p, products), formats["estimate"], valid, "estimate")

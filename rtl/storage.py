@@ -1,0 +1,53 @@
+# amaranth: UnusedElaboratable=no
+"""RAMs, and a tally of the resources that a design asks for."""
+
+from dataclasses import dataclass, fields
+from typing import Any
+
+from amaranth.lib.memory import Memory
+
+LUT_RAM_DEPTH = 16
+BLOCK_RAM_SHAPES = ((36, 512), (18, 1024), (9, 2048), (4, 4096), (2, 8192), (1, 16384))
+MAX_LUT_ROM_DEPTH = 128
+
+
+def ram(shape: Any, depth: int) -> Memory:
+    """A RAM that promises never to use a word read while it is written.
+
+    The promise (`no_rw_check`) spares the bypass logic that synthesis would put behind it.
+    """
+    style = "block" if depth > LUT_RAM_DEPTH else "distributed"
+    return Memory(shape=shape, depth=depth, init=[], attrs={"no_rw_check": 1, "ram_style": style})
+
+
+@dataclass(frozen=True)
+class Usage:
+    """What a design asks for, before synthesis. `products` holds each multiplier's two widths."""
+
+    flip_flops: int = 0
+    adder_bits: int = 0
+    mux_bits: int = 0
+    rom_bits: int = 0
+    lut_ram_columns: int = 0
+    block_rams: int = 0
+    products: tuple[tuple[int, int], ...] = ()
+
+    def __add__(self, other: "Usage") -> "Usage":
+        return Usage(*(getattr(self, name) + getattr(other, name) for name in _FIELDS))
+
+    @classmethod
+    def of_ram(cls, width: int, depth: int) -> "Usage":
+        """A RAM made by `ram`, with one registered read port."""
+        if depth <= LUT_RAM_DEPTH:
+            return cls(flip_flops=width, lut_ram_columns=width)
+        return cls(block_rams=min(-(-width // w) * -(-depth // d) for w, d in BLOCK_RAM_SHAPES))
+
+    @classmethod
+    def of_rom(cls, width: int, depth: int) -> "Usage":
+        """A table with a registered read port."""
+        if depth <= MAX_LUT_ROM_DEPTH:
+            return cls(flip_flops=width, rom_bits=width * depth)
+        return cls.of_ram(width, depth)
+
+
+_FIELDS = [field.name for field in fields(Usage)]
