@@ -5,7 +5,6 @@ fields in order. Packed, a row is 32-bit words, the lowest first, as Verilator s
 """
 
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
 
 import numpy as np
 from amaranth import Shape
@@ -15,17 +14,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from scfde.fixedpoint.tables import Words
 from scfde.model.detector import Int8
+from scfde.tb.benches.script import Field
 
 Packed = NDArray[np.uint32]
-
-
-class Field(NamedTuple):
-    """Where a plain word lies in a payload."""
-
-    name: str
-    offset: int
-    width: int
-    signed: bool
 
 
 def fields(shape: ShapeLike, name: str = "", offset: int = 0) -> Iterator[Field]:

@@ -16,6 +16,7 @@ from cocotb_tools import config
 
 from scfde.model.errors import CheckError, ToolError, unknown
 from scfde.tb.builds import Design, cached, verilator
+from scfde.tb.mailbox import JOB, REPORT, job, report
 from scfde.tb.tools import require
 from scfde.tb.tools.process import gist
 from scfde.tb.tools.survey import LIBPYTHON_CURE, libpython
@@ -24,7 +25,6 @@ __all__ = ["SIMULATORS", "Bench", "job", "report", "run_bench"]
 
 SIMULATORS = ("verilator", "icarus")
 
-_REPORT = "@scfde "
 _DUMP = """
 module scfde_dump;
   string file;
@@ -47,16 +47,6 @@ class Bench:
     seed: int = 0
     waves: Path | None = None
     coverage: Path | None = None
-
-
-def job() -> Any:
-    """Inside a bench: the `job` that it was given."""
-    return pickle.loads(Path(os.environ["SCFDE_JOB"]).read_bytes())
-
-
-def report(**facts: object) -> None:
-    """Inside a bench: hand JSON-like facts to the caller of `run_bench`, at once."""
-    print(f"\n{_REPORT}{json.dumps(facts)}", flush=True)
 
 
 def run_bench(
@@ -92,8 +82,8 @@ def run_bench(
         ) as process:
             try:
                 for line in process.stdout or ():
-                    if line.startswith(_REPORT):
-                        reports.append(json.loads(line.removeprefix(_REPORT)))
+                    if line.startswith(REPORT):
+                        reports.append(json.loads(line.removeprefix(REPORT)))
                         if listener:
                             listener(reports[-1])
                     elif line.strip():
@@ -188,5 +178,5 @@ def _environment(design: Design, bench: Bench, simulator: str, folder: Path) -> 
         "COCOTB_TRUST_INERTIAL_WRITES": str(int(simulator == "verilator")),
         # Rewriting the assertions of every module that a bench imports takes seconds.
         "COCOTB_REWRITE_ASSERTION_FILES": f"{module.rpartition('.')[2]}.py",
-        "SCFDE_JOB": str(folder / "job"),
+        JOB: str(folder / "job"),
     }

@@ -1,7 +1,5 @@
 """The detector core as a design."""
 
-from dataclasses import asdict
-
 from amaranth.lib import wiring
 
 from scfde.fixedpoint.formats import Formats
@@ -9,18 +7,18 @@ from scfde.fixedpoint.limits import checked_formats
 from scfde.model.settings import Settings
 from scfde.tb.builds.design import Design, elaborate_once
 
-# What only the link or the host reads: a sweep over these elaborates the core once.
-NOT_IN_THE_CORE = ("snr_db", "users", "codes", "channel", "taps", "track", "side_info", "mu_h")
+# The core is given no other settings, so a sweep over the rest elaborates it once.
+_BUILT_IN = ("algorithm", "block_size", "spreading", "prefix", "forgetting", "delta", "mu_w")
 
 
 def core_design(settings: Settings, formats: Formats | None = None) -> Design:
     """The Verilog of `scfde.rtl.core.Core`, as the module `scfde_core`."""
     chosen = checked_formats(settings, formats)
+    built_in = {name: getattr(settings, name) for name in _BUILT_IN}
 
     def make() -> wiring.Component:
         from scfde.rtl.core import Core
 
-        return Core(settings, chosen)
+        return Core(Settings.from_dict(built_in), chosen)
 
-    built_in = {name: v for name, v in asdict(settings).items() if name not in NOT_IN_THE_CORE}
     return elaborate_once(make, "scfde_core", [built_in, chosen.to_dict()])

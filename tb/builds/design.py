@@ -76,7 +76,7 @@ def elaborate(component: wiring.Component, name: str = "top", platform: Any = No
         (folder / "design.il").unlink()
 
     folder = cached("verilog", [netlist, _TO_VERILOG, yosys.version], convert)
-    return Design(name, _cure((folder / "design.v").read_text(encoding="utf-8")))
+    return Design(name, cure((folder / "design.v").read_text(encoding="utf-8")))
 
 
 def elaborate_once(make: Callable[[], wiring.Component], name: str, parameters: object) -> Design:
@@ -120,7 +120,7 @@ def _ports(component: wiring.Component) -> dict[str, Any]:
     return ports
 
 
-def _cure(verilog: str) -> str:
+def cure(verilog: str) -> str:
     """Remove the two sources of X at time zero, and Yosys's own file names."""
     verilog = _WAKE_UP.sub("wake_up_", verilog)
     # Every `always @*` reads this register. An initialiser raises no event; a statement does.

@@ -1,0 +1,71 @@
+"""The bench of the whole core."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from scfde.fixedpoint.detector import quantize
+from scfde.fixedpoint.formats import Formats
+from scfde.fixedpoint.signals import signals_of
+from scfde.model.detector import schedule
+from scfde.model.errors import unknown
+from scfde.model.link import Link
+from scfde.model.settings import Settings
+from scfde.tb.benches.director import Blocks, Director
+from scfde.tb.benches.scenarios import SCENARIOS
+from scfde.tb.benches.script import Script
+from scfde.tb.harness.detector import patience
+
+LINK = "link"
+ALL_SCENARIOS = (*SCENARIOS, LINK)
+
+
+@dataclass(frozen=True)
+class Workload:
+    """Which scenarios to play, and how long they are.
+
+    The scenario "link" sends `train` and then `test` blocks of the settings' own link, under
+    random stalls; `depth` scales the others.
+    """
+
+    train: int = 8
+    test: int = 8
+    depth: int = 2
+    scenarios: Sequence[str] = ALL_SCENARIOS
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        for name in self.scenarios:
+            if name not in ALL_SCENARIOS:
+                raise unknown("scenario", name, ALL_SCENARIOS)
+
+
+def core_script(settings: Settings, formats: Formats, work: Workload) -> Script:
+    """The script of these scenarios for `core_design(settings, formats)`."""
+    steps = []
+    for name in (name for name in ALL_SCENARIOS if name in work.scenarios):
+        stage = Director(name, settings, formats, work.seed)
+        if name == LINK:
+            _link(stage, work)
+        else:
+            SCENARIOS[name](stage, work.depth)
+        if stage.steps[-1].feeds[0].port != "access":
+            stage.read_weights()
+        steps += stage.steps
+    # The late orders of "sparse" need their share of patience.
+    return Script(steps, patience(settings) + 100 * settings.block_size, work.seed)
+
+
+def cramped(formats: Formats) -> Formats:
+    """`formats` with so little room above the point that the bench makes every cast saturate."""
+    signals = signals_of(formats.algorithm)
+    names = [n for n in formats if not signals[n].is_table and n not in ("input", "mu")]
+    return formats.replace(**{n: replace(formats[n], width=formats[n].width - 1) for n in names})
+
+
+def _link(stage: Director, work: Workload) -> None:
+    chips, symbols = Link(stage.settings, work.seed).send(work.train + work.test)
+    pilots, modes = schedule(stage.settings, len(chips), symbols[: work.train], None)
+    stage.start()
+    stage.send(Blocks(quantize(chips, stage.formats), pilots, np.asarray(modes)))
