@@ -1,0 +1,39 @@
+"""The ports of the exported core. Their names are those that vendors' tools recognise as buses."""
+
+from typing import Any
+
+from amaranth.lib import wiring
+from amaranth.lib.wiring import In, Out
+
+from scfde.fixedpoint.formats import Format, Formats
+from scfde.model.settings import Settings
+from scfde.rtl.bus.lite import LITE_MEMBERS
+
+# The bits of the symbols' TUSER.
+DECISION, TARGET, FILLER = range(3)
+
+
+def slot_bits(fmt: Format) -> int:
+    """The bits that a word takes on a stream: whole bytes, the word in the low bits."""
+    return -(-fmt.width // 8) * 8
+
+
+def axi_members(settings: Settings, formats: Formats) -> dict[str, Any]:
+    """The members of the top's signature; `a.b` becomes the port `a_b`."""
+    lanes = settings.spreading
+    lane_bits = max(1, (lanes - 1).bit_length())
+    return {
+        "aclk": In(1),
+        "aresetn": In(1),
+        "s_axis_chips": In(
+            _stream(tdata=2 * lanes * slot_bits(formats["input"]), tlast=1, tuser=lane_bits)
+        ),
+        "s_axis_pilots": In(_stream(tdata=settings.block_size)),
+        "m_axis_symbols": Out(_stream(tdata=slot_bits(formats["soft"]), tlast=1, tuser=FILLER + 1)),
+        "s_axil": Out(wiring.Signature(LITE_MEMBERS)),
+    }
+
+
+def _stream(**widths: int) -> wiring.Signature:
+    payload = {name: Out(width) for name, width in widths.items()}
+    return wiring.Signature({**payload, "tvalid": Out(1), "tready": In(1)})

@@ -1,0 +1,172 @@
+# amaranth: UnusedElaboratable=no
+"""The core behind its AXI ports.
+
+    chips  ► inlet ───► core ► outlet ► skid buffer ► symbols
+    pilots ► sequencer ──┘│
+                 registers, meters ◄► AXI4-Lite
+
+Every output comes from a register, and every input ends in one after a gate or two.
+"""
+
+from typing import Any
+
+from amaranth import Cat, ClockDomain, DomainRenamer, Module, Signal
+from amaranth.lib import wiring
+from amaranth.lib.wiring import connect, flipped
+
+from scfde.fixedpoint.formats import Formats
+from scfde.fixedpoint.limits import checked_formats
+from scfde.model.settings import Settings
+from scfde.rtl.bus.inlet import INLET_DEPTH, Inlet
+from scfde.rtl.bus.lite import RegisterFile
+from scfde.rtl.bus.meters import READINGS, Meters
+from scfde.rtl.bus.outlet import Outlet, outgoing
+from scfde.rtl.bus.ports import axi_members, slot_bits
+from scfde.rtl.bus.registers import DEFAULT_TRAINING, register_map
+from scfde.rtl.bus.sequencer import Sequencer
+from scfde.rtl.core import Core
+from scfde.rtl.streams import SkidBuffer
+
+__all__ = ["AxiCore"]
+
+# Marks can wait in the inlet and in the core's gearbox, which holds fewer.
+MAX_OWED = 2 * INLET_DEPTH
+
+
+class AxiCore(wiring.Component):
+    """`Core` with the ports of `scfde.rtl.bus.ports` and the map of `scfde.rtl.bus.registers`.
+
+    It makes its own clock domains from `aclk` and `aresetn`.
+    """
+
+    def __init__(
+        self, settings: Settings, formats: Formats | None = None, training: int = DEFAULT_TRAINING
+    ) -> None:
+        self.settings, self.formats = settings, checked_formats(settings, formats)
+        super().__init__(axi_members(settings, self.formats))
+        self._registers = RegisterFile(register_map(settings, self.formats, training))
+        self._inlet = Inlet(settings, self.formats)
+        self._sequencer = Sequencer(settings, MAX_OWED)
+        self._core = Core(settings, self.formats)
+        self._meters = Meters(settings, self.formats)
+        self._outlet = Outlet(settings, self.formats)
+        self._skid = SkidBuffer(outgoing(self.formats))
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        self._clock(m)
+        for name in ("registers", "outlet", "skid"):
+            m.submodules[name] = getattr(self, f"_{name}")
+        for name in ("inlet", "sequencer", "core", "meters"):
+            m.submodules[name] = DomainRenamer("detector")(getattr(self, f"_{name}"))
+        connect(m, flipped(self.s_axil), self._registers.axi)
+        self._take_chips(m)
+        self._give_orders(m)
+        self._send_symbols(m)
+        self._reach_weights(m)
+        self._measure(m)
+        return m
+
+    def _clock(self, m: Module) -> None:
+        """A restart is the reset of a second domain, so each reset is one register's output."""
+        m.domains.free = free = ClockDomain(reset_less=True, local=True)
+        m.domains.sync = sync = ClockDomain(local=True)
+        m.domains.detector = detector = ClockDomain(local=True)
+        m.d.comb += [domain.clk.eq(self.aclk) for domain in (free, sync, detector)]
+        reset, restart = Signal(init=1), Signal(init=1)
+        m.d.free += [reset.eq(~self.aresetn), restart.eq(~self.aresetn | self._command("restart"))]
+        m.d.comb += [
+            sync.rst.eq(reset),
+            detector.rst.eq(restart),
+            self._outlet.restart.eq(restart),
+            self._registers.control.ready.eq(1),
+        ]
+
+    def _command(self, name: str) -> Any:
+        control = self._registers.control
+        return control.valid & control.payload[name]
+
+    def _take_chips(self, m: Module) -> None:
+        port, inlet, slot = self.s_axis_chips, self._inlet, slot_bits(self.formats["input"])
+        parts = (part for lane in inlet.i.payload.lanes for part in (lane.re, lane.im))
+        m.d.comb += [part.eq(port.tdata.word_select(n, slot)) for n, part in enumerate(parts)]
+        m.d.comb += [
+            inlet.i.valid.eq(port.tvalid),
+            inlet.i.payload.last.eq(port.tlast),
+            inlet.i.payload.lane.eq(port.tuser),
+            port.tready.eq(inlet.i.ready),
+            inlet.gain.eq(self._registers.gain),
+            inlet.hold.eq(self._registers.hold),
+        ]
+        connect(m, inlet.o, self._core.chips)
+
+    def _give_orders(self, m: Module) -> None:
+        port, sequencer, registers = self.s_axis_pilots, self._sequencer, self._registers
+        m.d.detector += sequencer.retrain.eq(self._command("retrain"))
+        m.d.comb += [
+            sequencer.mark.eq(self._inlet.mark),
+            sequencer.length.eq(registers.training),
+            sequencer.mode.eq(registers.mode),
+            sequencer.pilots.valid.eq(port.tvalid),
+            sequencer.pilots.payload.eq(port.tdata),
+            port.tready.eq(sequencer.pilots.ready),
+        ]
+        connect(m, sequencer.orders, self._core.orders)
+        settings = {"UPDATE_INTERVAL": "update_interval", "ITERATIONS": "iterations", "STEP": "mu"}
+        for name, pin in settings.items():
+            if name in registers.registers:
+                m.d.comb += getattr(self._core, pin).eq(getattr(registers, name.lower()))
+
+    def _send_symbols(self, m: Module) -> None:
+        connect(m, self._core.symbols, self._outlet.i)
+        connect(m, self._outlet.o, self._skid.i)
+        port, out = self.m_axis_symbols, self._skid.o
+        symbol = out.payload.symbol
+        m.d.comb += [
+            port.tvalid.eq(out.valid),
+            port.tdata.eq(symbol.soft),
+            port.tlast.eq(symbol.last),
+            port.tuser.eq(Cat(symbol.bit, symbol.target, out.payload.filler)),
+            out.ready.eq(port.tready),
+        ]
+
+    def _reach_weights(self, m: Module) -> None:
+        """The host polls for the answer, so the bus never waits for the core."""
+        registers, access, answer = self._registers, self._core.access, self._core.weight
+        command, busy = registers.weight_access, Signal(name="weight_busy")
+        m.d.comb += [command.ready.eq(~busy), registers.status.weight_busy.eq(busy)]
+        with m.If(access.ready):
+            m.d.detector += access.valid.eq(0)
+        with m.If(command.valid):
+            m.d.detector += [
+                busy.eq(1),
+                access.valid.eq(1),
+                access.payload.bin.eq(command.payload.bin),
+                access.payload.phase.eq(command.payload.phase),
+                access.payload.write.eq(command.payload.load),
+                access.payload.value.eq(Cat(registers.load_re, registers.load_im)),
+            ]
+        with m.If(answer.valid):
+            m.d.detector += [busy.eq(0), registers.weight_re.eq(answer.payload.re)]
+            m.d.detector += registers.weight_im.eq(answer.payload.im)
+
+    def _measure(self, m: Module) -> None:
+        meters, core, sequencer = self._meters, self._core, self._sequencer
+        for tap, source in ((meters.chips, core.chips), (meters.symbols, core.symbols)):
+            m.d.comb += [tap.valid.eq(source.valid & source.ready), tap.payload.eq(source.payload)]
+        m.d.comb += [
+            meters.misframed.eq(core.misframed),
+            meters.saturations.eq(core.saturations),
+            meters.clipped.eq(self._inlet.clipped),
+            *(getattr(self._registers, n).eq(getattr(meters.readings, n)) for n in READINGS),
+        ]
+        status = self._registers.status
+        busy = Cat(self._inlet.mark, sequencer.busy, ~core.idle, self._skid.o.valid)
+        idle = Signal()
+        m.d.detector += [meters.snapshot.eq(self._command("snapshot")), idle.eq(~busy.any())]
+        m.d.comb += [
+            status.idle.eq(idle),
+            status.training.eq(sequencer.training),
+            status.starved.eq(sequencer.pilots.ready),
+            status.misframed.eq(meters.was_misframed),
+        ]

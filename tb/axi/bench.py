@@ -1,0 +1,247 @@
+"""The cocotb tests. Their job is a `Script` from `scfde.tb.axi.suite`."""
+
+import functools
+from collections.abc import Awaitable, Callable
+from typing import Any
+
+import cocotb
+from cocotbext.axi import AxiResp
+
+from scfde.rtl.bus.description import ADDRESS_BITS, WORD_BITS, Access, Register
+from scfde.tb.axi.host import Host, packets, pauses
+from scfde.tb.export.script import Beat, Script
+from scfde.tb.runner import job, report
+
+FILLER = 0b100
+
+
+def case(body: Callable[[Host], Awaitable[None]]) -> Any:
+    """A test of a core fresh from reset. A hang ends it at a limit that grows with the core."""
+    script: Script = job()
+    clocks = (
+        30_000 + 200 * len(script.runs["plain"].chips) + 1000 * len(script.runs["plain"].weights)
+    )
+
+    @functools.wraps(body)
+    async def test(dut: Any) -> None:
+        host = Host(dut, script)
+        await host.start()
+        await body(host)
+        report(test=body.__name__)
+
+    return cocotb.test(timeout_time=10 * clocks, timeout_unit="ns")(test)
+
+
+@case
+async def runs_without_a_processor(host: Host) -> None:
+    run = host.runs["from_reset"]
+    await host.send(run)
+    await host.expect(run)
+
+
+@case
+async def keeps_up_with_a_beat_every_clock(host: Host) -> None:
+    run = host.runs["free_running"]
+    await host.prepare(run)
+    await host.wait(4 * len(run.weights))
+    await host.send(run)
+    await host.expect(run)
+    assert host.stalls == 0, f"the input stalled for {host.stalls} clocks"
+
+
+@case
+async def stalls_change_nothing(host: Host) -> None:
+    run = host.runs["plain"]
+    for seed, (model, share) in enumerate([(host.chips, 0.3), (host.pilots, 0.9)]):
+        model.set_pause_generator(pauses(share, seed))
+    await host.prepare(run)
+    host.symbols.pause = True
+    await host.send(run)
+    await host.wait(1000)
+    assert not await host.read("STATUS", "IDLE"), "idle with its output blocked"
+    host.symbols.set_pause_generator(pauses(0.5, 2))
+    await host.expect(run)
+    assert await host.weights() == run.weights, "the weights differ"
+
+
+@case
+async def waits_for_pilots_and_obeys_hold(host: Host) -> None:
+    run = host.runs["plain"]
+    await host.prepare(run)
+    await host.until("IDLE")
+    await host.write("HOLD", 1)
+    for packet in packets(run.chips):
+        host.offer_chips(packet)
+    await host.wait(100)
+    assert host.stalls >= 98, "chips were taken in spite of HOLD"
+    status = host.registers["STATUS"]
+    assert await host.word("STATUS") == status.encode(IDLE=1, TRAINING=1)
+    await host.write("HOLD", 0)
+    await host.until("STARVED")
+    await host.wait(300)
+    assert await host.word("STATUS") == status.encode(TRAINING=1, STARVED=1)
+    host.offer_pilots(run)
+    await host.write("HOLD", 1)
+    await host.until("IDLE")
+    await host.weights()
+    await host.write("HOLD", 0)
+    await host.expect(run)
+    assert await host.word("STATUS") == status.encode(IDLE=1)
+
+
+@case
+async def frames_may_be_padded(host: Host) -> None:
+    await host.play(host.runs["padded"])
+
+
+@case
+async def recovers_from_misplaced_tlast(host: Host) -> None:
+    run = host.runs["misframed"]
+    await host.prepare(run)
+    await host.send(run)
+    await host.expect_symbols(run)
+    assert await host.read("STATUS", "MISFRAMED"), "not flagged"
+    assert await host.snapshot() == run.counters, "the counters differ"
+    assert not await host.read("STATUS", "MISFRAMED"), "a snapshot left the flag"
+
+
+@case
+async def gain_mode_and_training_change_on_the_run(host: Host) -> None:
+    await host.play(host.runs["changing"])
+
+
+@case
+async def gain_waits_for_the_end_of_a_block(host: Host) -> None:
+    run = host.runs["late_gain"]
+    first, *rest = packets(run.chips)
+    await host.prepare(run)
+    host.offer_pilots(run)
+    host.offer_chips(first)
+    await host.wait(len(first) // 2)
+    host.chips.pause = True
+    await host.write("GAIN", run.changes[1]["GAIN"])
+    await host.wait(10)
+    for packet in rest:
+        host.offer_chips(packet)
+    host.chips.pause = False
+    await host.expect(run)
+
+
+@case
+async def loaded_weights_and_overload(host: Host) -> None:
+    run = host.runs["overload"]
+    await host.play(run)
+    assert await host.weights() == run.weights, "the weights differ"
+
+
+@case
+async def snapshots_lose_nothing_and_agree(host: Host) -> None:
+    run = host.runs["plain"]
+    host.chips.set_pause_generator(pauses(0.5, 0))
+    await host.prepare(run)
+    await host.send(run)
+    sums = dict.fromkeys(["POWER_SUM", "POWER_COUNT", "ERROR_SUM", "ERROR_COUNT"], 0)
+    counters = {"BLOCKS": 0}
+    while counters["BLOCKS"] < run.counters["BLOCKS"]:
+        counters = await host.snapshot()
+        sums = {name: total + counters[name] for name, total in sums.items()}
+        assert counters["BLOCKS"] == sums["ERROR_COUNT"] // host.block_size, "a torn snapshot"
+    assert sums.items() <= run.counters.items(), f"the sums are {sums}, not {run.counters}"
+
+
+@case
+async def resets_in_mid_block(host: Host) -> None:
+    run = host.runs["from_reset"]
+    await host.prepare(host.runs["late_gain"])
+    for symbols_out in (False, True):
+        await host.send(run)
+        if symbols_out:
+            await host.receive()
+        await host.wait(host.block_size // 2 + 1)
+        await host.reset()
+    await host.send(run)
+    await host.expect(run)
+
+
+@case
+async def restart_completes_the_open_packet(host: Host) -> None:
+    run = host.runs["plain"]
+    await host.prepare(run)
+    host.symbols.pause = True
+    host.pilots.send_nowait([run.pilots[0]])
+    host.offer_chips(packets(run.chips)[0])
+    while not host.dut.m_axis_symbols_tvalid.value:
+        await host.wait(1)
+    await host.write("CONTROL", RESTART=1)
+    await host.send(run)
+    await host.wait(200)
+    host.symbols.pause = False
+    cut = await host.receive()
+    real = sum(not beat.user & FILLER for beat in cut)
+    fillers = [Beat(0, int(n == host.block_size - 1), FILLER) for n in range(host.block_size)]
+    assert 0 < real < host.block_size, f"{real} symbols of the open packet came out"
+    assert cut == run.symbols[:real] + fillers[real:], f"the open packet ended as {cut}"
+    await host.expect(run)
+
+
+@case
+async def registers_reset_and_keep_their_ranges(host: Host) -> None:
+    for register in host.registers:
+        if register.name != "STATUS":
+            assert await host.word(register.name) == register.reset, register.name
+    for register in host.registers:
+        before = await host.word(register.name)
+        for word in _refused(register):
+            assert await host.attempt(register.name, word) == AxiResp.SLVERR, (register.name, word)
+        assert await host.word(register.name) == before, f"a refused write changed {register.name}"
+        if register.access == Access.SETTING:
+            values = register["VALUE"].values
+            for value in (values[-1], values[0]):
+                await host.write(register.name, value)
+                assert await host.read(register.name) == value, (register.name, value)
+
+
+@case
+async def byte_strobes_merge(host: Host) -> None:
+    address = host.registers["TRAINING"].address
+    await host.write("TRAINING", 0x123456)
+    for offset, data, expected in [(1, b"\xab", 0x12AB56), (0, b"\x01\x02", 0x120201)]:
+        assert (await host.bus.write(address + offset, data)).resp == AxiResp.OKAY
+        assert await host.read("TRAINING") == expected
+    assert (await host.bus.write(address + 3, b"\x01")).resp == AxiResp.SLVERR
+    assert (await host.bus.read(address + 2, 1)).data == b"\x12"
+
+
+@case
+async def unmapped_addresses_under_a_stalling_master(host: Host) -> None:
+    writes, reads = host.bus.write_if, host.bus.read_if
+    channels = [writes.aw_channel, writes.w_channel, writes.b_channel]
+    for seed, channel in enumerate([*channels, reads.ar_channel, reads.r_channel]):
+        channel.set_pause_generator(pauses(0.6, seed))
+    used = {register.address for register in host.registers}
+    aliases = [host.registers["TRAINING"].address | 1 << n for n in range(8, ADDRESS_BITS)]
+    holes = [address for address in [*range(0, 0xA8, 4), *aliases, 0xFFC] if address not in used]
+    pending = [cocotb.start_soon(host.bus.write(address, b"\1\0\0\0")) for address in holes]
+    pending += [cocotb.start_soon(host.bus.read(address, 4)) for address in holes]
+    for value in range(1, 5):
+        await host.write("LOAD_RE", value)
+        assert await host.read("LOAD_RE") == value
+    assert {(await task).resp for task in pending} == {AxiResp.DECERR}
+    assert await host.word("TRAINING") == host.registers["TRAINING"].reset
+
+
+def _refused(register: Register) -> list[int]:
+    """Words that are no value of the register: each field just out of range, and stray bits."""
+    if not register.writable:
+        return [register.reset]
+    spare = (1 << WORD_BITS) - 1 - sum(field.mask for field in register.fields)
+    words = [spare & -spare, 1 << WORD_BITS - 1] if spare else []
+    for field in register.fields:
+        outside = (
+            field.values[0] - 1,
+            field.values[-1] + 1,
+            1 << field.width - 2 + (field.width < 2),
+        )
+        encoded = (field.encode(value) for value in outside)
+        words += [word for word in encoded if field.decode(word) not in field.values]
+    return words

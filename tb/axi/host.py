@@ -1,0 +1,193 @@
+"""A processor and three DMA engines around the exported core, and a watch on its ports."""
+
+import itertools
+import logging
+import random
+from collections.abc import Iterator
+from typing import Any
+
+import cocotb
+from cocotb.clock import Clock
+from cocotb.triggers import ClockCycles, RisingEdge
+from cocotbext import axi
+
+from scfde.rtl.bus.description import WORD_BITS
+from scfde.tb.export.script import Beat, Script, Vectors, Weights
+
+# What the core drives: a handshake's VALID, its READY, and what must stand still between them.
+_OUTPUTS = (
+    ("m_axis_symbols_t", "data last user"),
+    ("s_axil_b", "resp"),
+    ("s_axil_r", "data resp"),
+)
+
+
+def pauses(share: float, seed: int) -> Iterator[bool]:
+    """True in about `share` of the clocks."""
+    dice = random.Random(seed)
+    return (dice.random() < share for _ in itertools.count())
+
+
+class Host:
+    """The bus models. `stalls` counts the clocks in which chips were offered and not taken."""
+
+    def __init__(self, dut: Any, script: Script) -> None:
+        self.dut, self.registers, self.runs = dut, script.registers, script.runs
+        sizes = self.registers["SIZES"]
+        self.block_size, self.spreading = sizes["BLOCK_SIZE"].reset, sizes["SPREADING"].reset
+        self.stalls = 0
+        logging.getLogger(f"cocotb.{dut._name}").setLevel(logging.ERROR)
+        timing = (dut.aclk, dut.aresetn, False)
+
+        def stream(model: Any, name: str) -> Any:
+            return model(axi.AxiStreamBus.from_prefix(dut, name), *timing, byte_lanes=1)
+
+        self.bus = axi.AxiLiteMaster(axi.AxiLiteBus.from_prefix(dut, "s_axil"), *timing)
+        self.chips = stream(axi.AxiStreamSource, "s_axis_chips")
+        self.pilots = stream(axi.AxiStreamSource, "s_axis_pilots")
+        self.symbols = stream(axi.AxiStreamSink, "m_axis_symbols")
+
+    async def start(self) -> None:
+        """Start the clock and reset the core."""
+        self.dut.aresetn.value = 0
+        Clock(self.dut.aclk, 10, "ns", impl="gpi").start(start_high=False)
+        await self.reset()
+        cocotb.start_soon(self._watch())
+
+    async def reset(self) -> None:
+        """Reset the core and the bus models."""
+        self.dut.aresetn.value = 0
+        await self.wait(4)
+        for model in (self.chips, self.pilots, self.symbols):
+            model.clear()
+        self.dut.aresetn.value = 1
+        await self.wait(1)
+
+    async def wait(self, clocks: int) -> None:
+        await ClockCycles(self.dut.aclk, clocks)
+
+    async def read(self, name: str, field: str = "VALUE") -> int:
+        """One field of a register."""
+        return self.registers[name][field].decode(await self.word(name))
+
+    async def word(self, name: str) -> int:
+        """A whole register."""
+        answer = await self.bus.read(self.registers[name].address, 4)
+        assert answer.resp == axi.AxiResp.OKAY, f"reading {name} gave {answer.resp.name}"
+        return int.from_bytes(answer.data, "little")
+
+    async def attempt(self, name: str, word: int) -> Any:
+        """Write a whole register, and return the response."""
+        data = (word % (1 << WORD_BITS)).to_bytes(4, "little")
+        return (await self.bus.write(self.registers[name].address, data)).resp
+
+    async def write(self, name: str, value: int = 0, **fields: int) -> None:
+        """Write a register's number or its fields; the core must accept."""
+        response = await self.attempt(name, value | self.registers[name].encode(**fields))
+        assert response == axi.AxiResp.OKAY, f"writing {name} gave {response.name}"
+
+    async def until(self, flag: str, value: int = 1) -> None:
+        """Poll a bit of STATUS."""
+        while await self.read("STATUS", flag) != value:
+            pass
+
+    async def snapshot(self) -> dict[str, int]:
+        """All counters."""
+        await self.write("CONTROL", SNAPSHOT=1)
+        return {name: await self.read(name) for name in self.runs["plain"].counters}
+
+    async def weights(self, load: Weights | None = None) -> Weights:
+        """Read all weights, and replace them with `load` if it is given."""
+        found = []
+        for n in range(self.block_size * self.spreading):
+            if load:
+                await self.write("LOAD_RE", load[n][0])
+                await self.write("LOAD_IM", load[n][1])
+            place, phase = divmod(n, self.spreading)
+            await self.write("WEIGHT_ACCESS", BIN=place, PHASE=phase, LOAD=int(bool(load)))
+            await self.until("WEIGHT_BUSY", 0)
+            found.append((await self.read("WEIGHT_RE"), await self.read("WEIGHT_IM")))
+        return found
+
+    async def prepare(self, run: Vectors) -> None:
+        """Write a run's settings, restart, and load its weights."""
+        for name, value in run.registers.items():
+            await self.write(name, value)
+        await self.write("CONTROL", RESTART=1)
+        if run.loaded:
+            assert set(await self.weights(run.loaded)) == {(0, 0)}, "a restart left weights"
+
+    def offer_pilots(self, run: Vectors) -> None:
+        """Queue a run's pilots."""
+        for word in run.pilots:
+            self.pilots.send_nowait([word])
+
+    def offer_chips(self, packet: list[Beat]) -> None:
+        """Queue beats up to a TLAST."""
+        data, _, users = zip(*packet, strict=True)
+        self.chips.send_nowait(axi.AxiStreamFrame(list(data), tuser=list(users)))
+
+    async def send(self, run: Vectors) -> None:
+        """Queue a run's pilots and chips, pausing for its changes of registers."""
+        self.offer_pilots(run)
+        for block, packet in enumerate(packets(run.chips)):
+            for name, value in run.changes.get(block, {}).items():
+                await self.chips.wait()
+                await self.until("IDLE")
+                await self.write(name, value)
+                if name == "TRAINING":
+                    await self.write("CONTROL", RETRAIN=1)
+            self.offer_chips(packet)
+
+    async def receive(self) -> list[Beat]:
+        """The next packet of symbols."""
+        frame = await self.symbols.recv(compact=False)
+        last = len(frame.tdata) - 1
+        rows = enumerate(zip(frame.tdata, frame.tuser, strict=True))
+        return [Beat(data, int(n == last), user) for n, (data, user) in rows]
+
+    async def expect_symbols(self, run: Vectors) -> None:
+        """Compare all of a run's symbols, and wait until the core is idle."""
+        for block, packet in enumerate(packets(run.symbols)):
+            received = await self.receive()
+            assert received == packet, f"block {block} is {received}, not {packet}"
+        await self.until("IDLE")
+        assert self.symbols.empty(), "more blocks than expected"
+        assert self.pilots.idle(), "pilots were left over"
+
+    async def expect(self, run: Vectors) -> None:
+        """Compare a run's symbols and counters."""
+        await self.expect_symbols(run)
+        counters = await self.snapshot()
+        assert counters == run.counters, f"the counters are {counters}, not {run.counters}"
+
+    async def play(self, run: Vectors) -> None:
+        """A whole run, from its settings to its counters."""
+        await self.prepare(run)
+        await self.send(run)
+        await self.expect(run)
+
+    async def _watch(self) -> None:
+        """AXI's rule for a sender: what it offers stands until it is taken."""
+        dut, edge = self.dut, RisingEdge(self.dut.aclk)
+        channels = [
+            [getattr(dut, prefix + name) for name in f"valid ready {payload}".split()]
+            for prefix, payload in _OUTPUTS
+        ]
+        waiting: list[list[int] | None] = [None] * len(channels)
+        while True:
+            await edge
+            if not dut.aresetn.value:
+                waiting = [None] * len(channels)
+                continue
+            self.stalls += bool(dut.s_axis_chips_tvalid.value and not dut.s_axis_chips_tready.value)
+            for n, (valid, ready, *payload) in enumerate(channels):
+                offered = [int(signal.value) for signal in payload] if int(valid.value) else None
+                assert waiting[n] in (None, offered), f"{valid._name} broke its offer"
+                waiting[n] = offered if offered and not ready.value else None
+
+
+def packets(beats: list[Beat]) -> list[list[Beat]]:
+    """The beats, cut after each TLAST."""
+    ends = [n + 1 for n, beat in enumerate(beats) if beat.last]
+    return [beats[start:end] for start, end in itertools.pairwise([0, *ends])]

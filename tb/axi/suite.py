@@ -1,0 +1,78 @@
+"""The runs that the bench plays, and the call that runs it."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from scfde.fixedpoint.formats import Formats
+from scfde.fixedpoint.limits import checked_formats
+from scfde.fixedpoint.wrapper.gain import GAIN_STEPS
+from scfde.model.detector import Mode
+from scfde.model.settings import Settings
+from scfde.rtl.bus.registers import register_map
+from scfde.rtl.core import free_running_interval
+from scfde.tb.builds import Design
+from scfde.tb.export import axi_design
+from scfde.tb.export.script import Script
+from scfde.tb.export.vectors import Scenario, make_vectors
+from scfde.tb.runner import Bench, run_bench
+
+__all__ = ["axi_bench", "check_axi"]
+
+TRAINING = 3
+
+
+def axi_bench(settings: Settings, formats: Formats | None = None) -> tuple[Design, Bench]:
+    """An exported core and the bench for it, to be given to `run_bench`."""
+    formats = checked_formats(settings, formats)
+    script = make_script(settings, formats)
+    return axi_design(settings, formats, training=TRAINING), Bench("scfde.tb.axi.bench", script)
+
+
+def check_axi(
+    settings: Settings, formats: Formats | None = None, simulator: str = "verilator"
+) -> list[str]:
+    """Run the bench, and return the names of its tests. Raises CheckError if one fails."""
+    return [passed["test"] for passed in run_bench(*axi_bench(settings, formats), simulator)]
+
+
+def make_script(settings: Settings, formats: Formats) -> Script:
+    """The runs of a core that trains on `TRAINING` blocks after a reset."""
+    lanes, weight = settings.spreading, formats["weight"]
+    # Other values than after a reset, so that each register is seen to reach the core.
+    other = replace(
+        settings,
+        update_interval=3 if settings.update_interval == 2 else 2,
+        iterations=3 if settings.iterations == 2 else 2,
+        mu_w=settings.mu_w * 0.75,
+    )
+    interval = free_running_interval(settings, formats)
+    changes = {n + 1: {"GAIN": step} for n, step in enumerate(GAIN_STEPS)}
+    for block, mode in ((4, Mode.FROZEN), (6, Mode.TRAIN), (9, Mode.TRACK)):
+        changes[block]["MODE"] = mode
+    changes[12]["TRAINING"] = 3
+    limits = (weight.smallest, weight.largest + 1)
+    wild = np.random.default_rng(0).integers(*limits, (settings.block_size, lanes, 2))
+    after = Mode.TRACK if settings.track else Mode.FROZEN
+    runs = {
+        "from_reset": (settings, Scenario(blocks=6, training=TRAINING, mode=after)),
+        "free_running": (
+            replace(settings, update_interval=interval),
+            Scenario(blocks=4 * interval + 8, training=2 * interval + 4),
+        ),
+        "plain": (other, Scenario(blocks=12, training=7, seed=1)),
+        "padded": (other, Scenario(blocks=5, training=3, padded=True)),
+        "misframed": (
+            replace(other, update_interval=1),
+            Scenario(blocks=11, training=5, slips={1: -lanes - 1, 4: None, 7: 2 * lanes + 1}),
+        ),
+        "changing": (other, Scenario(blocks=len(changes) + 1, training=2, changes=changes)),
+        "late_gain": (other, Scenario(blocks=3, training=3, gain=-1, changes={1: {"GAIN": 3}})),
+        # Long enough to fill ERROR_SUM.
+        "overload": (
+            replace(other, update_interval=255),
+            Scenario(blocks=640 // settings.block_size, training=1, level=4, gain=2, weights=wild),
+        ),
+    }
+    vectors = {name: make_vectors(chosen, formats, run) for name, (chosen, run) in runs.items()}
+    return Script(register_map(settings, formats, TRAINING), vectors)
