@@ -13,6 +13,7 @@ from scfde.fixedpoint.tables import MAX_GEAR, UPDATES_IN_FIRST_GEAR
 from scfde.model.detector import Mode
 from scfde.tb.benches.director import FULL_RATE, Director, Pace
 from scfde.tb.benches.stimuli import any_modes, constant, rails, signal, tones
+from scfde.tb.builds.core import full_rate_interval
 
 FROZEN, TRAIN, TRACK = Mode
 # Each mode follows each mode once.
@@ -43,9 +44,7 @@ def intervals(stage: Director, depth: int) -> None:
 
 def full_rate(stage: Director, depth: int) -> None:
     """Frames without gaps at the free-running interval: the input must never be refused."""
-    from scfde.rtl.core import free_running_interval
-
-    interval = free_running_interval(stage.settings)
+    interval = full_rate_interval(stage.settings, stage.formats)
     stage.start(update_interval=interval)
     # A first block waits out whatever the core does after a restart.
     stage.send(signal(stage, [FROZEN]))

@@ -1,11 +1,13 @@
+# amaranth: UnusedElaboratable=no
 """The detector core as a design."""
 
-from amaranth.lib import wiring
+from typing import Any
 
 from scfde.fixedpoint.formats import Formats
 from scfde.fixedpoint.limits import checked_formats
 from scfde.model.settings import Settings
-from scfde.tb.builds.design import Design, elaborate_once
+from scfde.rtl.core import Core
+from scfde.tb.builds.design import Design, elaborate_once, remember
 
 # The core is given no other settings, so a sweep over the rest elaborates it once.
 _BUILT_IN = ("algorithm", "block_size", "spreading", "prefix", "forgetting", "delta", "mu_w")
@@ -13,12 +15,18 @@ _BUILT_IN = ("algorithm", "block_size", "spreading", "prefix", "forgetting", "de
 
 def core_design(settings: Settings, formats: Formats | None = None) -> Design:
     """The Verilog of `scfde.rtl.core.Core`, as the module `scfde_core`."""
-    chosen = checked_formats(settings, formats)
-    built_in = {name: getattr(settings, name) for name in _BUILT_IN}
+    formats = checked_formats(settings, formats)
+    built_in = _built_in(settings)
+    return elaborate_once(
+        lambda: Core(Settings.from_dict(built_in), formats), "scfde_core", [built_in, formats]
+    )
 
-    def make() -> wiring.Component:
-        from scfde.rtl.core import Core
 
-        return Core(Settings.from_dict(built_in), chosen)
+def full_rate_interval(settings: Settings, formats: Formats) -> int:
+    """`Core.free_running_interval`, without building the core each time."""
+    key = ["interval", _built_in(settings), settings.iterations, formats]
+    return int(remember(key, lambda: str(Core(settings, formats).free_running_interval)))
 
-    return elaborate_once(make, "scfde_core", [built_in, chosen.to_dict()])
+
+def _built_in(settings: Settings) -> dict[str, Any]:
+    return {name: getattr(settings, name) for name in _BUILT_IN}

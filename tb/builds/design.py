@@ -85,13 +85,21 @@ def elaborate_once(make: Callable[[], wiring.Component], name: str, parameters: 
     The component must follow from `parameters` (JSON-like) and from scfde's own source.
     """
 
-    def convert(folder: Path) -> None:
+    def convert() -> str:
         log.info("elaborating %s", name)
-        (folder / "design.v").write_text(elaborate(make(), name).verilog, encoding="utf-8")
+        return elaborate(make(), name).verilog
 
-    versions = [metadata.version("amaranth"), require("yosys").version]
-    folder = cached("design", [name, parameters, _SOURCES, versions], convert)
-    return Design(name, (folder / "design.v").read_text(encoding="utf-8"))
+    return Design(name, remember([name, parameters, require("yosys").version], convert))
+
+
+def remember(parameters: object, compute: Callable[[], str]) -> str:
+    """Text that follows from `parameters` and the source of the RTL, computed once."""
+
+    def make(folder: Path) -> None:
+        (folder / "text").write_text(compute(), encoding="utf-8")
+
+    folder = cached("design", [parameters, _SOURCES, metadata.version("amaranth")], make)
+    return (folder / "text").read_text(encoding="utf-8")
 
 
 def _sources() -> str:
