@@ -8,7 +8,7 @@ from scfde.fixedpoint.detector import FixedDetector
 from scfde.fixedpoint.emulator.model import Emulator
 from scfde.fixedpoint.emulator.program import Program
 from scfde.fixedpoint.formats import Formats
-from scfde.model.detector import Mode
+from scfde.model.detector import Complex, Mode
 from scfde.model.settings import Settings
 from scfde.model.tally import Tally
 
@@ -53,3 +53,8 @@ class Replay:
             errors = np.count_nonzero((soft < 0) != (sent < 0))
             counts += Counts(soft.size, int(errors), int((soft * sent).sum()), int((soft**2).sum()))
         return counts
+
+    @property
+    def weights(self) -> Complex:
+        """The detector's weights."""
+        return self.detector.weights

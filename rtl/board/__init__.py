@@ -1,0 +1,1 @@
+"""The gateware of a board: serial link, registers, the emulator around the core, and tops."""

@@ -1,0 +1,65 @@
+"""What a bitstream has built in, so that the host can check it."""
+
+import json
+import zlib
+from dataclasses import dataclass
+from typing import Any
+
+from scfde import __version__
+from scfde.fixedpoint.emulator import Layout
+from scfde.fixedpoint.formats import Formats
+from scfde.fixedpoint.limits import checked_formats
+from scfde.model.settings import Settings
+
+_BUILT_IN = ("algorithm", "block_size", "spreading", "prefix", "taps")
+_BUILT_INTO_RLS = ("forgetting", "delta")
+
+
+@dataclass(frozen=True)
+class Description:
+    """The settings and formats of a bitstream. The host sets all others at run time."""
+
+    settings: Settings
+    formats: Formats
+
+    @property
+    def layout(self) -> Layout:
+        """The sizes of its link emulator."""
+        return Layout.of(self.settings, self.formats)
+
+    @classmethod
+    def of(cls, settings: Settings, formats: Formats | None = None) -> "Description":
+        """The bitstream that runs these settings."""
+        formats = checked_formats(settings, formats)
+        return cls(Settings(users=1, **_built_in(settings)), formats)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Everything that must agree between host and board, flat."""
+        signals = self.formats.to_dict()["signals"]
+        words = {f"format {name}": " ".join(map(str, f.values())) for name, f in signals.items()}
+        return _built_in(self.settings) | words | {"scfde": __version__}
+
+    @property
+    def fingerprint(self) -> int:
+        """32 bits that stand for `to_dict`."""
+        return zlib.crc32(self._text())
+
+    def packed(self) -> bytes:
+        """`to_dict` as the board stores it."""
+        return zlib.compress(self._text(), 9)
+
+    def differences(self, packed: bytes) -> list[str]:
+        """How the description read from a board differs from this one, in words."""
+        found, wanted = json.loads(zlib.decompress(packed)), self.to_dict()
+        names = [name for name in wanted if found.get(name) != wanted[name]]
+        if "algorithm" in names:  # then nearly every format differs too
+            names = [name for name in names if name in _BUILT_IN]
+        return [f"{name} {found.get(name)}, not {wanted[name]}" for name in names]
+
+    def _text(self) -> bytes:
+        return json.dumps(self.to_dict()).encode()
+
+
+def _built_in(settings: Settings) -> dict[str, Any]:
+    names = _BUILT_IN + (_BUILT_INTO_RLS if settings.algorithm == "da-rls" else ())
+    return {name: getattr(settings, name) for name in names}

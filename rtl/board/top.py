@@ -1,0 +1,72 @@
+"""All of a board's gateware but its clock. A board adds a PLL and pins, and nothing else."""
+
+from typing import Any
+
+from amaranth import Cat, Module, ResetInserter, Signal
+from amaranth.lib import wiring
+from amaranth.lib.cdc import FFSynchronizer
+from amaranth.lib.wiring import In, Out
+
+from scfde.rtl.board import uart
+from scfde.rtl.board.commands import CommandEngine
+from scfde.rtl.board.description import Description
+from scfde.rtl.board.protocol import BAUD, CLOCK_MHZ
+from scfde.rtl.board.station import Station
+
+HEARTBEAT_BITS = 26
+LEDS = ("heartbeat", "ready", "host", "busy", "run", "bit error", "damaged frame", "fault")
+
+
+class Top(wiring.Component):
+    """Held in reset while `button` is pressed or the clock is not `locked`. `leds` are LEDS.
+
+    The inputs are asynchronous. `divisor` is the clocks of a bit on the line; only a simulation
+    needs to give it.
+    """
+
+    def __init__(
+        self, description: Description, clock_mhz: int = CLOCK_MHZ, divisor: int | None = None
+    ) -> None:
+        self.description = description
+        self.clock_hz = clock_mhz * 1_000_000
+        self.divisor = divisor or self.clock_hz // BAUD
+        super().__init__(
+            {
+                "locked": In(1),
+                "button": In(1),
+                "rx": In(1, init=1),
+                "tx": Out(1, init=1),
+                "leds": Out(len(LEDS)),
+            }
+        )
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        released, reset = Signal(), Signal(init=1)
+        m.submodules.synchronizer = FFSynchronizer(self.locked & ~self.button, released)
+        m.d.sync += reset.eq(~released)
+
+        resettable = ResetInserter(reset)
+        m.submodules.receiver = receiver = resettable(uart.Receiver(self.divisor))
+        m.submodules.transmitter = transmitter = resettable(uart.Transmitter(self.divisor))
+        m.submodules.engine = engine = resettable(CommandEngine())
+        m.submodules.station = station = Station(self.description, self.clock_hz)
+        wiring.connect(m, receiver.o, engine.i)
+        wiring.connect(m, engine.o, transmitter.i)
+        wiring.connect(m, engine.bus, station.bus)
+        m.d.comb += [receiver.line.eq(self.rx), self.tx.eq(transmitter.line)]
+        m.d.comb += [station.reset.eq(reset), station.damaged.eq(engine.damaged)]
+
+        heartbeat = Signal(HEARTBEAT_BITS)
+        lit = {
+            "heartbeat": heartbeat[-1],
+            "ready": ~reset,
+            "host": engine.opened,
+            "busy": engine.busy | station.busy,
+            "run": station.running,
+            "bit error": station.erred,
+            "damaged frame": station.dropped,
+            "fault": station.fault,
+        }
+        m.d.sync += [heartbeat.eq(heartbeat + 1), self.leds.eq(Cat(lit[name] for name in LEDS))]
+        return m

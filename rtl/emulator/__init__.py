@@ -1,0 +1,1 @@
+"""The link emulator in gateware: data, spreading, channel, noise, converter and counters."""

@@ -1,0 +1,8 @@
+"""The host's side of a board, real or simulated, and the building of its bitstream."""
+
+from scfde.tb.board.board import Board
+from scfde.tb.board.connection import BoardError
+from scfde.tb.board.detector import BoardDetector
+from scfde.tb.board.virtual import VirtualBoard
+
+__all__ = ["Board", "BoardDetector", "BoardError", "VirtualBoard"]

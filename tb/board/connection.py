@@ -1,0 +1,159 @@
+"""Reading and writing a board's registers over a line that may lose, corrupt or delay bytes."""
+
+import contextlib
+import errno
+import secrets
+import time
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+
+import serial
+
+from scfde.model.errors import ToolError
+from scfde.rtl.board.protocol import BAUD, FRAME_WORDS, HEADER, OPEN, Status, Write
+from scfde.tb.board.frames import Decoder, encode
+
+PATIENCE = 20.0
+"""Seconds without a sound reply after which a board counts as lost; a quarter of that at first."""
+
+_RESUME = "the same command goes on from its checkpoint"
+_REFUSALS = {
+    Status.OUT_OF_STEP: f"was reset, reloaded or used by another program; {_RESUME}",
+    Status.MALFORMED: "could not follow a request; build its bitstream again",
+    Status.STALLED: "stalled, as its core took or gave no data; run `scfde board selftest`",
+}
+_CANNOT_OPEN = {
+    errno.ENOENT: "there is no such device; plug the board in, or use --virtual",
+    errno.EACCES: "permission denied; join the group that owns it (often dialout)",
+    errno.EAGAIN: "another program is using it; close that first",
+    errno.EBUSY: "another program is using it; close that first",
+}
+
+
+class BoardError(ToolError):
+    """A board is missing, was lost, or is not the one expected."""
+
+
+@dataclass(frozen=True)
+class Put:
+    """Write `words` to one register, in turn."""
+
+    register: Write
+    words: Sequence[int]
+
+
+@dataclass(frozen=True)
+class Get:
+    """Read one register `count` times."""
+
+    register: int
+    count: int = 1
+
+
+class Connection:
+    """An open serial port with a board on it. `retries` counts the requests sent again."""
+
+    def __init__(self, port: str, patience: float = PATIENCE) -> None:
+        self.port = port
+        self.retries = 0
+        self._patience = patience
+        self._decoder = Decoder()
+        self._pace = 10 / BAUD
+        # Random, so that no reply left over from an earlier program can pass for one of ours.
+        self._tag = secrets.randbits(31) | OPEN
+        self._serial = _open(port, patience)
+        try:
+            self._exchange([], 0)
+        except BaseException:
+            self.close()
+            raise
+
+    def transact(self, *accesses: Put | Get) -> list[int]:
+        """Make the accesses in order, each exactly once, and return all the words read."""
+        return [word for request in _requests(accesses) for word in self._exchange(*request)]
+
+    def close(self) -> None:
+        """Let go of the port."""
+        self._serial.close()
+
+    def _exchange(self, request: list[int], reads: int) -> Sequence[int]:
+        try:
+            *words, status = self._reply_to(encode([self._tag, *request]), 4 * reads)
+        except OSError:
+            raise BoardError(
+                f"the board on {self.port} is gone; check its cable and power, and {_RESUME}"
+            ) from None
+        self._tag = (self._tag + 1) % OPEN
+        if status != Status.DONE or len(words) != reads:
+            cause = _REFUSALS.get(status, _REFUSALS[Status.MALFORMED])  # type: ignore[call-overload]
+            raise BoardError(f"the board on {self.port} {cause}")
+        return words
+
+    def _reply_to(self, frame: bytes, reply_bytes: int) -> Sequence[int]:
+        """Send a frame until its reply comes. Replies to earlier ones are dropped.
+
+        The time-out follows the measured seconds a byte, which a slow line or a busy host raises.
+        Only a reply to a frame sent once is measured, as any other could answer either copy.
+        """
+        size = len(frame) + reply_bytes + 64
+        opening = self._tag & OPEN
+        patience = self._patience / 4 if opening else self._patience
+        heard, again = time.monotonic(), False
+        while time.monotonic() - heard < patience:
+            self.retries += again
+            self._serial.write(frame)
+            sent = time.monotonic()
+            while time.monotonic() - sent < min(0.05 + 3 * self._pace * size, patience / 4):
+                received = self._serial.read(self._serial.in_waiting or 1)
+                for tag, *words in self._decoder.feed(received):
+                    heard = time.monotonic()
+                    if tag == self._tag and words:
+                        pace = (heard - sent) / size
+                        self._pace = max(pace, self._pace if again else self._pace / 2)
+                        return words
+            self._pace, again = min(2 * self._pace, patience / size), True
+        if opening:
+            raise BoardError(
+                f"no board answers on {self.port}; check the port, and load a bitstream "
+                "from `scfde board build`"
+            )
+        raise BoardError(
+            f"the board on {self.port} has not answered for {patience:g} s; check its cable and "
+            f"power, and {_RESUME}"
+        )
+
+
+def _open(port: str, patience: float) -> serial.Serial:
+    try:
+        line = serial.Serial(port, BAUD, timeout=0.01, write_timeout=patience, exclusive=True)
+    except (OSError, ValueError) as error:
+        cause = _CANNOT_OPEN.get(getattr(error, "errno", 0), "it is not a serial port for 1 Mbaud")
+        raise BoardError(f"cannot open {port}: {cause}") from None
+    # Otherwise an FTDI bridge holds every short reply for 16 ms. Not all ports have the setting.
+    with contextlib.suppress(AttributeError, NotImplementedError, ValueError):
+        line.set_low_latency_mode(True)
+    return line
+
+
+def _requests(accesses: Iterable[Put | Get]) -> Iterator[tuple[list[int], int]]:
+    """Pack accesses into as few frames as hold them: each one's words, and how many it reads."""
+    request: list[int] = []
+    reads = 0
+    for access in accesses:
+        writes = isinstance(access, Put)
+        words = list(access.words) if isinstance(access, Put) else []
+        left = len(words) if isinstance(access, Put) else access.count
+        while left:
+            # Besides these, a request has a tag, this header and a CRC; a reply, a status instead.
+            free, free_reads = FRAME_WORDS - 3 - len(request), FRAME_WORDS - 3 - reads
+            count = min(left, free if writes else free_reads)
+            if count <= 0 or free < 0:
+                yield request, reads
+                request, reads = [], 0
+                continue
+            fields = {"count": count, "address": int(access.register), "write": writes}
+            request += [HEADER.const(fields).as_bits(), *words[len(words) - left :][:count]]
+            reads += 0 if writes else count
+            left -= count
+    if request:
+        yield request, reads

@@ -1,0 +1,114 @@
+"""Proving a board against the bit-true models, from its line inward."""
+
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from scfde.fixedpoint.detector import FixedDetector
+from scfde.fixedpoint.emulator import Emulator, Layout, Program, Replay
+from scfde.model.detector import Mode
+from scfde.rtl.board.protocol import MAGIC, Read
+from scfde.tb.board.board import Board
+from scfde.tb.board.connection import Get
+
+LINE_WORDS = 1000
+CAPTURED_BLOCKS = 36
+TIMED_BLOCKS = 1000
+
+
+@dataclass(frozen=True)
+class Step:
+    """One check and what it found."""
+
+    name: str
+    passed: bool
+    detail: str
+
+
+@dataclass(frozen=True)
+class Rates:
+    """Bits a second. The board's is computed from its clock and its count of clocks.
+
+    That of the `fixed` engine is measured in processor time, for the detector alone.
+    """
+
+    clock_mhz: float
+    clocks_per_block: float
+    computed_mbit_per_s: float
+    fixed_mbit_per_s: float
+
+
+def selftest(board: Board, seed: int = 0) -> Iterator[Step]:
+    """Check the line, then the core alone, then the emulator with the core."""
+    yield _line(board)
+    program = _program(board, seed)
+    yield _core(board, program)
+    yield _emulator(board, program)
+
+
+def rates(board: Board, seed: int = 0) -> Rates:
+    """The sustained rates while training, which is the slowest mode."""
+    settings, program = board.settings, _program(board, seed, users=1)
+    board.load(program)
+    blocks = -(-TIMED_BLOCKS // settings.update_interval) * settings.update_interval
+    # Two lengths of run, so that the filling of the queues cancels.
+    board.run(blocks, Mode.TRAIN)
+    shorter = board.clocks
+    board.run(2 * blocks, Mode.TRAIN)
+    clocks = (board.clocks - 2 * shorter) / blocks
+
+    detector, (words, sent) = (
+        FixedDetector(settings, board.formats),
+        Emulator(program).generate(200),
+    )
+    modes = np.full(len(sent), Mode.TRAIN, np.int8)
+    detector.detect_words(words, sent, modes)
+    began, bits = time.process_time(), 0
+    while (seconds := time.process_time() - began) < 0.2:
+        bits += detector.detect_words(words, sent, modes).size
+    mhz = board.clock_hz / 1e6
+    return Rates(mhz, clocks, mhz * settings.block_size / clocks, bits / seconds / 1e6)
+
+
+def _program(board: Board, seed: int, users: int | None = None) -> Program:
+    """By default with as many users as there can be, which takes every row of the table."""
+    users = users or Layout.of(board.settings, board.formats).users
+    settings = replace(board.settings, users=users, codes=None, snr_db=6.0)
+    return Program.of(settings, board.formats, seed)
+
+
+def _line(board: Board) -> Step:
+    words = board.connection.transact(Get(Read.MAGIC, LINE_WORDS))
+    faults = f"{board.connection.retries} requests sent again, {board.damaged_frames} damaged"
+    return Step("line", set(words) == {MAGIC}, f"{len(words)} words read; {faults}")
+
+
+def _core(board: Board, program: Program) -> Step:
+    words, sent = Emulator(program).generate(CAPTURED_BLOCKS)
+    thirds = np.array([Mode.TRAIN, Mode.TRACK, Mode.FROZEN], dtype=np.int8)
+    modes = np.repeat(thirds, CAPTURED_BLOCKS // 3)
+    model = FixedDetector(board.settings, board.formats)
+    board.restart()
+    soft = board.detect_words(words, sent, modes) != model.detect_words(words, sent, modes)
+    weights = board.weight_words != model.weight_words
+    clipped = board.saturations, model.saturations
+    detail = (
+        f"{soft.sum()} of {soft.size} soft symbols and {weights.sum()} of {weights.size} weight "
+        f"words differ; {clipped[0]} saturations for {clipped[1]}"
+    )
+    return Step("core", not (soft.any() or weights.any()) and clipped[0] == clipped[1], detail)
+
+
+def _emulator(board: Board, program: Program) -> Step:
+    replay = Replay(board.settings, board.formats, program)
+    board.load(program)
+    stages = (200, Mode.TRAIN), (50, Mode.TRACK), (500, Mode.FROZEN)
+    counted, expected = ([runner.run(*stage) for stage in stages] for runner in (board, replay))
+    errors = [sum(counts.errors for counts in run) for run in (counted, expected)]
+    detail = (
+        f"{program.users} users, {sum(counts.bits for counts in counted)} bits: {errors[0]} errors, "
+        f"{errors[1]} in the replay; the sums {'agree' if counted == expected else 'differ'}"
+    )
+    return Step("emulator", counted == expected, detail)
