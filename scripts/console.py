@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from datetime import timedelta
 from typing import Any
 
+from scfde.scripts.tables import numeric_columns
 from scfde.studies.documents import to_json
 
 Advance = Callable[[float, float], None]
@@ -32,7 +33,7 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]], title: 
     body = [[_cell(value) for value in row] for row in rows]
     columns = list(zip(map(_cell, header), *body, strict=True))
     widths = [max(3, *map(len, column)) for column in columns]
-    right = [all(_is_number(cell) for cell in column[1:]) for column in columns]
+    right = numeric_columns(header, body)
     rule = ["-" * (w - 1) + (":" if r else "-") for w, r in zip(widths, right, strict=True)]
     if title:
         print(f"{title}\n")
@@ -104,7 +105,3 @@ class _Clock:
 def _cell(value: object) -> str:
     text = "" if value is None else str(value)
     return "".join(c if c.isprintable() else " " for c in text).replace("|", "\\|")
-
-
-def _is_number(cell: str) -> bool:
-    return not cell or cell.lstrip("<>≤≥+-−. ")[:1].isdigit() or cell in "-–"

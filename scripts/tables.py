@@ -1,12 +1,24 @@
 """Results as rows of text, for the terminal and the report alike."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from scfde.studies.documents import describe
 
 Row = Mapping[str, Any]
-HEADINGS = {"snr_db": "SNR dB", "sinr_db": "SINR dB"}
+HEADINGS = {
+    "snr_db": "SNR dB",
+    "sinr_db": "SINR dB",
+    "ber": "BER",
+    "ber_float": "BER float",
+    "ber_fixed": "BER fixed",
+    "ber_rtl": "BER RTL",
+    "fmax_mhz": "fmax MHz",
+    "mbit_per_s": "Mbit/s",
+    "luts": "LUTs",
+    "flip_flops": "flip-flops",
+    "block_rams": "block RAMs",
+}
 
 
 class Table(NamedTuple):
@@ -62,6 +74,15 @@ def text(value: Any) -> str:
     if isinstance(value, list):
         return ", ".join(f"({text(v)})" if isinstance(v, list) else text(v) for v in value) or "–"
     return str(value)
+
+
+def numeric_columns(header: Sequence[str], rows: Sequence[Sequence[str]]) -> list[bool]:
+    """For each column, whether its cells are numbers or blank."""
+
+    def is_number(cell: str) -> bool:
+        return cell in ("", "-", "–") or cell.lstrip("<>≤≥+-−. ")[:1].isdigit()
+
+    return [all(is_number(row[column]) for row in rows) for column in range(len(header))]
 
 
 def _field(name: str) -> Callable[[Row], str]:

@@ -7,7 +7,7 @@ from scfde.fixedpoint.limits import checked_formats
 from scfde.model.detector import Detector, SideInfo
 from scfde.model.errors import InputError, unknown
 from scfde.model.settings import Settings
-from scfde.studies.plugins import Plugin
+from scfde.studies.plugins import Plugin, blamed
 
 __all__ = ["ENGINES", "Engine"]
 
@@ -57,8 +57,8 @@ class Engine:
 
 def _float(engine: Engine, settings: Settings, side_info: SideInfo | None) -> Detector:
     if engine.plugin:
-        with engine.plugin.blamed():
-            return engine.plugin.detectors()[engine.plugin.name](settings, side_info)
+        with blamed(engine.plugin.path):
+            return engine.plugin.detector(settings, side_info)
     from scfde.model.detectors import open_detector
 
     return open_detector(settings, side_info)

@@ -12,6 +12,8 @@ from itertools import islice
 from pathlib import Path
 from typing import Any, Self, TypeVar
 
+from threadpoolctl import threadpool_limits
+
 from scfde.model.errors import InputError, ScfdeWarning
 from scfde.studies.checkpoints import Checkpoints, fingerprint
 from scfde.studies.executors import Cluster, InProcess, Processes
@@ -157,7 +159,8 @@ def _run_batch(function: Callable[[T], Any], tasks: Sequence[T]) -> tuple[list[s
     """The results, as JSON, of as many tasks as start within `BATCH_SECONDS`, and any warnings."""
     deadline = time.monotonic() + BATCH_SECONDS
     results = []
-    with warnings.catch_warnings(record=True) as caught:
+    # With one BLAS thread, workers do not compete, and sums do not depend on their number.
+    with threadpool_limits(1), warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", ScfdeWarning)
         for task in tasks:
             results.append(json.dumps(function(task), default=lambda array: array.tolist()))

@@ -31,7 +31,9 @@ def ber_figure(*results: Row) -> Figure:
     figure, (left, right) = new_figure(2)
     for index, (label, curve) in enumerate(curves.items()):
         style = line(index) | {"markerfacecolor": "none" if index % 2 else None}
-        if _is_number(curve[0][axis]):
+        if curve[0]["engine"] != "float" and "engine" in others:
+            style["linestyle"] = "--"  # It tends to lie on the curve of `float`.
+        if all(_is_number(point[axis]) for point in curve):
             curve.sort(key=lambda point: point[axis])
         else:
             style["linestyle"] = "none"
@@ -87,6 +89,7 @@ def learning_figure(curves: Sequence[Row]) -> Figure:
         panels[-1].plot(curve["blocks"], sinr_db, label=literal(curve["label"]), **style)
         if with_ber and "ber" in curve:
             ber = np.array(curve["ber"], dtype=float)
+            style |= {"marker": ".", "markersize": 3}
             panels[0].semilogy(curve["blocks"], np.where(ber > 0, ber, np.nan), **style)
     panels[0].set(xlabel="training blocks", ylabel="BER", title="Learning curves")
     panels[-1].set(xlabel="training blocks", ylabel="output SINR (dB)")

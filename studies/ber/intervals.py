@@ -5,8 +5,9 @@ channel: the spread between channels gives an effective number of independent bi
 into the Clopper-Pearson interval (Korn and Graubard's method for clustered surveys).
 
 That alone falls short above, since a sample that missed the worst channels also looks tidy. So
-the upper limit is computed with one more channel, worse than the worst by the usual step between
-the worst few. Where channels are alike, all this comes down to Clopper-Pearson on the pooled bits.
+the upper limit is computed with one more channel, worse than the worst, found by extending the
+tail of their SINRs. Where channels are alike, all this comes down to Clopper-Pearson on the pooled
+bits.
 """
 
 import math
@@ -17,7 +18,7 @@ from scipy import special
 
 TAIL = 0.025
 TINY = 1e-300
-STEP = 1.0
+STEP = 1.5  # Set by the coverage on CM2 channels, which docs/studies.md gives.
 
 
 def counted_interval(errors: ArrayLike, bits: ArrayLike, sinr_db: ArrayLike) -> tuple[float, float]:
@@ -46,7 +47,7 @@ def design_effect(errors: ArrayLike, bits: ArrayLike) -> float:
 
 
 def _unseen_rate(sinr_db: NDArray[np.float64]) -> float:
-    """Q(√(2·SINR)) of a channel as far below the worst as the worst few lie below the rest."""
+    """Q(√(2·SINR)) of a channel below the worst, by `STEP` times the depth of the worst few."""
     worst = np.sort(sinr_db[np.isfinite(sinr_db)])[: 1 + math.isqrt(len(sinr_db))]
     if len(worst) < 2:
         return 0.0

@@ -18,6 +18,7 @@ from scfde.model.settings import Settings
 from scfde.model.tally import Tally
 from scfde.studies.documents import soft_counts
 from scfde.studies.engines import Engine
+from scfde.studies.plugins import blamed
 
 CHUNK_CHIPS = 1 << 16  # A chunk's chips then stay in the second-level cache.
 HISTOGRAM_SYMBOLS = 1024
@@ -127,7 +128,7 @@ class LinkTrial(Trial):
         chunk, plugin = max(1, CHUNK_CHIPS // self.settings.frame_chips), self.engine.plugin
         for start in range(0, blocks, chunk):
             chips, symbols = link.send(min(chunk, blocks - start))
-            with plugin.blamed() if plugin else nullcontext():
+            with blamed(plugin.path) if plugin else nullcontext():
                 soft = detector.process(chips, symbols if pilots else None)
             if np.shape(soft) != symbols.shape or np.iscomplexobj(soft):
                 raise InputError(

@@ -1,0 +1,61 @@
+"""`scfde bench`: the speed and memory figures of the docs."""
+
+import platform
+from pathlib import Path
+from typing import Any
+
+import click
+
+from scfde.scripts import console, options
+from scfde.studies.config import split
+from scfde.studies.documents import document, save_document
+
+
+@click.command()
+@click.option("--only", metavar="PARTS", help="Some of engines, rtl, workers, growth and startup.")
+@click.option(
+    "--scale",
+    type=click.FloatRange(0.001, 1000),
+    default=1.0,
+    show_default=True,
+    help="Multiplies the work; less gives rougher figures.",
+)
+@options.out("build/bench", "The folder for bench.json.")
+@options.as_json
+def command(only: str | None, scale: float, out: Path, as_json: bool) -> None:
+    """Measure speed and memory, each against a baseline in the same run.
+
+    It takes about two minutes once the simulators are built. Keep the machine otherwise idle.
+    """
+    from scfde.model.errors import unknown
+    from scfde.studies.bench import PARTS, measure
+    from scfde.studies.pool import cores
+
+    parts = split("only", only) if only else list(PARTS)
+    for part in parts:
+        if part not in PARTS:
+            raise unknown("part", part, PARTS)
+    figures = []
+    for number, part in enumerate(parts, 1):
+        console.note(f"Measuring {part} ({number} of {len(parts)})")
+        figures += measure(part, scale)
+    machine = f"{platform.machine()}, {cores()} cores, Python {platform.python_version()}"
+    result = document("bench", machine=machine, scale=scale, records=figures)
+    save_document(out / "bench.json", result)
+    if as_json:
+        console.print_json(result)
+        return
+    header = ["figure", "unit", "measured", "baseline", "ratio", "aim", "met"]
+    console.print_table(header, map(_row, result["records"]), machine)
+
+
+def _row(figure: dict[str, Any]) -> list[str]:
+    numbers = [_number(figure[name]) for name in ("value", "baseline", "ratio")]
+    limits = (("≥", figure["least"]), ("≤", figure["most"]))
+    aim = " ".join(f"{sign} {limit:g}" for sign, limit in limits if limit is not None)
+    met = {True: "yes", False: "no", None: ""}[figure["met"]]
+    return [figure["name"], figure["unit"], *numbers, aim, met]
+
+
+def _number(value: float | None) -> str:
+    return "" if value is None else f"{value:,.0f}" if value >= 100 else f"{value:.3g}"

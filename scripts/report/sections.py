@@ -1,0 +1,144 @@
+"""What the report says of each kind of result. A kind that it does not know gets plain tables."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from scfde.model.errors import InputError
+from scfde.scripts.plots import curves
+from scfde.scripts.plots.formats import formats_figure
+from scfde.scripts.report.parts import Part, facts, grid, picture, records, settings_parts
+from scfde.scripts.tables import ber_table
+
+TITLES = {
+    "sim": "Bit-exactness",
+    "ber": "Bit error rates",
+    "detect": "Recordings",
+    "wordlength": "Word lengths",
+    "ranges": "Signal ranges",
+    "sensitivity": "Sensitivity",
+    "soak": "Long runs",
+    "synth": "FPGA resources",
+    "paper": "The paper's claims",
+    "bench": "Speed",
+}
+SHOWN_ELSEWHERE = ("format", "kind", "version", "settings", "formats", "learning", "histograms")
+
+
+class Result(NamedTuple):
+    """A saved document and its file."""
+
+    path: Path
+    content: dict[str, Any]
+
+
+@dataclass
+class Section:
+    """All results of one kind. `passed` is None unless the kind is a check."""
+
+    title: str
+    summary: str = ""
+    passed: bool | None = None
+    parts: list[Part] = field(default_factory=list)
+
+
+def sections(results: Sequence[Result]) -> list[Section]:
+    """A section for each kind among `results`."""
+    made = []
+    for kind in dict.fromkeys([*TITLES, *(result.content["kind"] for result in results)]):
+        group = [result for result in results if result.content["kind"] == kind]
+        if not group:
+            continue
+        details: list[Part] = []
+        for result in group:
+            with _blamed(result):
+                details += _details(result)
+        with _blamed(*group):
+            section = _overview(kind, [result.content for result in group])
+        section.parts += details
+        made.append(section)
+    return made
+
+
+def _overview(kind: str, group: Sequence[Mapping[str, Any]]) -> Section:
+    section = Section(TITLES.get(kind, kind))
+    rows = [record for content in group for record in content.get("records", [])]
+    if kind == "sim":
+        words, wrong = (sum(row[name] for row in rows) for name in ("words_compared", "mismatches"))
+        section.passed = words > 0 and not wrong
+        section.summary = f"RTL against the bit-true model: {wrong:,} of {words:,} words differ"
+    elif kind == "ber":
+        bits = sum(row["bits"] for row in rows)
+        section.summary = f"{len(rows):,} {'point' if len(rows) == 1 else 'points'}, {bits:,} bits"
+        by_axis: dict[str, list[Mapping[str, Any]]] = {}
+        for content in group:
+            by_axis.setdefault(curves.sweep_axis([content]), []).append(content)
+        for axis, together in by_axis.items():
+            caption = f"BER with 95 % intervals, and output SINR, against {axis}"
+            section.parts.append(picture(curves.ber_figure(*together), caption))
+    elif kind == "synth":
+        section.parts.append(records([_scalars(content) for content in group]))
+    return section
+
+
+def _details(result: Result) -> Iterator[Part]:
+    content, kind = result.content, result.content["kind"]
+    yield Part("heading", str(result.path), note=f"scfde {content.get('version', '')}")
+    if kind == "ber":
+        yield grid(ber_table(content))
+    else:
+        if kind != "synth" and (scalars := _scalars(content)):
+            yield facts(scalars)
+        yield from _tables(content)
+    if content.get("learning"):
+        yield picture(curves.learning_figure(content["learning"]), "Learning curves")
+    if content.get("histograms"):
+        yield picture(curves.histogram_figure(content["histograms"]), "Histograms of soft symbols")
+    formats = content.get("formats") or []
+    for one in formats if isinstance(formats, list) else [formats]:
+        yield from _formats(one, content.get("records", []) if kind == "ranges" else [], kind)
+    if isinstance(content.get("settings"), dict):
+        yield from settings_parts(content["settings"])
+
+
+def _tables(content: Mapping[str, Any]) -> Iterator[Part]:
+    for name, value in content.items():
+        if name in SHOWN_ELSEWHERE or not value:
+            continue
+        title = "" if name == "records" else name.replace("_", " ")
+        if isinstance(value, list) and all(isinstance(row, dict) for row in value):
+            yield records(value, title)
+        elif isinstance(value, dict) and all(isinstance(row, dict) for row in value.values()):
+            yield records([{"": key} | row for key, row in value.items()], title)
+        elif isinstance(value, dict):
+            yield records([value], title)
+
+
+def _formats(
+    formats: Mapping[str, Any], ranges: Sequence[Mapping[str, Any]], kind: str
+) -> Iterator[Part]:
+    signals, title = formats["signals"], f"Formats of {formats['algorithm']}"
+    if kind in ("wordlength", "ranges"):
+        yield picture(formats_figure(signals, ranges), title)
+    yield records([{"signal": name} | row for name, row in signals.items()], title).folded()
+
+
+def _scalars(content: Mapping[str, Any]) -> dict[str, Any]:
+    return {
+        name: value
+        for name, value in content.items()
+        if name not in SHOWN_ELSEWHERE and isinstance(value, str | int | float)
+    }
+
+
+@contextmanager
+def _blamed(*results: Result) -> Iterator[None]:
+    """A result is a user's file, and may hold anything."""
+    try:
+        yield
+    except (LookupError, TypeError, ValueError, AttributeError, ArithmeticError) as error:
+        names = " or ".join(str(result.path) for result in results)
+        fault = f"{type(error).__name__}: {error}".splitlines()[0]
+        raise InputError(f"{names} is damaged ({fault}); make it again or leave it out") from error

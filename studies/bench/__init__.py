@@ -1,0 +1,5 @@
+"""The speed and memory figures, each against a baseline measured in the same run."""
+
+from scfde.studies.bench.figures import PARTS, Figure, measure
+
+__all__ = ["PARTS", "Figure", "measure"]
