@@ -47,7 +47,8 @@ synth: venv ## synthesis, place and route for an ECP5-85F
 	$(SCFDE) synth $(ARGS)
 
 hil: venv ## BER measured in an FPGA: the one on PORT=/dev/ttyUSB0, else a simulated one
-	$(SCFDE) hil $(if $(PORT),--port $(PORT),--virtual) $(ARGS)
+	$(SCFDE) hil $(if $(PORT),--port $(PORT),--virtual) --check --golden \
+		--snr 0:2:12 --realizations 12 --test 1000 $(ARGS)
 
 bench: venv ## the speed figures of the docs
 	$(SCFDE) bench $(ARGS)
