@@ -108,7 +108,7 @@ def _emulator(board: Board, program: Program) -> Step:
     counted, expected = ([runner.run(*stage) for stage in stages] for runner in (board, replay))
     errors = [sum(counts.errors for counts in run) for run in (counted, expected)]
     detail = (
-        f"{program.users} users, {sum(counts.bits for counts in counted)} bits: {errors[0]} errors, "
+        f"{program.users} users, {sum(c.bits for c in counted)} bits: {errors[0]} errors, "
         f"{errors[1]} in the replay; the sums {'agree' if counted == expected else 'differ'}"
     )
     return Step("emulator", counted == expected, detail)
