@@ -4,36 +4,25 @@ A value of type `Lanes` is eight real or eight complex doubles in vector registe
 and imaginary parts apart. It takes +, −, × and ÷ with its like and with scalars, so a kernel reads
 as the equations of one bin and computes eight. LLVM splits the vectors to suit the processor.
 In memory, complex lanes are the last two axes of a float array: (…, 2, 8).
-
-numba renews a cached kernel only when the kernel's own file changes. After editing this file,
-delete the `*.nbi` files under `__pycache__`.
 """
 
 import operator
 from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import njit
 from numba.core import cgutils, types
 from numba.extending import intrinsic, models, overload, register_model
 from numpy.typing import NDArray
 
 WIDTH = 8
 
-F = TypeVar("F", bound=Callable[..., Any])
 Parts = list[Any]  # LLVM vectors: [real] or [real, imaginary]
 
 _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
 _FUSE = ("contract", "reassoc", "nsz")
 _intrinsic: Callable[[Callable[..., Any]], Callable[..., Any]] = intrinsic
-
-
-def kernel(function: F) -> F:
-    """Compile with numba, cached on disk. Division by zero gives infinity, as in NumPy."""
-    options: Any = {"cache": True, "nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
-    return cast(F, njit(**options)(function))
 
 
 def zeros(*shape: int) -> NDArray[np.float64]:
@@ -62,7 +51,7 @@ class Lanes(types.Type):
 
     def __init__(self, parts: int) -> None:
         self.parts = parts
-        super().__init__(name=f"Lanes({parts})")
+        super().__init__(name=f"Lanes({parts})")  # type: ignore[no-untyped-call]
 
 
 @register_model(Lanes)
@@ -183,10 +172,9 @@ def total(_: Any, value: Any) -> Any:
 def _addresses(context: Any, builder: Any, signature: Any, values: Any) -> Parts:
     """Pointers to the two vectors that start at array[index]. Nothing checks the bounds."""
     kind, index_kind = signature.args[:2]
-    if isinstance(index_kind, types.BaseTuple):
-        given = zip(cgutils.unpack_tuple(builder, values[1]), index_kind, strict=True)
-    else:
-        given = zip([values[1]], [index_kind], strict=True)
+    given = [(values[1], index_kind)]
+    if hasattr(index_kind, "types"):  # a tuple
+        given = list(zip(cgutils.unpack_tuple(builder, values[1]), index_kind.types, strict=True))
     index = [context.cast(builder, value, each, types.intp) for value, each in given]
     index += [context.get_constant(types.intp, 0)] * (kind.ndim - len(index))
     array = context.make_array(kind)(context, builder, values[0])

@@ -9,7 +9,7 @@ from scipy.special import ndtr
 from scfde.model.detector import Complex, Real
 from scfde.model.detectors.bounds import signatures
 from scfde.model.errors import InputError
-from scfde.model.lanes import kernel
+from scfde.model.jit import kernel
 from scfde.model.link import Link, spreading_codes
 from scfde.model.settings import Settings
 from scfde.model.tally import sinr_db
@@ -68,6 +68,8 @@ def predict(link: Link, weights: Complex) -> Prediction:
         raise InputError("under a carrier offset, drift or an interferer, errors must be counted")
     if np.shape(weights) != (settings.block_size, settings.spreading):
         raise InputError(f"weights must be N × Nc, not of the shape {np.shape(weights)}")
+    if not (np.abs(weights) < 1e100).all():
+        weights = np.zeros_like(weights)  # a detector that diverged only guesses
     users = settings.users_at(link.position)
     if link.channel.lead or link.taps[settings.prefix + 1 :].any():
         rows = _linear_response(link, weights, users)

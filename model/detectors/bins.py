@@ -12,7 +12,8 @@ import numpy as np
 
 from scfde.model import lanes
 from scfde.model.detector import Complex, Int8, Mode, Real
-from scfde.model.lanes import conj, inner, kernel, load, spread, store, total
+from scfde.model.jit import inlined, lean
+from scfde.model.lanes import conj, inner, load, spread, store, total
 
 
 class Plan(NamedTuple):
@@ -66,13 +67,23 @@ def _plan(size: int) -> Plan:
     return Plan(lanes.pack(within / np.sqrt(size)), np.fft.fft(np.eye(size // used)))
 
 
-@kernel
+@lean
 def transform(front: Front, values: Complex | Real, spectrum: Real) -> None:
     """spectrum[:, p] = the unitary DFT of values[p], values[p + phases], …"""
-    within, across = front.plan
-    scratch = front.scratch
-    groups, phases = spectrum.shape[:2]
-    used = len(within) // groups
+    groups = len(spectrum)
+    used = len(front.plan.lanes) // groups
+    if used == lanes.WIDTH and groups == 4:  # constant bounds unroll, at the paper's size
+        _transform(front, values, spectrum, (lanes.WIDTH, 4))
+    else:
+        _transform(front, values, spectrum, (used, groups))
+
+
+@inlined
+def _transform(
+    front: Front, values: Complex | Real, spectrum: Real, split: tuple[int, int]
+) -> None:
+    (within, across), scratch = front.plan, front.scratch
+    (used, groups), phases = split, spectrum.shape[1]
     for phase in range(phases):
         for b in range(groups):
             summed = spread(0j)
@@ -87,7 +98,7 @@ def transform(front: Front, values: Complex | Real, spectrum: Real) -> None:
             store(spectrum, (g, phase), summed)
 
 
-@kernel
+@lean
 def detect_block(front: Front, block: Complex, soft: Real) -> None:
     """Filter the M chips of a block: soft = Re IDFT(Σ_p weights[:, p]·v[:, p])."""
     (within, across), weights, spectrum, output = front[:4]
@@ -106,7 +117,7 @@ def detect_block(front: Front, block: Complex, soft: Real) -> None:
             soft[m] = total(inner(load(within, m), summed))
 
 
-@kernel
+@lean
 def choose_target(front: Front, mode: int, pilots: Int8, soft: Real) -> None:
     """The pilots when training, the sliced output when tracking."""
     target = front.target
@@ -114,7 +125,7 @@ def choose_target(front: Front, mode: int, pilots: Int8, soft: Real) -> None:
         target[m] = pilots[m] if mode == Mode.TRAIN else (-1 if soft[m] < 0 else 1)
 
 
-@kernel
+@lean
 def copy(source: Real, destination: Real) -> None:
     """Copy lanes [g, p]."""
     for g in range(source.shape[0]):
@@ -122,7 +133,7 @@ def copy(source: Real, destination: Real) -> None:
             store(destination, (g, p), load(source, (g, p)))
 
 
-@kernel
+@lean
 def add_covariance(matrix: Real, v: Real, forgetting: float) -> None:
     """R = λ·R + conj(v)·vᵀ in every bin, for lanes R[g, j, i]."""
     for g in range(v.shape[0]):
@@ -133,7 +144,7 @@ def add_covariance(matrix: Real, v: Real, forgetting: float) -> None:
                 store(matrix, (g, j, i), kept + own * load(v, (g, i)))
 
 
-@kernel
+@lean
 def detect_frozen(front: Front, frames: Complex, soft: Real) -> None:
     """Detect frames, each a prefix and a block, with the weights as they are."""
     prefix = frames.shape[1] - soft.shape[1] * front.weights.shape[1]

@@ -6,7 +6,8 @@ import numpy as np
 
 from scfde.model.detector import Complex, Detector, Int8, Real, SideInfo
 from scfde.model.detectors import bins
-from scfde.model.detectors.sce.equaliser import design, make_equaliser
+from scfde.model.detectors.rules import finite
+from scfde.model.detectors.sce.equaliser import design, make_equaliser, phase_rotation
 from scfde.model.errors import InputError, ScfdeWarning
 from scfde.model.link.transmitter import spreading_codes
 from scfde.model.settings import Settings
@@ -21,11 +22,27 @@ def signatures(settings: Settings, channel: Complex, users: int) -> Complex:
 
 
 def mmse_weights(settings: Settings, truth: SideInfo) -> Complex:
-    """conj((G·Gᴴ + σ²·I)⁻¹·g₀) in each bin, solved in the K dimensions of the users."""
+    """The paper's W_MMSE: conj((G·Gᴴ + σ²·I)⁻¹·g₀), solved in each bin for the K users."""
     g = signatures(settings, truth.channel, truth.users).transpose(1, 2, 0)
     floor = max(truth.noise_variance, 1e-14 * np.abs(g).max() ** 2, 1e-280)
     gram = g.conj().swapaxes(1, 2) @ g + floor * np.eye(truth.users)
     return np.asarray((g @ np.linalg.inv(gram)[:, :, :1])[:, :, 0].conj())
+
+
+def equalised_mmse_weights(settings: Settings, truth: SideInfo) -> Complex:
+    """The same bound in SCE's form: C_MMSE = (Λ·F·D·Dᴴ·Fᴴ·Λᴴ + σ²·I)⁻¹·Λ, then despreading.
+
+    C_MMSE couples only the Nc bins n + N·j that share an n.
+    """
+    size, spreading = settings.block_size, settings.spreading
+    codes = np.fft.fft(spreading_codes(settings)[: truth.users], size * spreading)
+    codes = codes.reshape(-1, spreading, size).T / np.sqrt(spreading)  # [n, j, k]
+    channel = np.fft.fft(truth.channel, size * spreading).reshape(spreading, size).T[:, :, None]
+    received, identity = channel * codes, np.eye(spreading)
+    covariance = received @ received.conj().swapaxes(1, 2) + truth.noise_variance * identity
+    equaliser = np.linalg.solve(covariance, channel * identity)
+    despread = (equaliser @ codes[:, :, :1]).conj()
+    return np.asarray((despread * phase_rotation(size, spreading)).sum(axis=1))
 
 
 def diagonal_weights(settings: Settings, truth: SideInfo) -> Complex:
@@ -63,7 +80,7 @@ class BoundDetector(Detector):
         for weights, rows in ((self._before, slice(join)), (self._after, slice(join, None))):
             self._front.weights[:] = bins.to_lanes(weights)
             bins.detect_frozen(self._front, frames[rows], soft[rows])
-        return soft
+        return finite(self.settings, frames, soft)
 
     @property
     def weights(self) -> Complex:

@@ -13,8 +13,9 @@ from scfde.model import lanes
 from scfde.model.detector import Complex, Detector, Int8, Mode, Real, SideInfo
 from scfde.model.detectors import bins
 from scfde.model.detectors.bins import Front, choose_target, copy, detect_block, transform
-from scfde.model.detectors.rules import TINY, VANISHED, Rule, Tuning, gear, require_finite, tuning
-from scfde.model.lanes import conj, inner, kernel, load, load_real, smaller, spread, store, total
+from scfde.model.detectors.rules import TINY, VANISHED, Rule, Tuning, finite, gear, tuning
+from scfde.model.jit import lean
+from scfde.model.lanes import conj, inner, load, load_real, smaller, spread, store, total
 from scfde.model.settings import Settings
 
 
@@ -47,15 +48,14 @@ class DirectDetector(Detector):
     def detect(self, frames: Complex, pilots: Int8, modes: Int8) -> Real:
         soft = np.empty((len(frames), self.settings.block_size))
         _run(self._front, self._state, self._tuning, self.blocks, (frames, pilots, modes, soft))
-        require_finite(self.settings, soft, self._state.weights)
-        return soft
+        return finite(self.settings, frames, soft)
 
     @property
     def weights(self) -> Complex:
         return bins.from_lanes(self._state.weights, self.settings.block_size)
 
 
-@kernel
+@lean
 def _run(
     front: Front, state: State, tuned: Tuning, first: int, data: tuple[Complex, Int8, Int8, Real]
 ) -> None:
@@ -85,7 +85,7 @@ def _run(
         state.updates[0] += 1
 
 
-@kernel
+@lean
 def _step(weights: Real, v: Real, along: Real, size: float) -> None:
     """w[n] += size·conj(v[n])·along[n]."""
     for g in range(v.shape[0]):
@@ -94,7 +94,7 @@ def _step(weights: Real, v: Real, along: Real, size: float) -> None:
             store(weights, (g, p), load(weights, (g, p)) + conj(load(v, (g, p))) * scaled)
 
 
-@kernel
+@lean
 def _rls(state: State, v: Real, tuned: Tuning) -> None:
     """Bierman's update of R⁻¹ = U·diag(d)·Uᴴ, then w += R⁻¹·conj(v)·e.
 
@@ -124,7 +124,7 @@ def _rls(state: State, v: Real, tuned: Tuning) -> None:
             store(weights, (g, p), load(weights, (g, p)) + load(gain, (g, p)) * scaled)
 
 
-@kernel
+@lean
 def _cg(state: State, v: Real, iterations: int) -> None:
     """Table I's iterations in N dimensions, as Y·Yᴴ = diag(q). The step s goes to work[0]."""
     e, s, p, q = state.error, state.work[0], state.work[1], state.work[2]
@@ -159,7 +159,7 @@ def _cg(state: State, v: Real, iterations: int) -> None:
             store(p, g, load(e, g) + load(p, g) * beta)
 
 
-@kernel
+@lean
 def _accumulate(state: State, front: Front, forgetting: float) -> None:
     """R = λ·R + conj(v)·vᵀ and p = λ·p + conj(v)·B."""
     v, cross = front.spectrum, state.cross
@@ -171,7 +171,7 @@ def _accumulate(state: State, front: Front, forgetting: float) -> None:
             store(cross, (g, j), load(cross, (g, j)) * forgetting + own * target)
 
 
-@kernel
+@lean
 def _apply(matrix: Real, vector: Real, image: Real) -> float:
     """image = R·vector in every bin. Returns vectorᴴ·image."""
     quadratic = spread(0.0)
@@ -185,7 +185,7 @@ def _apply(matrix: Real, vector: Real, image: Real) -> float:
     return float(total(quadratic))
 
 
-@kernel
+@lean
 def _combine(result: Real, a: Real, scale: float, b: Real) -> float:
     """result = a + scale·b. Returns ‖result‖²."""
     energy = spread(0.0)
@@ -197,7 +197,7 @@ def _combine(result: Real, a: Real, scale: float, b: Real) -> float:
     return float(total(energy))
 
 
-@kernel
+@lean
 def _solve(state: State, iterations: int) -> None:
     """Plain CG on R·w = p, over all bins as one system, from the last weights."""
     w, residual, direction, image = state.weights, state.work[0], state.work[1], state.work[2]

@@ -1,13 +1,14 @@
 """What the adaptive rules of DA and SCE have in common."""
 
+import warnings
 from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
 
-from scfde.model.detector import Real
-from scfde.model.errors import InputError
-from scfde.model.lanes import kernel
+from scfde.model.detector import Complex, Real
+from scfde.model.errors import InputError, ScfdeWarning
+from scfde.model.jit import lean
 from scfde.model.settings import RULES, Settings
 
 TINY = 1e-280
@@ -50,7 +51,7 @@ def tuning(settings: Settings) -> Tuning:
     )
 
 
-@kernel
+@lean
 def gear(rule: int, updates: int) -> float:
     """The scale of CG's step: 2^−min(5, bit_length(updates // 16)) if it is geared, else 1."""
     shift = 0
@@ -59,11 +60,13 @@ def gear(rule: int, updates: int) -> float:
     return 1 / (1 << shift)
 
 
-def require_finite(settings: Settings, *arrays: Real) -> None:
-    """Refuse to go on once a detector's numbers have overflowed."""
-    if all(np.isfinite(array).all() for array in arrays):
-        return
+def finite(settings: Settings, frames: Complex, soft: Real) -> Real:
+    """`soft`, with zeros where the detector overflowed: a sweep over step sizes must go on."""
+    if np.isfinite(soft).all():
+        return soft
+    if not np.isfinite(frames).all():
+        raise InputError("the chips hold NaN or infinite values; remove them")
     step = {"da-lms": "lower mu_w, or ", "sce-lms": "lower mu_h, or "}.get(settings.algorithm, "")
-    raise InputError(
-        f"{settings.algorithm} diverged; {step}check that the chips are finite and near unit power"
-    )
+    message = f"{settings.algorithm} diverged and gives zeros; {step}bring the chips to unit power"
+    warnings.warn(message, ScfdeWarning, stacklevel=1)
+    return np.where(np.isfinite(soft), soft, 0.0)

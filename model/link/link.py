@@ -82,6 +82,24 @@ class Link:
         self.position += blocks
         return chips, symbols
 
+    def waveform(self, first: int, count: int) -> Complex:
+        """Blocks ahead of the matched filter, one a row, at `oversampling` ≥ 2 samples a chip.
+
+        That is the pulses through the channel, and white noise, times the gain; the carrier offset
+        and the interferer come later. Blocks before block 0 hold noise and the pulses' skirts.
+        """
+        length, factor = self.settings.frame_chips, self.settings.oversampling
+        if factor < 2:
+            raise InputError("a waveform needs an oversampling of 2 or more")
+        sent, start, _ = self._sent(first, count)
+        pulse = self.gain * self.channel.waveform_taps(first, count)
+        phases = np.empty((factor, count, length), dtype=np.complex128)
+        for phase in range(factor):
+            convolve(sent, start, np.ascontiguousarray(pulse[:, phase::factor]), phases[phase])
+        samples = np.ascontiguousarray(phases.transpose(1, 2, 0)).reshape(count, length * factor)
+        add_noise(samples, self._noise_key, first, self.gain * math.sqrt(self._noise_variance))
+        return samples
+
     def _signal_power(self, taps: Complex) -> float:
         codes = spreading_codes(self.settings)[: self.settings.users_at(0)]
         energy = sum(np.linalg.norm(np.convolve(taps, code)) ** 2 for code in codes)
@@ -109,22 +127,15 @@ class Link:
         return chips, symbols
 
     def _waveform_level(self, first: int, count: int) -> tuple[Complex, Int8]:
-        """Pulses through the oversampled channel, white noise, matched filter, chip sampling."""
+        """The waveform through the matched filter, sampled once a chip."""
         length, factor = self.settings.frame_chips, self.settings.oversampling
-        margin = math.ceil((SPAN + 1) / length)  # blocks that the matched filter looks into
-        first, rows = first - margin, count + 2 * margin
-        sent, start, symbols = self._sent(first, rows)
-        pulse = self.gain * self.channel.waveform_taps(first, rows)
-        phases = np.empty((factor, rows, length), dtype=np.complex128)
-        for phase in range(factor):
-            convolve(sent, start, np.ascontiguousarray(pulse[:, phase::factor]), phases[phase])
-        samples = np.ascontiguousarray(phases.transpose(1, 2, 0)).reshape(rows, length * factor)
-        add_noise(samples, self._noise_key, first, self.gain * math.sqrt(self._noise_variance))
+        margin = math.ceil((SPAN + 1) / length)  # blocks that the filter looks into
+        samples = self.waveform(first - margin, count + 2 * margin)
         matched = pulse_taps(factor, self.settings.rolloff)
         windows = sliding_window_view(samples.ravel(), len(matched))[::factor]
         wanted = windows[margin * length - SPAN :][: count * length]
         chips = np.einsum("tk,k->t", wanted, matched.astype(np.complex128))
-        return chips.reshape(count, length), symbols[margin : margin + count]
+        return chips.reshape(count, length), self._transmitter.symbols(first, count)[0]
 
     def _tone(self, hertz: float, first: int, count: int) -> Complex:
         """exp(2πi·f·t) at the chips of these blocks."""

@@ -12,13 +12,13 @@ from scfde.model import lanes
 from scfde.model.detector import Complex, Detector, Int8, Mode, Real, SideInfo
 from scfde.model.detectors import bins
 from scfde.model.detectors.bins import Front, choose_target, copy, detect_block
-from scfde.model.detectors.rules import Tuning, require_finite, tuning
+from scfde.model.detectors.rules import Tuning, finite, tuning
 from scfde.model.detectors.sce.channel_fit import Fit, adapt, correlate, explained, make_fit
 from scfde.model.detectors.sce.equaliser import Equaliser, design, make_equaliser
 from scfde.model.detectors.sce.estimators import Estimates, subspace_estimate, users_from_power
 from scfde.model.detectors.sce.toeplitz import dot
 from scfde.model.errors import InputError
-from scfde.model.lanes import kernel
+from scfde.model.jit import lean
 from scfde.model.link.transmitter import spreading_codes
 from scfde.model.settings import Settings
 
@@ -80,8 +80,7 @@ class StructuredDetector(Detector):
             row += done
             if paused:
                 self._estimate_subspace()
-        require_finite(self.settings, soft, self._state.equaliser.weights)
-        return soft
+        return finite(self.settings, frames, soft)
 
     @property
     def weights(self) -> Complex:
@@ -108,13 +107,13 @@ class StructuredDetector(Detector):
 
     def _estimate_subspace(self) -> None:
         """Until there are twice as many blocks as phases, the simplified estimator stands in."""
-        require_finite(self.settings, self._state.covariance)
         count, forgetting = int(self._record["updates"]), self.settings.forgetting
         weight, squares = (
             count if rate == 1 else (1 - rate**count) / (1 - rate)
             for rate in (forgetting, forgetting**2)
         )
-        if (samples := weight**2 / squares) >= 2 * self.settings.spreading:
+        samples = weight**2 / squares
+        if samples >= 2 * self.settings.spreading and np.isfinite(self._state.covariance).all():
             covariance = bins.from_lanes(self._state.covariance, self.settings.block_size)
             self._give(subspace_estimate(covariance / weight, samples))
             _redesign(self._state)
@@ -124,7 +123,7 @@ class StructuredDetector(Detector):
         self._record["source"], self._record["max_users"] = _GIVEN, self.settings.spreading
 
 
-@kernel
+@lean
 def _run(
     state: _State, tuned: Tuning, first: int, data: tuple[Complex, Int8, Int8, Real]
 ) -> tuple[int, bool]:
@@ -155,7 +154,7 @@ def _run(
     return len(frames), False
 
 
-@kernel
+@lean
 def _estimate(state: _State, block: Complex) -> None:
     """The paper's pair: σ² from this block's residual, K from the mean power of all blocks."""
     record, taps, energy = state.record[0], state.fit.taps, dot(block, block)
@@ -167,7 +166,7 @@ def _estimate(state: _State, block: Complex) -> None:
     record["users"] = users_from_power(power, variance, dot(taps, taps), len(state.code))
 
 
-@kernel
+@lean
 def _redesign(state: _State) -> None:
     record = state.record[0]
     users = max(1.0, np.floor(min(record["users"], record["max_users"])))

@@ -9,7 +9,8 @@ from scfde.model import lanes
 from scfde.model.detector import Complex, Real
 from scfde.model.detectors.bins import Front, to_lanes, transform
 from scfde.model.detectors.sce.toeplitz import dot
-from scfde.model.lanes import conj, inner, kernel, load, spread, store
+from scfde.model.jit import lean
+from scfde.model.lanes import conj, inner, load, spread, store
 from scfde.model.link.transmitter import spreading_codes
 from scfde.model.settings import Settings
 
@@ -18,7 +19,7 @@ class Equaliser(NamedTuple):
     """Tables and result of `design`, as lanes. Index j stands for bin n + N·j of the M bins."""
 
     weights: Real  # [g, p]
-    rotation: Real  # [g, j, p]: the unitary T that turns the bins' chip phases into the M bins
+    rotation: Real  # [g, j, p]: `phase_rotation`
     code: Real  # [g, j]: the despreader's response
     phases: Real  # scratch [g, p]
     wide: Real  # scratch [g, j]
@@ -35,14 +36,19 @@ def make_equaliser(settings: Settings) -> Equaliser:
     return Equaliser(weights, rotation, despreader, phases, wide, padded)
 
 
-@functools.lru_cache(maxsize=4)
-def _rotation(size: int, spreading: int) -> Real:
+def phase_rotation(size: int, spreading: int) -> Complex:
+    """The unitary T[n, j, p] that turns v[n] into the bins n + N·j of the M-point DFT."""
     wide = np.arange(size)[:, None] + size * np.arange(spreading)
     turns = wide[:, :, None] * np.arange(spreading) / (size * spreading)
-    return to_lanes(np.exp(-2j * np.pi * turns) / np.sqrt(spreading))
+    return np.asarray(np.exp(-2j * np.pi * turns) / np.sqrt(spreading))
 
 
-@kernel
+@functools.lru_cache(maxsize=4)
+def _rotation(size: int, spreading: int) -> Real:
+    return to_lanes(phase_rotation(size, spreading))
+
+
+@lean
 def design(equaliser: Equaliser, front: Front, taps: Complex, noise_a_user: float) -> None:
     """Set the weights to conj(H)/(|H|² + Nc·σ²/K) and despreading, given σ²/K."""
     weights, rotation, code, phases, wide, padded = equaliser

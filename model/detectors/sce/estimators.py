@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from scfde.model.detector import Complex
-from scfde.model.lanes import kernel
+from scfde.model.jit import lean
 
 __all__ = ["Estimates", "subspace_estimate", "users_from_power"]
 
@@ -21,7 +21,7 @@ class Estimates(NamedTuple):
     users: float
 
 
-@kernel
+@lean
 def users_from_power(power: float, variance: float, channel_energy: float, spreading: int) -> float:
     """The paper's K̂ = (P − σ²)·Nc/‖h‖², from the mean power P of a chip. Infinite while h = 0."""
     return (power - variance) * spreading / channel_energy if channel_energy > 0 else np.inf

@@ -1,0 +1,87 @@
+"""`scfde channel`: statistics, a plot and a file of a channel's impulse responses."""
+
+from pathlib import Path
+
+import click
+
+from scfde.model.errors import InputError
+from scfde.scripts import options
+from scfde.scripts.given import Given
+
+DEFAULT_REALIZATIONS = 100
+PLOT_SUFFIXES = (".png", ".pdf", ".svg")
+LABELS = {
+    "mean_delay_ns": "mean excess delay, ns",
+    "rms_delay_ns": "RMS delay spread, ns",
+    "taps_within_10_db": "taps within 10 dB of the peak",
+    "taps_for_85_percent": "taps that hold 85 % of the energy",
+    "percent_in_100_taps": "energy in the first 100 taps, %",
+    "percent_after_prefix": "energy after the prefix, %",
+}
+
+
+@click.command()
+@options.channel
+@click.option(
+    "--realizations", type=options.Count(), help="Channels.  [default: 100, or all in a file]"
+)
+@options.setting("--prefix", "CHIPS", "Length of the cyclic prefix.")
+@options.config
+@options.seed
+@options.out(None, "Write the responses to this .npy file.", folder=False)
+@click.option(
+    "--plot",
+    type=options.FILE,
+    help="A .png, .pdf or .svg file.  [default: beside --out, or build/channel/channel.png]",
+)
+@options.as_json
+def command(
+    given: Given,
+    realizations: int | None,
+    seed: int,
+    out: Path | None,
+    plot: Path | None,
+    as_json: bool,
+) -> None:
+    """Draw or read impulse responses, print their statistics and plot them.
+
+    The responses are whole, start at their first arrival, and have unit energy at 8 GHz. They are
+    the ones that `scfde ber` meets with the same seed.
+    """
+    settings = given.settings()
+    plot = plot or (out.with_suffix(".png") if out else Path("build/channel/channel.png"))
+    _check_paths(settings.channel, out, plot)
+
+    from scfde.model.link.source import channel_count
+    from scfde.model.link.survey import survey
+    from scfde.scripts.console import note, print_json, print_table, progress
+    from scfde.scripts.plots.channel import channel_figure
+    from scfde.scripts.plots.style import save
+    from scfde.studies.documents import document
+
+    count = realizations or channel_count(settings) or DEFAULT_REALIZATIONS
+    with progress("channels") as advance:
+        found = survey(settings, count, seed, advance)
+    if out:
+        found.save(out)
+        note(f"wrote {out}: {count} × {len(found.profile)} taps")
+    save(channel_figure(found), plot)
+    note(f"wrote {plot}")
+    summary = found.summary()
+    if as_json:
+        records = [{"statistic": name, **values} for name, values in summary.items()]
+        facts = {"seed": seed, "realizations": count, "taps": len(found.profile)}
+        print_json(document("channel", settings=settings, **facts, records=records))
+        return
+    rows = [[LABELS[name], *(f"{v:.2f}" for v in row.values())] for name, row in summary.items()]
+    title = f"{settings.channel}: {count} realisations at 8 GHz"
+    print_table(["", "mean", "deviation", "least", "most"], rows, title)
+
+
+def _check_paths(channel: str, out: Path | None, plot: Path) -> None:
+    if out and out.suffix.lower() != ".npy":
+        raise InputError(f"--out writes a NumPy array; end its name in .npy, not {out.name!r}")
+    if out and out.resolve() == Path(channel).resolve():
+        raise InputError(f"--out would overwrite the channel file {channel}; choose another name")
+    if plot.suffix.lower() not in PLOT_SUFFIXES:
+        raise InputError(f"--plot must end in {', '.join(PLOT_SUFFIXES)}, not {plot.name!r}")

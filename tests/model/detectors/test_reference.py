@@ -1,0 +1,51 @@
+"""The detectors against the figures of an independent model, on its channels."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from scfde.model.detectors import open_detector
+from scfde.model.link import Link
+from scfde.model.prediction import predict
+from scfde.model.settings import ALGORITHMS, Settings
+
+SHARED = Path(__file__).parents[4] / "shared"
+CHANNELS, TABLES = SHARED / "data" / "cm2-8ghz.npy", SHARED / "algorithms.md"
+ROWS = [(name, 8) for name in ALGORITHMS] + [(n, c) for n in ("da-cg", "sce-cg") for c in (1, 2)]
+
+pytestmark = pytest.mark.skipif(
+    not (CHANNELS.exists() and TABLES.exists()), reason="the reference data is not beside the repo"
+)
+
+
+def reference(snr_db, algorithm, iterations):
+    """{training blocks: (SINR in dB, Gaussian BER)} from one row of the tables."""
+    table = TABLES.read_text(encoding="utf-8").split(f"| SNR {snr_db} dB |")[1]
+    label = algorithm if iterations == 8 else f"{algorithm}, c = {iterations}"
+    row = next(line for line in table.splitlines() if line.startswith(f"| {label} |"))
+    cells = [(float(sinr), float(ber)) for sinr, ber in re.findall(r"([\d.]+) dB, (\S+)", row)]
+    return dict(zip((30, 100, 500)[-len(cells) :], cells, strict=True))
+
+
+def frozen_after(settings, realization, marks):
+    link = Link(settings, 0, realization)
+    detector = open_detector(settings, link.side_info)
+    for mark in marks:
+        detector.process(*link.send(mark - link.position))
+        predicted = predict(link, detector.weights)
+        yield predicted.sinr_db, predicted.gaussian_ber
+
+
+@pytest.mark.parametrize(("algorithm", "iterations"), ROWS)
+@pytest.mark.parametrize(("snr_db", "ber_factor"), [(10, 1.25), (16, 2.0)])
+def test_a_row_of_the_reference_tables(snr_db, ber_factor, algorithm, iterations):
+    expected = reference(snr_db, algorithm, iterations)
+    settings = Settings(
+        algorithm=algorithm, iterations=iterations, snr_db=snr_db, channel=str(CHANNELS)
+    )
+    sinr, ber = np.mean([list(frozen_after(settings, r, expected)) for r in range(100)], axis=0).T
+    expected_sinr, expected_ber = np.array(list(expected.values())).T
+    assert sinr == pytest.approx(expected_sinr, abs=0.5 if algorithm.endswith("cg") else 0.15)
+    assert np.log(ber) == pytest.approx(np.log(expected_ber), abs=np.log(ber_factor))
