@@ -1,11 +1,11 @@
 """The terminal: results on standard output, progress and notes on standard error."""
 
 import sys
-import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from datetime import timedelta
+from time import monotonic
 from typing import Any
 
 from scfde.scripts.tables import numeric_columns
@@ -82,17 +82,17 @@ class _Clock:
     """Estimates the time left from the recent pace, which checkpointed work does not distort."""
 
     def __init__(self) -> None:
-        self.began = self.shown = time.monotonic()
+        self.began = self.shown = monotonic()
         self.marks: deque[tuple[float, float]] = deque(maxlen=PACE_SECONDS)
 
     def due(self, seconds: float) -> bool:
-        if time.monotonic() - self.shown < seconds:
+        if monotonic() - self.shown < seconds:
             return False
-        self.shown = time.monotonic()
+        self.shown = monotonic()
         return True
 
     def status(self, done: float, total: float) -> str:
-        now, share = time.monotonic(), f"{done / total if total else 1:.0%}"
+        now, share = monotonic(), f"{done / total if total else 1:.0%}"
         if now - (self.marks[-1][0] if self.marks else self.began) >= 1:
             self.marks.append((now, done))
         if not self.marks or now - self.marks[0][0] < 1 or done <= self.marks[0][1]:

@@ -41,8 +41,13 @@ def read_config(path: Path) -> Config:
     """Read a settings file. Tables only group its keys, and its paths start from its folder."""
     config = Config({}, {})
     try:
-        for key, value in _flatten(read_toml(path)):
-            name = canonical(key)
+        entries = [(key, canonical(key), value) for key, value in _flatten(read_toml(path))]
+        for key, name, value in sorted(entries, key=lambda entry: entry[1] != "format"):
+            if isinstance(value, str) and _may_be_decimal(name, value):
+                raise InputError(
+                    f"{key} = {value!r} may have a decimal comma; write {value.replace(',', '.')} "
+                    f"for one number, or [{value.replace(',', ', ')}] for two"
+                )
             if name in config.settings or name in config.options:
                 raise InputError(f"{name} is given twice; keep one")
             if name in ("channel", "formats", "algorithm"):
@@ -132,6 +137,11 @@ def _flatten(table: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
             yield from _flatten(value)
         else:
             yield key, value
+
+
+def _may_be_decimal(name: str, text: str) -> bool:
+    fractional = name == "precision" or (name in FIELDS and "float" in str(FIELDS[name].type))
+    return fractional and bool(re.fullmatch(r"\s*-?\d+,\d+([eE]-?\d+)?\s*", text))
 
 
 def _beside(config: Path, value: Any) -> Any:

@@ -16,6 +16,8 @@ from scfde.model.errors import ToolError
 
 CONNECT_SECONDS = 10
 POLL_SECONDS = 1.0
+# Forked workers start in milliseconds, with the kernels loaded. Only Linux forks safely.
+START_METHOD = "fork" if sys.platform == "linux" else "spawn"
 
 
 class InProcess:
@@ -45,8 +47,7 @@ class Processes(InProcess):
     DIED = "a worker process died, perhaps out of memory; run again to go on, with fewer --workers"
 
     def __init__(self, workers: int) -> None:
-        # Forked workers start in milliseconds, with the kernels loaded. Only Linux forks safely.
-        context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
+        context = multiprocessing.get_context(START_METHOD)
         self._workers = workers
         self._listener, self._stop = context.Pipe(duplex=False)
         self._executor = concurrent.futures.ProcessPoolExecutor(

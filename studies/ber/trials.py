@@ -130,11 +130,15 @@ class LinkTrial(Trial):
             chips, symbols = link.send(min(chunk, blocks - start))
             with blamed(plugin.path) if plugin else nullcontext():
                 soft = detector.process(chips, symbols if pilots else None)
-            if np.shape(soft) != symbols.shape or np.iscomplexobj(soft):
-                raise InputError(
-                    f"{self.algorithm} must return real soft symbols in the shape {symbols.shape}"
-                )
-            yield np.asarray(soft), symbols
+            yield (self._checked(soft, symbols.shape) if plugin else soft), symbols
+
+    def _checked(self, soft: Real, shape: tuple[int, ...]) -> Real:
+        soft = np.asarray(soft)
+        if soft.shape != shape or soft.dtype.kind not in "fi":
+            raise InputError(f"{self.algorithm} must return real soft symbols in the shape {shape}")
+        if not np.isfinite(soft).all():
+            raise InputError(f"{self.algorithm} gave soft symbols that are not finite")
+        return soft
 
     def _predict(self, link: Link, detector: Detector) -> tuple[float, float]:
         try:

@@ -1,0 +1,24 @@
+"""Every example runs as its user would run it."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from scfde.scripts.main import main
+
+EXAMPLES = Path(__file__).parents[2] / "examples"
+# What each script must print. The bench of a user's own Verilog has its test under tb/.
+SCRIPTS = {"ber_study.py": "da-cg-geared, 12 dB", "own_detector.py": "NormalisedLms"}
+
+
+@pytest.mark.parametrize("script", sorted(path.name for path in EXAMPLES.glob("*.py")))
+def test_script(script, tmp_path):
+    printed = subprocess.check_output([sys.executable, EXAMPLES / script], cwd=tmp_path, text=True)
+    assert SCRIPTS[script] in printed
+
+
+def test_settings_file(tmp_path, capsys):
+    assert main(["ber", "--config", str(EXAMPLES / "study.toml"), "--out", str(tmp_path)]) == 0
+    assert capsys.readouterr().out.count("| da-") == 6

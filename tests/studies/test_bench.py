@@ -1,0 +1,47 @@
+"""The baselines do the job that they are timed on. No test here judges a time."""
+
+import math
+
+import pytest
+
+from scfde.model.link import Link
+from scfde.model.settings import Settings
+from scfde.studies.bench import Figure, measure
+from scfde.studies.bench.baselines import DenseRls, NumpyLink, batched_errors
+from scfde.studies.ber import Plan, run_study, sweep
+from scfde.studies.pool import Pool
+
+
+def records(algorithms, realizations, blocks):
+    plan = Plan(realizations=realizations, train=blocks, test=blocks)
+    with Pool(1) as pool:
+        return run_study(sweep(algorithms, snr_db=4, track=True), plan, pool).records
+
+
+def test_the_dense_baseline_is_da_rls():
+    dense, ours = records([DenseRls, "da-rls"], 1, 20)
+    assert dense.errors == ours.errors > 0
+    assert dense.sinr_db == pytest.approx(ours.sinr_db, abs=1e-8)
+
+
+def test_the_batched_baseline_is_da_rls_on_either_link():
+    (ours,) = records("da-rls", 4, 400)
+    settings = Settings(snr_db=4, track=True)
+    assert batched_errors([Link(settings, 0, r) for r in range(4)], 400, 400) == ours.errors
+    own_data = batched_errors([NumpyLink(settings, 0, r) for r in range(4)], 400, 400)
+    # Two independent counts, each with at most twice a Poisson count's variance.
+    assert abs(own_data - ours.errors) < 4 * math.sqrt(4 * ours.errors)
+
+
+@pytest.mark.parametrize(("part", "figures"), [("engines", 4), ("workers", 1)])
+def test_each_figure_comes_with_its_baseline(part, figures):
+    measured = measure(part, scale=0.02)
+    assert len(measured) == figures
+    assert all(f.ratio == pytest.approx(f.baseline / f.value) for f in measured)
+
+
+def test_a_figure_is_judged_by_its_ratio_or_else_its_value():
+    assert Figure("", "", 1, 300, 300, least=200).met is True
+    assert Figure("", "", 300, 300, 1, least=200).met is False
+    assert Figure("", "", 1, most=0).met is False
+    assert Figure("", "", 1).met is None

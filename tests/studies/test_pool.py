@@ -1,0 +1,122 @@
+import os
+import socket
+import sqlite3
+import sys
+import time
+from contextlib import closing
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from scfde.model.errors import InputError, ToolError
+from scfde.studies import checkpoints, executors, pool
+from scfde.studies.ber import Plan, run_study, sweep
+from scfde.studies.pool import Pool
+
+OWN_DETECTOR = Path(__file__).parents[2] / "examples" / "own_detector.py"
+
+
+def square(number):
+    time.sleep(0.002 * (number % 3))
+    return {"square": np.array([number * number]), "process": os.getpid()}
+
+
+def refuse(number):
+    raise InputError(f"no {number}")
+
+
+def die(_):
+    os._exit(9)
+
+
+def squares(results):
+    return [result["square"][0] for result in results]
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_results_keep_their_order_through_small_windows_and_cut_batches(workers, monkeypatch):
+    monkeypatch.setattr(pool, "LOOK_AHEAD", 16)
+    monkeypatch.setattr(pool, "BATCH_SECONDS", 0.003)
+    with Pool(workers) as workers_pool:
+        results = workers_pool.map(square, range(60))
+    assert squares(results) == [n * n for n in range(60)]
+    assert (os.getpid() in {result["process"] for result in results}) == (workers == 1)
+
+
+def test_spawned_workers_run_a_users_detector(monkeypatch):
+    trials, plan = sweep(str(OWN_DETECTOR), snr_db=3), Plan(realizations=1, train=9, test=9)
+    with Pool(1) as here:
+        expected = run_study(trials, plan, here).to_dict()
+    monkeypatch.setattr(executors, "START_METHOD", "spawn")
+    with Pool(2) as spawned:
+        assert run_study(trials, plan, spawned).to_dict() == expected
+
+
+def test_finished_tasks_are_not_run_again_until_the_code_changes(tmp_path, monkeypatch):
+    with Pool(2, checkpoints=tmp_path) as first:
+        before = first.map(square, range(10))
+    with Pool(1, checkpoints=tmp_path) as second:
+        assert second.map(square, range(12))[:10] == before
+        assert second.reused == 10
+        monkeypatch.setattr(checkpoints, "source_digest", lambda: "edited")
+        assert second.map(square, range(10)) != before
+
+
+def test_an_error_in_a_worker_reaches_the_caller():
+    with Pool(2) as workers, pytest.raises(InputError, match="no 7"):
+        workers.map(refuse, [7])
+
+
+def test_a_dead_worker_is_an_error_not_a_hang():
+    with Pool(2) as workers, pytest.raises(ToolError, match="worker process died"):
+        workers.map(die, range(9))
+
+
+def test_damaged_or_newer_checkpoints_are_refused(tmp_path):
+    file = tmp_path / checkpoints.FILE_NAME
+    file.write_text("not a database, whatever its name says")
+    with pytest.raises(InputError, match="delete that file"):
+        Pool(1, checkpoints=tmp_path)
+    file.unlink()
+    with closing(sqlite3.connect(file)) as database:
+        database.execute("PRAGMA user_version = 2")
+    with pytest.raises(InputError, match="newer scfde"):
+        Pool(1, checkpoints=tmp_path)
+
+
+def test_a_missing_dask_names_the_extra(monkeypatch):
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    with pytest.raises(ToolError, match=r"scfde\[dask\]"):
+        Pool(scheduler="never://reached")
+
+
+def test_a_scheduler_that_does_not_answer(monkeypatch):
+    pytest.importorskip("distributed")
+    monkeypatch.setattr(executors, "CONNECT_SECONDS", 0.3)
+    with socket.socket() as silent:
+        silent.bind(("127.0.0.1", 0))
+        with pytest.raises(ToolError, match="no Dask scheduler answers"):
+            Pool(scheduler=f"tcp://127.0.0.1:{silent.getsockname()[1]}")
+
+
+def test_a_dask_cluster_that_loses_a_worker_gives_the_same_counts(monkeypatch):
+    distributed = pytest.importorskip("distributed")
+    monkeypatch.setattr(pool, "BATCH_TASKS", 2)
+    trials = sweep(["da-rls", str(OWN_DETECTOR)], snr_db=[2, 6])
+    plan = Plan(realizations=12, train=30, test=30)
+    with Pool(1) as here:
+        expected = run_study(trials, plan, here).to_dict()
+    options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    with distributed.LocalCluster(n_workers=2, **options) as cluster:
+        nanny, killed = cluster.workers[0], []
+
+        def lose_a_worker(done, total):
+            if not killed and done < total / 2:
+                killed.append(nanny.pid)
+                nanny.auto_restart = False
+                os.kill(nanny.pid, 9)
+
+        with Pool(scheduler=cluster.scheduler_address) as remote:
+            assert run_study(trials, plan, remote, lose_a_worker).to_dict() == expected
+        assert killed
