@@ -95,7 +95,7 @@ def run(
         console.print_table(*ber_table(saved))
     plots = _plot(saved, out)
     reused = f" {pool.reused:,} runs came from checkpoints." if pool.reused else ""
-    console.note(f"\nSaved ber.json, ber.csv, {', '.join(plots)} in {out}.{reused}")
+    console.note(f"\nSaved in {out}: ber.json, ber.csv, {', '.join(plots)}.{reused}")
     return results
 
 

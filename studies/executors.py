@@ -7,6 +7,7 @@ import os
 import signal
 import sys
 import threading
+import time
 from collections.abc import Callable, Collection
 from multiprocessing.connection import Connection, wait
 from typing import Any
@@ -87,6 +88,7 @@ class Cluster(InProcess):
         logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
         self._dask: Any = distributed
         self._address = address
+        self._threads = 1
         try:
             self._client = self._dask.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError):
@@ -97,20 +99,25 @@ class Cluster(InProcess):
 
     def slots(self) -> int:
         try:
-            return 2 * max(1, sum(self._client.nthreads().values()))
+            threads: int = sum(self._client.nthreads().values())
         except Exception as error:  # Dask has no one error for a scheduler that is gone
             raise self._lost() from error
+        if self._threads and not threads:
+            logging.getLogger(__name__).info("Waiting for a worker to join %s", self._address)
+        self._threads = threads
+        return 2 * max(1, threads)
 
     def submit(self, function: Callable[..., Any], *arguments: Any) -> Any:
         # In a closure, so that Dask does not take the tasks apart in search of futures.
         return self._client.submit(lambda: function(*arguments), pure=False)
 
     def finished(self, futures: Collection[Any]) -> dict[Any, Any]:
+        # Dask's own `wait` needs the default client, which is the user's to choose.
+        deadline = time.monotonic() + POLL_SECONDS
+        while not any(future.done() for future in futures) and time.monotonic() < deadline:
+            time.sleep(0.005)
         try:
-            done, _ = self._dask.wait(list(futures), POLL_SECONDS, "FIRST_COMPLETED")
-            return {future: future.result() for future in done}
-        except TimeoutError:
-            return {}
+            return {future: future.result() for future in futures if future.done()}
         except (concurrent.futures.CancelledError, self._dask.KilledWorker) as error:
             raise self._lost() from error
 

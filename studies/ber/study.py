@@ -4,15 +4,16 @@ import time
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import nullcontext
-from dataclasses import asdict
-from typing import Any
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Any, NamedTuple
 
 from scfde.model.errors import InputError, ScfdeWarning
 from scfde.model.link.source import channel_count
 from scfde.studies.ber.plan import Extent, Plan, Rounds
 from scfde.studies.ber.results import Record, Results, Sample
 from scfde.studies.ber.trials import Outcome, Run, Trial, learning_windows
-from scfde.studies.checkpoints import fingerprint
+from scfde.studies.checkpoints import file_digest, fingerprint
 from scfde.studies.documents import describe
 from scfde.studies.pool import Pool, Progress
 
@@ -43,6 +44,12 @@ def run_study(
     return _results(points, plan)
 
 
+class _Task(NamedTuple):
+    trial: Trial
+    run: Run
+    channel_digest: str | None
+
+
 class _Point:
     """One trial at one training length, and how far it has come."""
 
@@ -51,6 +58,7 @@ class _Point:
         self.trial, self.plan, self.train = trial, plan, train
         self.serial = trial.serial or trial.engine.name == "board"
         self.channels = channel_count(trial.settings)
+        self.channel_digest = file_digest(trial.settings.channel) if self.channels else None
         self.rounds = Rounds(plan, train, trial.settings.block_size, self.channels)
         self.extent = self.rounds.first()
         self.stopped = ""
@@ -60,6 +68,13 @@ class _Point:
     def run(self, realization: int) -> Run:
         plan, test = self.plan, self.extent.test
         return Run(plan.seed, realization, self.train, test, plan.semi_analytic, plan.learning)
+
+    def tasks(self) -> Iterator[_Task]:
+        trial, digest = self.trial, self.channel_digest
+        if digest and not self.serial:  # A cluster's workers start in folders of their own.
+            channel = str(Path(trial.settings.channel).absolute())
+            trial = replace(trial, settings=replace(trial.settings, channel=channel))
+        return (_Task(trial, self.run(r), digest) for r in range(self.extent.realizations))
 
     def sample(self) -> Sample:
         # On a file's only channel, realisations still differ by their training.
@@ -111,11 +126,8 @@ def _prepare(points: Sequence[_Point], pool: Pool) -> None:
 
 
 def _round(points: Sequence[_Point], pool: Pool, meter: _Meter) -> None:
-    def tasks() -> Iterator[tuple[Trial, Run]]:
-        for point in points:
-            yield from ((point.trial, point.run(r)) for r in range(point.extent.realizations))
-
-    results = pool.stream(_timed_run, tasks(), serial=any(point.serial for point in points))
+    tasks = (task for point in points for task in point.tasks())
+    results = pool.stream(_timed_run, tasks, serial=any(point.serial for point in points))
     for point in points:
         sample = point.sample()
         for _ in range(point.extent.realizations):
@@ -126,8 +138,13 @@ def _round(points: Sequence[_Point], pool: Pool, meter: _Meter) -> None:
         meter.total += point.blocks()
 
 
-def _timed_run(task: tuple[Trial, Run]) -> tuple[dict[str, Any], float]:
-    trial, run = task
+def _timed_run(task: _Task) -> tuple[dict[str, Any], float]:
+    trial, run, digest = task
+    if digest and file_digest(trial.settings.channel) != digest:
+        raise InputError(
+            f"{trial.settings.channel} changed during the study, or a worker has no such file; "
+            "give every worker the same one"
+        )
     began = time.perf_counter()
     return vars(trial.run(run)), time.perf_counter() - began
 

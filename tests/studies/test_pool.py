@@ -107,7 +107,7 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_same_counts(monkeypatch):
     plan = Plan(realizations=12, train=30, test=30)
     with Pool(1) as here:
         expected = run_study(trials, plan, here).to_dict()
-    options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     with distributed.LocalCluster(n_workers=2, **options) as cluster:
         nanny, killed = cluster.workers[0], []
 

@@ -145,6 +145,16 @@ def test_changes_never_meet_old_checkpoints(tmp_path):
     assert reused(chosen, SHORT, folder) == 0
 
 
+def test_a_channel_file_that_changes_under_a_study_stops_it(tmp_path):
+    file = save_channels(tmp_path / "h.npy", 2)
+
+    def overwrite(*_):
+        save_channels(file, 3)
+
+    with Pool(1) as pool, pytest.raises(InputError, match="changed during the study"):
+        run_study(sweep(channel=file, snr_db=30), Plan(max_bits=10**5), pool, overwrite)
+
+
 def test_a_warning_comes_once_from_all_workers():
     with pytest.warns(ScfdeWarning, match="outlasts the prefix") as caught:
         study(sweep(prefix=8, snr_db=[0, 5]), workers=2)
