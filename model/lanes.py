@@ -51,13 +51,13 @@ class Lanes(types.Type):
 
     def __init__(self, parts: int) -> None:
         self.parts = parts
-        super().__init__(name=f"Lanes({parts})")  # type: ignore[no-untyped-call]
+        super().__init__(name=f"Lanes({parts})")
 
 
 @register_model(Lanes)
 class _Registers(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: Lanes) -> None:
-        super().__init__(manager, kind, ir.ArrayType(_VECTOR, kind.parts))
+        super().__init__(manager, kind, ir.ArrayType(_VECTOR, kind.parts))  # type: ignore[no-untyped-call]
 
 
 def _count(kind: Any) -> int:

@@ -49,7 +49,8 @@ def diagonal_weights(settings: Settings, truth: SideInfo) -> Complex:
     """SCE's filter, from the true channel."""
     equaliser = make_equaliser(settings)
     front = bins.make_front(settings.block_size, settings.spreading)
-    design(equaliser, front, truth.channel, truth.noise_variance / truth.users)
+    taps = np.array(truth.channel, dtype=np.complex128)
+    design(equaliser, front, taps, truth.noise_variance / truth.users)
     return bins.from_lanes(equaliser.weights, settings.block_size)
 
 
@@ -63,6 +64,12 @@ class BoundDetector(Detector):
                 f"{settings.algorithm} needs the true channel, which only a simulated link has; "
                 "choose an adaptive algorithm such as da-rls"
             )
+        if np.ndim(side_info.channel) != 1 or len(side_info.channel) > settings.block_chips:
+            raise InputError(
+                f"the true channel must be at most {settings.block_chips} taps in a row"
+            )
+        if not 1 <= side_info.users <= settings.users:
+            raise InputError(f"side information of {side_info.users} users needs as many in users")
         if settings.doppler_hz or settings.carrier_offset_hz:
             message = "knows the channel of block 0 only, so it is no bound on one that changes"
             warnings.warn(f"{settings.algorithm} {message}", ScfdeWarning, stacklevel=1)

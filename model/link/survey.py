@@ -12,8 +12,9 @@ import numpy as np
 from scfde.model.detector import Complex, Real
 from scfde.model.errors import InputError
 from scfde.model.files import atomic
-from scfde.model.link.ieee import RATE
+from scfde.model.link.ieee import MODELS, RATE, draw
 from scfde.model.link.source import impulse_response
+from scfde.model.link.streams import Stream, generator
 from scfde.model.settings import PAPER_CUT, Settings
 
 __all__ = ["Statistics", "Survey", "response_at_8ghz", "statistics", "survey"]
@@ -52,7 +53,10 @@ def statistics(
 
 
 def response_at_8ghz(settings: Settings, seed: int = 0, realization: int = 0) -> Complex:
-    """One whole impulse response from its first arrival, at 8 GHz and with unit energy."""
+    """One whole impulse response from its first arrival, at 8 GHz.
+
+    It has unit energy, less whatever an IEEE model's filters smear ahead of the first arrival.
+    """
     taps, rate = impulse_response(settings, seed, realization)
     if len(taps) * RATE / rate > MAX_TAPS:
         raise InputError(f"{settings.channel} is over {MAX_TAPS} taps at 8 GHz; check channel_rate")
@@ -63,7 +67,7 @@ def response_at_8ghz(settings: Settings, seed: int = 0, realization: int = 0) ->
         taps = resample_poly(taps, ratio.numerator, ratio.denominator)
     if not 0 < (norm := np.linalg.norm(taps)) < math.inf:
         raise InputError(f"channel {realization} of {settings.channel} has no finite energy")
-    return np.asarray(taps / norm)
+    return np.asarray(taps if settings.channel in MODELS else taps / norm)
 
 
 @dataclass(frozen=True)
@@ -117,10 +121,15 @@ def survey(
         raise InputError(f"realizations must be from 1 to {MAX_REALIZATIONS}, not {realizations}")
     rows, profile = [], np.zeros(1)
     for realization in range(realizations):
-        taps = response_at_8ghz(settings, seed, realization)
-        rows.append(statistics(taps, prefix_ns=settings.prefix * settings.chip_ns))
+        if settings.channel in MODELS:  # published statistics count the smear as well
+            drawn = draw(settings.channel, generator(seed, realization, Stream.CHANNEL))
+            record, start, taps = drawn.taps, drawn.first_arrival, drawn.from_first_arrival
+        else:
+            record = taps = response_at_8ghz(settings, seed, realization)
+            start = 0.0
+        rows.append(statistics(record, start, settings.prefix * settings.chip_ns))
         profile = np.pad(profile, (0, max(0, len(taps) - len(profile))))
-        profile[: len(taps)] += np.abs(taps) ** 2 / realizations
+        profile[: len(taps)] += np.abs(taps) ** 2 / (np.vdot(taps, taps).real * realizations)
         if progress:
             progress(realization + 1, realizations)
     return Survey(settings, seed, rows, profile)

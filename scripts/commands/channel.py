@@ -45,8 +45,8 @@ def command(
 ) -> None:
     """Draw or read impulse responses, print their statistics and plot them.
 
-    The responses are whole, start at their first arrival, and have unit energy at 8 GHz. They are
-    the ones that `scfde ber` meets with the same seed.
+    The responses are whole, at 8 GHz, and start at their first arrival. They are the ones that
+    `scfde ber` meets with the same seed.
     """
     settings = given.settings()
     plot = plot or (out.with_suffix(".png") if out else Path("build/channel/channel.png"))

@@ -22,7 +22,8 @@ def channel_figure(survey: Survey) -> Figure:
     profile.set(title="Mean power profile", ylabel="dB below the peak", ylim=(FLOOR_DB, 2))
     energy.plot(delays, share)
     energy.set(title="Mean energy so far", ylabel="%", ylim=(0, 102))
-    end = 1.1 * max(delays[np.argmax(share >= 99.5)], survey.prefix_ns, 1)
+    typical = np.median([row.mean_delay_ns + 5 * row.rms_delay_ns for row in survey.rows])
+    end = 1.1 * max(float(typical), survey.prefix_ns, 1)
     for axes in (first, profile, energy):
         if len(delays) == 1:
             axes.lines[0].set_marker("o")

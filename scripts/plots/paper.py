@@ -5,7 +5,6 @@ from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import ScalarFormatter
 
 from scfde.scripts.plots.style import line, new_figure
 from scfde.studies.paper import Reproduction
@@ -38,7 +37,7 @@ def paper_figure(reproduction: Reproduction, number: int) -> Figure:
         axes.set(title=name, xlabel=LABELS[x], yscale="linear" if y == "estimated_users" else "log")
         if x in ("blocks", "spreading"):
             axes.set_xscale("log", base=10 if x == "blocks" else 2)
-            axes.xaxis.set_major_formatter(ScalarFormatter())
+            axes.xaxis.set_major_formatter("{x:g}")
         elif x == "snr_db":
             axes.set_xticks(sorted({row[x] for row in rows})[::2])
         _draw(axes, rows, x, y)

@@ -24,7 +24,6 @@ from scfde.studies.paper.training import Readings
 
 CLOSE_DB = 1.0
 SIMILAR_COST = 1.5
-TARGET_BER = 1e-3  # at which a number of users counts as supported
 
 Finding = tuple[Iterable[Any], str]  # whether each case holds, and the numbers
 
@@ -158,7 +157,9 @@ def _informed_users(e: Evidence) -> Finding:
 
 def _estimated_users(e: Evidence) -> Finding:
     means, measured = _user_counts(e, "users")
-    return abs(means - _user_counts(e, "informed_users")[0]) <= 0.5, measured
+    rls = ", ".join(f"{e.trained('sce-rls', users=k).users.mean():.2f}" for k in (2, 3, 4))
+    cases = abs(means - _user_counts(e, "informed_users")[0]) <= 0.5
+    return cases, f"{measured} (with SCE-RLS: {rls})"
 
 
 def _more_iterations(e: Evidence) -> Finding:
@@ -196,13 +197,16 @@ def _at_every_snr(e: Evidence) -> Finding:
 
 
 def _further_users(e: Evidence, one: str, other: str, claimed: int) -> Finding:
-    def supported(algorithm: str) -> int:
-        rates = {k: e.trained(algorithm, users=k).ber.mean() for k in USERS}
-        return max((k for k, rate in rates.items() if rate <= TARGET_BER), default=0)
+    def supported(scheme: str) -> int:
+        """The most users with which `one` has no higher a BER than `other` has with three."""
+        target = e.trained(f"{scheme}-{other}").ber.mean()
+        rates = {k: e.trained(f"{scheme}-{one}", users=k).ber.mean() for k in USERS}
+        return max((k for k, rate in rates.items() if rate <= target), default=0)
 
-    counts = {s: (supported(f"{s}-{one}"), supported(f"{s}-{other}")) for s in SCHEMES}
-    listed = ", ".join(f"{s.upper()} {a} against {b}" for s, (a, b) in counts.items())
-    return [a - b >= claimed for a, b in counts.values()], f"at a BER of {TARGET_BER:g}: {listed}"
+    counts = {scheme.upper(): supported(scheme) for scheme in SCHEMES}
+    listed = ", ".join(f"{scheme} {count}" for scheme, count in counts.items())
+    measured = f"users at the BER that {other.upper()} has with 3: {listed}"
+    return [count >= 3 + claimed for count in counts.values()], measured
 
 
 def _energy_in_the_cut(e: Evidence) -> Finding:

@@ -56,7 +56,7 @@ class Curve:
 
 def training(base: Settings, algorithm: str, marks: tuple[int, ...], **changes: Any) -> Training:
     """The paper's scenario, 3 users at 16 dB with σ² and K known, but for `changes`."""
-    stated = {"snr_db": SNR_DB, "users": 3, "side_info": "known"} | changes
+    stated: dict[str, Any] = {"snr_db": SNR_DB, "users": 3, "side_info": "known"} | changes
     if algorithm.startswith("da") or algorithm.endswith("mmse"):
         stated["side_info"] = "known"  # it is not used, and equal runs then run once
     return Training(replace(base, algorithm=algorithm, **stated), marks)

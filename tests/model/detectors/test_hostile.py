@@ -76,3 +76,9 @@ def test_nan_is_refused(algorithm):
 def test_missing_side_information_names_a_cure(algorithm, cure):
     with pytest.raises(InputError, match=cure):
         open_detector(Settings(algorithm=algorithm))
+
+
+@pytest.mark.parametrize(("taps", "users"), [(65, 2), (6, 3), (6, 0)])
+def test_side_information_that_does_not_fit_is_refused(taps, users):
+    with pytest.raises(InputError, match=r"at most 64 taps|as many in users"):
+        open_detector(replace(SMALL, algorithm="sce-mmse"), SideInfo(np.ones(taps), 0.1, users))
