@@ -2,7 +2,7 @@
 
 import functools
 from pathlib import Path
-from typing import NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -12,7 +12,13 @@ from scfde.model.link import ieee
 from scfde.model.link.streams import Stream, generator
 from scfde.model.settings import CHANNELS, Settings
 
+if TYPE_CHECKING:
+    from scfde.model.measured import MeasuredChannels
+
 __all__ = ["Response", "channel_count", "impulse_response"]
+
+# The settings that bear on how a file is read, and on what is said of it.
+_SHAPING = ("channel_rate", "channel_cut", "chip_ns", "prefix", "block_size", "spreading")
 
 
 class Response(NamedTuple):
@@ -28,13 +34,13 @@ def impulse_response(settings: Settings, seed: int = 0, realization: int = 0) ->
         return Response(np.ones(1, dtype=np.complex128), ieee.RATE)
     if settings.channel in ieee.MODELS:
         return Response(_drawn(settings.channel, seed, realization), ieee.RATE)
-    rows = _read(Path(settings.channel))
-    return Response(rows[realization % len(rows)], settings.channel_rate)
+    measured = _measured(settings)
+    return Response(measured.taps[realization % len(measured.taps)], measured.rate)
 
 
 def channel_count(settings: Settings) -> int | None:
     """How many responses a channel file holds; None for a model, which has no end of them."""
-    return None if settings.channel in CHANNELS else len(_read(Path(settings.channel)))
+    return None if settings.channel in CHANNELS else len(_measured(settings).taps)
 
 
 @functools.lru_cache(maxsize=128)
@@ -45,10 +51,20 @@ def _drawn(model: str, seed: int, realization: int) -> Complex:
     return taps
 
 
-def _read(path: Path) -> Complex:
+def _measured(settings: Settings) -> "MeasuredChannels":
+    path = Path(settings.channel)
     if not path.is_file():
         raise InputError(f"channel {str(path)!r} is not cm1 to cm9, awgn or an existing file")
-    try:
-        return np.atleast_2d(np.load(path, allow_pickle=False)).astype(np.complex128)
-    except (OSError, ValueError, TypeError, EOFError):
-        raise InputError(f"{path} is not a .npy array of realisations × taps") from None
+    state = path.stat()
+    relevant = tuple((name, getattr(settings, name)) for name in _SHAPING)
+    return _read(path, (state.st_ino, state.st_mtime_ns, state.st_size), relevant)
+
+
+@functools.lru_cache(maxsize=4)
+def _read(
+    path: Path, state: tuple[int, ...], relevant: tuple[tuple[str, Any], ...]
+) -> "MeasuredChannels":
+    """Cached, so that a study reads the file and warns of it once, until its `state` changes."""
+    from scfde.model.measured import read_channels
+
+    return read_channels(path, Settings.from_dict(dict(relevant)))

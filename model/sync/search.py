@@ -1,0 +1,93 @@
+"""Finding the pilots: a search over delay and carrier offset.
+
+With u the chips despread by the wanted user's code at every lag, and b the first pilots,
+
+    S(d, f) = Σ_j |Σ_i exp(−i·f·i)·Σ_k b[i, k]·u[d + i·frame + (k + j)·Nc]|² / Σ|u|²,
+
+where j runs over the symbols that the channel spans. Away from the pilots each term is about 1,
+whatever the level and colour of the recording, so one threshold serves for all.
+"""
+
+import math
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy.special import chdtri
+
+from scfde.model.detector import Complex, Int8, Real
+from scfde.model.link import spreading_codes
+from scfde.model.recordings.recording import Progress
+from scfde.model.sync.front import Clock, Front
+
+MAX_TURN = np.pi / 2  # radians a block
+SEARCH_SYMBOLS = 1024
+SEARCH_BLOCKS = 32
+FALSE_ALARM = 1e-10  # at one delay and frequency
+MAX_FINGERS = 16
+WINDOW = 1 << 13
+
+
+class Search:
+    """Correlates a recording with the first pilots."""
+
+    def __init__(self, front: Front, pilots: Int8) -> None:
+        self.front, settings = front, front.settings
+        blocks = max(SEARCH_BLOCKS, SEARCH_SYMBOLS // settings.block_size)
+        self.pilots = pilots[: min(blocks, 4 * SEARCH_BLOCKS)].astype(np.float32)
+        blocks = len(self.pilots)
+        self._code = spreading_codes(settings)[0]
+        self._fingers = min(math.ceil(settings.taps / settings.spreading), MAX_FINGERS)
+        # Real samples have half the degrees of freedom of complex ones, so this holds for both.
+        self.threshold = float(chdtri(self._fingers, FALSE_ALARM))
+        self._turns = np.linspace(-MAX_TURN, MAX_TURN, 2 * (blocks // 2) + 1)
+        self._mixer = np.exp(-1j * np.outer(self._turns, np.arange(blocks))).astype(np.complex64)
+
+    def find(self, stop: float, progress: Progress) -> Clock | None:
+        """A rough clock for the first block of the first pilots before chip `stop`, if any."""
+        frame = self.front.settings.frame_chips
+        for first in range(-frame, math.ceil(stop), WINDOW):
+            progress(max(first, 0), self.front.length)
+            best = self._best(first)
+            if best[0] > self.threshold:
+                # A pattern that repeats gives lesser peaks ahead of the true one.
+                ahead = range(first + WINDOW, best[1] + (len(self.pilots) + 1) * frame, WINDOW)
+                _, start, turn = max([best, *map(self._best, ahead)], key=lambda found: found[0])
+                return Clock(start, turn=turn / frame)
+        return None
+
+    def _best(self, first: int) -> tuple[float, int, float]:
+        """The highest S among `WINDOW` delays from `first`, its delay, and its turn a block."""
+        spreading = self.front.settings.spreading
+        terms = self._terms(first, WINDOW + (self._fingers - 1) * spreading)
+        total = terms[:, :WINDOW].copy()
+        for finger in range(1, self._fingers):
+            total += terms[:, finger * spreading :][:, :WINDOW]
+        turn, delay = np.unravel_index(np.argmax(total), total.shape)
+        # Put the centre of the channel's energy in the middle of the fingers' span.
+        profile = np.maximum(terms[turn, delay:][: (self._fingers - 1) * spreading + 1] - 1, 1e-9)
+        centre = np.average(np.arange(len(profile)), weights=profile) - (len(profile) - 1) / 2
+        return float(total[turn, delay]), first + int(delay + centre), float(self._turns[turn])
+
+    def _terms(self, first: int, delays: int) -> Real:
+        """Turns × delays: the terms of S."""
+        settings, blocks = self.front.settings, len(self.pilots)
+        frame, span = settings.frame_chips, settings.block_chips - settings.spreading
+        count = delays + (blocks - 1) * frame + span
+        despread = self._despread(first + settings.prefix, count)
+        symbols = sliding_window_view(despread, span + 1)[:, :: settings.spreading]
+        sums = np.empty((blocks, delays), np.complex64)
+        # One product serves all the blocks; each then takes its own stretch of it.
+        rows = np.ascontiguousarray(symbols.T)
+        products = (self.pilots @ rows.view(np.float32)).view(np.complex64)
+        power = (np.square(rows.real) + np.square(rows.imag)).sum(axis=0)
+        energy = np.full(delays, 1e-20, np.float32)
+        for block in range(blocks):
+            sums[block] = products[block, block * frame :][:delays]
+            energy += power[block * frame :][:delays]
+        mixed = self._mixer @ sums
+        return np.asarray((np.square(mixed.real) + np.square(mixed.imag)) / energy)
+
+    def _despread(self, first: int, count: int) -> Complex:
+        chips = self.front.chips(Clock(first), count + len(self._code) - 1)
+        despread = np.correlate(chips, self._code, "valid")
+        return np.asarray((despread / (np.abs(despread).max() or 1.0)).astype(np.complex64))

@@ -1,0 +1,130 @@
+"""What a recorder would see of the link: any sample rate, a delay, and offsets of both clocks."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from scfde.model.detector import Complex, Int8
+from scfde.model.errors import InputError
+from scfde.model.link import Link, Transmitter
+from scfde.model.recordings import Recording
+from scfde.model.recordings.resampler import Resampler, rotation
+from scfde.model.settings import Settings
+from scfde.model.sync.front import matched_filter
+from scfde.model.sync.synchroniser import MAX_SAMPLES_PER_CHIP
+
+MAX_SAMPLES = 1 << 36
+MAX_PPM = 1000
+ENDLESS = 1 << 62
+
+
+@dataclass(frozen=True, kw_only=True)
+class Transmission:
+    """A burst of `blocks`, of which the first `train` are pilots, and how it is recorded.
+
+    The first prefix starts `delay` chips into the recording. The transmitter's `carrier`, in
+    hertz, and its chip clock run fast by `carrier_ppm` and `clock_ppm`.
+    """
+
+    blocks: int = 1000
+    train: int = 200
+    samples_per_chip: float = 3
+    delay: float = 0.0
+    carrier: float = 4e9
+    carrier_ppm: float = 0.0
+    clock_ppm: float = 0.0
+    seed: int = 0
+    realization: int = 0
+
+    def __post_init__(self) -> None:
+        limits = {
+            "blocks": (1, 10**7),
+            "train": (0, self.blocks),
+            "samples_per_chip": (1, MAX_SAMPLES_PER_CHIP),
+            "delay": (0, 10**9),
+            "carrier": (1, 10**12),
+            "carrier_ppm": (-MAX_PPM, MAX_PPM),
+            "clock_ppm": (-MAX_PPM, MAX_PPM),
+        }
+        for name, (least, most) in limits.items():
+            if not least <= (value := getattr(self, name)) <= most:
+                raise InputError(f"{name} must be from {least:g} to {most:g}, not {value:g}")
+
+    @property
+    def framed(self) -> bool:
+        """Whether the recording is plain chips from the first prefix on."""
+        return self.samples_per_chip == 1 and not (self.delay or self.carrier_ppm or self.clock_ppm)
+
+    def symbols(self, settings: Settings) -> Int8:
+        """Blocks × N: what the wanted user sends, pilots first."""
+        transmitter = Transmitter(settings, self.seed, self.realization)
+        starts = range(0, self.blocks, 4096)
+        parts = [transmitter.symbols(at, min(4096, self.blocks - at))[0].copy() for at in starts]
+        return np.concatenate(parts)
+
+    def record(self, settings: Settings) -> Recording:
+        """The recording, made as it is read. Its chips have unit power after the matched filter."""
+        pilots = replace(self, blocks=max(self.train, 1)).symbols(settings)[: self.train]
+        rate = self.samples_per_chip * settings.chip_rate
+        return Recording(_Recorded(settings, self), rate, self.carrier, pilots, self.framed)
+
+
+class _Sent:
+    """The link's own samples, by their index from the first prefix."""
+
+    def __init__(self, link: Link, lead: int) -> None:
+        self._link, self._lead = link, lead
+        self._length = link.settings.frame_chips * link.settings.oversampling
+
+    def __len__(self) -> int:
+        return ENDLESS
+
+    def __getitem__(self, stretch: slice) -> Complex:
+        first, skip = divmod(stretch.start - self._lead, self._length)
+        size = stretch.stop - stretch.start
+        count = math.ceil((skip + size) / self._length)
+        if self._link.settings.oversampling > 1:
+            return self._link.waveform(first, count).ravel()[skip : skip + size]
+        self._link.position = first
+        return self._link.send(count)[0].ravel()[skip : skip + size]
+
+
+class _Recorded:
+    """The samples of a `Transmission`."""
+
+    def __init__(self, settings: Settings, plan: Transmission) -> None:
+        factor = 1 if plan.framed else min(max(math.ceil(plan.samples_per_chip), 2), 16)
+        if factor > 1 and settings.interferer_db is not None:
+            raise InputError("only plain chips can carry an interferer; write a .npz capture")
+        link = Link(replace(settings, oversampling=factor), plan.seed, plan.realization)
+        speed = 1 + 1e-6 * plan.clock_ppm
+        self._step = factor * speed / plan.samples_per_chip
+        # The link's samples are shifted so that the noise ahead of the signal has indices too.
+        lead = math.ceil(plan.delay * factor * speed) + 256
+        self._sent, self._start = Recording(_Sent(link, lead)), lead - plan.delay * factor * speed
+        ratio = factor / plan.samples_per_chip
+        self._scale, self._filter = math.sqrt(ratio), Resampler.low_pass(min(1 / ratio, 1))
+        if plan.samples_per_chip == 1:
+            self._scale, self._filter = 1.0, matched_filter(factor, settings.rolloff)
+        hertz = 1e-6 * plan.carrier_ppm * plan.carrier + (factor > 1) * settings.carrier_offset_hz
+        self._turn = 2 * np.pi * hertz / (plan.samples_per_chip * settings.chip_rate)
+        # Through a channel the last block ends late, so the recording runs on a little.
+        echoes = settings.channel != "awgn" and not plan.framed
+        tail = echoes * min(settings.prefix, settings.block_chips // 8)
+        chips = plan.delay + (plan.blocks * settings.frame_chips + tail) / speed
+        self._count = math.ceil(chips * plan.samples_per_chip - 1e-6)
+        if self._count > MAX_SAMPLES:
+            raise InputError(f"{self._count:,} samples are past the limit of 2³⁶; lower --blocks")
+
+    def __len__(self) -> int:
+        return self._count
+
+    def __getitem__(self, stretch: slice) -> Complex:
+        first, stop, _ = stretch.indices(self._count)
+        start, count = self._start + first * self._step, stop - first
+        if self._step == 1 and start % 1 == 0:
+            samples = self._sent.read(int(start), int(start) + count)
+        else:
+            samples = self._filter(self._sent, start, self._step, count)
+        return samples * (self._scale * rotation(first * self._turn, self._turn, count))

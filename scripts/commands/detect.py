@@ -1,0 +1,96 @@
+"""`scfde detect`: run one detector over a recording."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from scfde.model.errors import InputError
+from scfde.scripts import console, options
+from scfde.scripts.given import Given
+
+ROWS = {
+    "blocks": ("blocks", "{:,}"),
+    "pilot_blocks": ("of which pilots", "{:,}"),
+    "samples_per_chip": ("samples a chip", "{:.6g}"),
+    "first_sample": ("first pilot block at sample", "{:,.1f}"),
+    "carrier_offset_hz": ("carrier offset, Hz", "{:+z,.0f}"),
+    "clock_offset_ppm": ("chip clock offset, ppm", "{:+z.2f}"),
+    "lost_blocks": ("blocks without signal", "{:,}"),
+    "gain": ("gain", "{:.4g}"),
+    "saturations": ("saturations", "{:,}"),
+    "decision_sinr_db": ("SINR from own decisions, dB", "{:.2f}"),
+    "sinr_db": ("SINR, dB", "{:.2f}"),
+    "bits": ("bits counted", "{:,}"),
+    "errors": ("errors", "{:,}"),
+    "ber": ("BER", "{:.2e}"),
+}
+
+
+@click.command()
+@click.argument("capture", type=options.FILE)
+@click.option("--pilots", type=options.FILE, help="The first blocks' symbols: .npy, .mat or CSV.")
+@click.option("--sent", type=options.FILE, help="All the symbols sent, to count errors against.")
+@click.option("--sample-rate", type=float, metavar="HZ", help="Where the file does not give it.")
+@click.option("--samples-per-chip", type=float, metavar="S", help="The same, over the chip rate.")
+@click.option("--datatype", metavar="TYPE", help="Of raw I/Q: cf32_le, ci16_be, cu8, …")
+@click.option("--variable", metavar="NAME", help="The samples in a .mat or .npz file.")
+@click.option("--gain", type=float, metavar="G", help="Scale by G.  [default: to unit mean power]")
+@options.detector
+@options.engine
+@options.formats
+@options.board
+@options.setting("--side-info", "SOURCE", "Where SCE gets σ² and K.", "subspace")
+@options.setting("--snr", "DB", "For --side-info known.")
+@options.setting("--users", "K", "For --side-info known.")
+@click.option("--seed", hidden=True, expose_value=False)  # Shared by all; nothing here is random.
+@options.out(
+    "build/detect/detected.npz", "Gets soft and bits; a .json goes beside it.", folder=False
+)
+@options.as_json
+def command(given: Given, capture: Path, out: Path, as_json: bool, **chosen: Any) -> None:
+    """Run a detector over CAPTURE, and write its soft symbols and bits.
+
+    A .npz capture holds `samples` (chips, from a prefix on) and `pilots`, and is used as it stands.
+    A recording in SigMF, raw I/Q, .npy, .mat or CSV is synchronised to its --pilots first.
+    """
+    from scfde.model.recordings import open_recording, read_pilots
+    from scfde.studies.detection import Detect
+    from scfde.studies.documents import save_document
+
+    settings = given.settings(side_info="subspace")
+    summary = out.with_suffix(".json")
+    _check_outputs(out, summary, [capture, chosen["pilots"], chosen["sent"]])
+    if chosen["sample_rate"] is not None and chosen["samples_per_chip"] is not None:
+        raise InputError("give --sample-rate or --samples-per-chip, not both")
+    with console.progress("detect") as advance:
+        job = Detect(settings, given.engine(chosen["engine"], settings), chosen["gain"], advance)
+        pilots, sent = (
+            chosen[name] and read_pilots(chosen[name], settings.block_size)
+            for name in ("pilots", "sent")
+        )
+        hints = {name: chosen[name] for name in ("datatype", "variable")}
+        with open_recording(capture, **hints) as recording:
+            if pilots is not None:
+                recording.pilots = pilots
+            if chosen["sample_rate"] is not None:
+                recording.sample_rate = chosen["sample_rate"]
+            if chosen["samples_per_chip"] is not None:
+                recording.sample_rate = chosen["samples_per_chip"] * settings.chip_rate
+            result = job.document(recording, job.run(recording, out, sent))
+    save_document(summary, result)
+    if as_json:
+        console.print_json(result)
+        return
+    shown = ((*ROWS[key], result[key]) for key in ROWS if result.get(key) is not None)
+    header = (capture.name, f"{result['algorithm']}, {result['engine']}")
+    console.print_table(header, [(label, form.format(value)) for label, form, value in shown])
+    console.note(f"Wrote {out} and {summary}")
+
+
+def _check_outputs(out: Path, summary: Path, inputs: list[Path | None]) -> None:
+    if out.suffix.lower() != ".npz":
+        raise InputError(f"--out must name a .npz file, not {out}")
+    for path in inputs:
+        if path and path.resolve() in (out.resolve(), summary.resolve()):
+            raise InputError(f"--out would overwrite the input {path}; choose another name")

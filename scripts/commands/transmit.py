@@ -1,0 +1,110 @@
+"""`scfde transmit`: write a waveform and its pilots."""
+
+import shlex
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+from scfde.model.errors import InputError
+from scfde.scripts import console, options
+from scfde.scripts.given import Given
+
+NOISELESS_DB = 200.0
+SHARED_WITH_DETECT = ("block_size", "spreading", "prefix", "codes", "chip_ns", "rolloff")
+
+
+def _number(
+    flag: str, metavar: str, text: str, default: float | None = None
+) -> Callable[[options.F], options.F]:
+    return click.option(flag, type=float, metavar=metavar, default=default, help=text)
+
+
+@click.command()
+@options.out("build/transmit/waveform.sigmf-meta", "Its suffix sets the format.", folder=False)
+@click.option("--pilots", type=options.FILE, help="Gets the pilots.  [default: beside --out]")
+@click.option("--sent", type=options.FILE, help="Gets all the wanted user's symbols.")
+@click.option("--datatype", metavar="TYPE", help="Of SigMF or raw I/Q.  [default: cf32_le]")
+@click.option("--blocks", type=options.Count(), default=1000, show_default=True, help="In all.")
+@click.option(
+    "--train", type=options.Count(0), help="Pilot blocks.  [default: 200, or all if fewer]"
+)
+@_number("--samples-per-chip", "S", "From 1 to 64, whole or not.  [default: 3; 1 for .npz]")
+@_number("--sample-rate", "HZ", "The same, in hertz.")
+@options.users
+@options.setting("--snr", "DB", "Eb/N0 of one user.", "no noise")
+@options.setting("--channel", "NAME|FILE", "cm1 … cm9, or a file of impulse responses.", "none")
+@options.setting("--channel-rate", "HZ", "Sample rate of a channel file's taps.", "8e9")
+@click.option(
+    "--realization", type=options.Count(0), default=0, help="Which channel.  [default: 0]"
+)
+@_number("--delay", "CHIPS", "Noise or silence ahead of the signal.", 0.0)
+@_number("--carrier", "HZ", "The carrier.  [default: 4e9]", 4e9)
+@_number("--carrier-ppm", "PPM", "How much too high the carrier is.", 0.0)
+@_number("--clock-ppm", "PPM", "How much too fast the chip clock runs.", 0.0)
+@options.sizes
+@options.config
+@options.seed
+@options.as_json
+def command(given: Given, out: Path, as_json: bool, **chosen: Any) -> None:
+    """Write the users' signal as SigMF, raw I/Q, .npy, .mat, CSV or a .npz capture.
+
+    By default it is the clean waveform, for a signal generator. With a channel, noise, a delay
+    and offsets it is what a receiver would record.
+    """
+    from scfde.model.recordings import write_pilots, write_recording
+    from scfde.model.recordings.pilots import check_suffix
+    from scfde.model.sync import Transmission
+    from scfde.studies.documents import document
+
+    settings = given.settings(channel="awgn", snr_db=NOISELESS_DB)
+    capture = out.suffix.lower() == ".npz"
+    pilots, sent, datatype = (chosen.pop(name) for name in ("pilots", "sent", "datatype"))
+    pilots = pilots or (None if capture else _beside(out))
+    written = [path for path in (out, pilots, sent) if path]
+    if len({path.resolve() for path in written}) < len(written):
+        raise InputError("--out, --pilots and --sent must name different files")
+    for path in written[1:]:
+        check_suffix(path)
+    if (rate := chosen.pop("sample_rate")) is not None:
+        if chosen["samples_per_chip"] is not None:
+            raise InputError("give --sample-rate or --samples-per-chip, not both")
+        chosen["samples_per_chip"] = round(rate / settings.chip_rate, 12)
+    defaults = {"train": min(200, chosen["blocks"]), "samples_per_chip": 1 if capture else 3}
+    plan = Transmission(**defaults | {k: v for k, v in chosen.items() if v is not None})
+    recording = plan.record(settings)
+    with console.progress("transmit") as advance:
+        write_recording(out, recording, datatype, advance)
+    if pilots and recording.pilots is not None:
+        write_pilots(pilots, recording.pilots)
+    if sent:
+        write_pilots(sent, plan.symbols(settings))
+    if as_json:
+        files = {"out": out, "pilots": pilots, "sent": sent}
+        facts = {"samples": len(recording), "sample_rate": recording.sample_rate}
+        console.print_json(document("transmit", **files, **facts, **vars(plan), settings=settings))
+        return
+    print(f"Wrote {len(recording):,} samples at {recording.sample_rate:g} Hz to {out}.")
+    named = {"--pilots": pilots, "--sent": sent}
+    if ".sigmf" not in out.name.lower() and out.suffix.lower() not in (".npz", ".mat"):
+        named |= {"--samples-per-chip": f"{plan.samples_per_chip:.12g}", "--datatype": datatype}
+    print(f"To detect them: {_detect_command(out, named, given)}")
+
+
+def _beside(out: Path) -> Path:
+    """The pilots' file: in the waveform's own format where that can hold a table."""
+    suffix = out.suffix if out.suffix.lower() in (".mat", ".csv", ".tsv", ".txt") else ".npy"
+    stem = out.stem.removesuffix(".sigmf")
+    return out.with_name(f"{stem}-pilots{suffix}")
+
+
+def _detect_command(out: Path, named: dict[str, Any], given: Given) -> str:
+    words = ["scfde", "detect", str(out)]
+    for flag, value in named.items():
+        words += [flag, str(value)] if value else []
+    for name in filter(given.__contains__, SHARED_WITH_DETECT):
+        value = given.values[name][0]
+        text = ",".join(map(str, value)) if isinstance(value, tuple | list) else str(value)
+        words += ["--set", f"{name}={text}"]
+    return shlex.join(words)

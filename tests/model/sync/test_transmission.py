@@ -1,0 +1,53 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from scfde.model.errors import InputError
+from scfde.model.link import Link
+from scfde.model.settings import Settings
+from scfde.model.sync import Transmission
+from scfde.model.sync.front import Clock, Front
+
+PAPER = Settings()
+
+pytestmark = pytest.mark.filterwarnings("ignore:the channel outlasts")
+
+
+def test_a_capture_is_the_link_itself():
+    plan = Transmission(blocks=20, train=5, samples_per_chip=1, seed=3, realization=2)
+    recording = plan.record(PAPER)
+    chips, symbols = Link(PAPER, 3, 2).send(20)
+    assert recording.framed
+    np.testing.assert_allclose(np.concatenate(list(recording.parts(1000))), chips.ravel())
+    np.testing.assert_array_equal(recording.pilots, symbols[:5])
+    np.testing.assert_array_equal(plan.symbols(PAPER), symbols)
+
+
+@pytest.mark.parametrize("rate", [1.5, 2, 2.37, 3, 20])
+def test_the_snr_does_not_depend_on_the_sample_rate(rate):
+    plan = Transmission(blocks=60, train=0, samples_per_chip=rate, delay=10.3, clock_ppm=100)
+    clock, chips = Clock(10.3, 1 / (1 + 100e-6) - 1), []
+    for settings in (PAPER, replace(PAPER, snr_db=200)):
+        front = Front(plan.record(settings), settings, rate)
+        chips.append(front.frames(clock, 60) / Link(replace(settings, oversampling=3)).gain)
+    # The variance of 17,460 complex samples is known to 0.8 %.
+    assert np.var(chips[0] - chips[1]) == pytest.approx(0.1, rel=0.035)
+    link = Link(replace(PAPER, snr_db=200, oversampling=3))
+    np.testing.assert_allclose(chips[1], link.send(60)[0] / link.gain, atol=0.02)
+
+
+def test_samples_do_not_depend_on_how_they_are_read():
+    recording = Transmission(blocks=8, train=4, delay=3.7, carrier_ppm=9, clock_ppm=50).record(
+        PAPER
+    )
+    whole = recording.read(0, len(recording))
+    np.testing.assert_allclose(np.concatenate(list(recording.parts(501))), whole, atol=2e-3)
+
+
+@pytest.mark.parametrize(
+    "wrong", [{"train": 1001}, {"samples_per_chip": 0.5}, {"delay": -1}, {"clock_ppm": np.nan}]
+)
+def test_impossible_plans(wrong):
+    with pytest.raises(InputError, match=f"{next(iter(wrong))} must be from"):
+        Transmission(**wrong)
