@@ -7,7 +7,7 @@ BIN := .venv/bin
 SCFDE := $(BIN)/scfde
 
 .DEFAULT_GOAL := help
-.PHONY: help venv setup sim test check ber paper wordlength soak synth hil bench \
+.PHONY: help venv setup sim test check ber paper wordlength soak synth hil bench offsets \
 	lint formal coverage mutation install-test clean
 
 help:
@@ -52,6 +52,9 @@ hil: venv ## BER measured in an FPGA: the one on PORT=/dev/ttyUSB0, else a simul
 
 bench: venv ## the speed figures of the docs
 	$(SCFDE) bench $(ARGS)
+
+offsets: venv ## what 20 ppm on carrier and sample clock cost a recording
+	@$(BIN)/python -c "from scfde.studies.offsets import offset_loss; print(offset_loss())"
 
 lint: venv ## Verilator's lint of the generated Verilog
 	$(SCFDE) verify lint $(ARGS)
