@@ -33,11 +33,16 @@ class Description:
         formats = checked_formats(settings, formats)
         return cls(Settings(users=1, **_built_in(settings)), formats)
 
+    @property
+    def built_in(self) -> dict[str, Any]:
+        """The settings that cannot be changed without building again."""
+        return _built_in(self.settings)
+
     def to_dict(self) -> dict[str, Any]:
         """Everything that must agree between host and board, flat."""
         signals = self.formats.to_dict()["signals"]
         words = {f"format {name}": " ".join(map(str, f.values())) for name, f in signals.items()}
-        return _built_in(self.settings) | words | {"scfde": __version__}
+        return self.built_in | words | {"scfde": __version__}
 
     @property
     def fingerprint(self) -> int:

@@ -19,9 +19,7 @@ def dividers(source_mhz: float, mhz: float) -> tuple[int, int, int]:
         feedback, output = mhz * reference / source_mhz, round(sum(_OSCILLATOR) / 2 / mhz)
         if feedback == round(feedback) and _OSCILLATOR[0] <= mhz * output <= _OSCILLATOR[1]:
             return reference, round(feedback), output
-    raise InputError(
-        f"the PLL cannot make {mhz:g} MHz from {source_mhz:g} MHz; choose a multiple of that"
-    )
+    raise InputError(f"the PLL cannot make {mhz:g} MHz; choose a multiple of {source_mhz:g}")
 
 
 class Pll(wiring.Component):

@@ -1,0 +1,128 @@
+"""`scfde board`: build a board's bitstream, test a board, or run a simulated one."""
+
+import shlex
+from dataclasses import asdict
+from pathlib import Path
+
+import click
+
+from scfde.model.errors import CheckError, ToolError
+from scfde.scripts import console, options
+from scfde.scripts.given import Given
+
+
+@click.group()
+def command() -> None:
+    """Build a bitstream, test a board, or run a simulated one."""
+
+
+@command.command()
+@options.detector
+@options.formats
+@click.option(
+    "--board", default="ulx3s", type=str.lower, metavar="NAME", show_default=True, help="The board."
+)
+@click.option("--clock", default=75, show_default=True, metavar="MHZ", help="The PLL's clock.")
+@click.option(
+    "--seed", type=options.Count(0), default=0, help="Varies the placement.  [default: 0]"
+)
+@options.out("build/board", "The folder of the bitstream and its report.")
+@options.as_json
+def build(given: Given, board: str, clock: int, seed: int, out: Path, as_json: bool) -> None:
+    """Build the bitstream of the core and its link emulator.
+
+    The algorithm, the sizes, the taps, the formats, and λ and δ of RLS are built in. The host sets
+    all else at run time. A design that misses its clock gives no bitstream.
+    """
+    from scfde.rtl.board.boards import pinout_of
+    from scfde.rtl.board.description import Description
+    from scfde.studies.documents import document, save_document
+    from scfde.tb.board.bitstream import build_bitstream
+
+    settings = given.settings()
+    formats = given.formats(settings.algorithm)
+    out.mkdir(parents=True, exist_ok=True)  # to fail now, and not after place and route
+    built = build_bitstream(settings, formats, board=board, clock_mhz=clock, seed=seed)
+    path = out / f"{board}-{settings.algorithm}.bit"
+    built.save(path)
+    facts = {
+        "board": built.board,
+        "algorithm": settings.algorithm,
+        "clock_mhz": built.clock_mhz,
+        "fmax_mhz": round(built.fmax_mhz, 1),
+        "clocks_per_block": built.clocks_per_block,
+        "computed_mbit_per_s": round(built.mbit_per_s, 1),
+        **asdict(built.resources),
+        "bitstream": str(path),
+    }
+    built_in = Description.of(settings, formats).built_in
+    report = document("bitstream", **facts, seed=seed, settings=built_in, formats=formats)
+    save_document(path.with_suffix(".json"), report)
+    if as_json:
+        console.print_json(report)
+    else:
+        console.print_table(["figure", "value"], facts.items())
+    console.note(f"\nLoad it with: {pinout_of(board).load} {shlex.quote(str(path))}")
+
+
+@command.command()
+@options.detector
+@options.formats
+@options.board
+@options.seed
+@options.as_json
+def selftest(given: Given, seed: int, as_json: bool) -> None:
+    """Check a board's line, core and emulator against the bit-true models.
+
+    Give the options that its bitstream was built with.
+    """
+    from scfde.studies.documents import document
+    from scfde.studies.hil import free_running
+    from scfde.tb.board import Board
+    from scfde.tb.board import selftest as checks
+
+    settings = given.settings()
+    engine = given.engine("board", settings)
+    if "update_interval" not in given:
+        settings = free_running(settings, engine.formats)
+    with Board(settings, engine.formats, engine.port) as board:
+        steps = list(checks.selftest(board, seed))
+        rates = checks.rates(board, seed)
+    kind = "simulated" if given.virtual else "real"
+    if as_json:
+        facts = {"board": kind, "settings": settings, "records": steps, **asdict(rates)}
+        console.print_json(document("selftest", seed=seed, **facts))
+    else:
+        rows = [(step.name, "passed" if step.passed else "FAILED", step.detail) for step in steps]
+        where = given.port or "a simulated board"
+        title = f"{settings.algorithm}, update interval {settings.update_interval}, on {where}"
+        console.print_table(["check", "result", "detail"], rows, title)
+        print(
+            f"\nboard: {rates.computed_mbit_per_s:.1f} Mbit/s, computed from {rates.clock_mhz:g} MHz "
+            f"and {rates.clocks_per_block:.2f} clocks a block, as counted while training\n"
+            f"fixed: {rates.fixed_mbit_per_s:.1f} Mbit/s, measured on one core, the detector alone"
+        )
+    if failed := [step.name for step in steps if not step.passed]:
+        raise CheckError(
+            f"the board's {' and '.join(failed)} gave wrong words; check its power, then build "
+            "with a lower --clock"
+        )
+
+
+@command.command()
+@options.detector
+@options.formats
+@click.option(
+    "--faults", default=0.0, metavar="CHANCE", help="Of a byte being dropped, flipped or delayed."
+)
+@options.seed
+def serve(given: Given, faults: float, seed: int) -> None:
+    """Run a simulated board until Ctrl-C, and print its device for --port."""
+    from scfde.tb.board import VirtualBoard
+
+    settings = given.settings()
+    with VirtualBoard(settings, given.formats(settings.algorithm), faults, seed) as board:
+        print(board.port, flush=True)
+        console.note(f"A simulated {settings.algorithm} board is on that port; Ctrl-C unplugs it.")
+        board.wait()
+    raise ToolError("the simulated board was killed; start it again")
