@@ -26,6 +26,7 @@ RUN_KEYS = (
     *("seed", "engine", "formats", "realizations", "train", "test", "semi_analytic", "learning"),
     *("min_errors", "precision", "max_bits", "max_seconds", "workers"),
 )
+PATHS = ("channel", "formats", "algorithm")
 FIELDS = {field.name: field for field in fields(Settings)}
 
 
@@ -39,30 +40,35 @@ class Config:
 
 def read_config(path: Path) -> Config:
     """Read a settings file. Tables only group its keys, and its paths start from its folder."""
-    config = Config({}, {})
+    config, entries = Config({}, {}), list(_flatten(read_toml(path)))
     try:
-        entries = [(key, canonical(key), value) for key, value in _flatten(read_toml(path))]
-        for key, name, value in sorted(entries, key=lambda entry: entry[1] != "format"):
-            if isinstance(value, str) and _may_be_decimal(name, value):
-                raise InputError(
-                    f"{key} = {value!r} may have a decimal comma; write {value.replace(',', '.')} "
-                    f"for one number, or [{value.replace(',', ', ')}] for two"
-                )
-            if name in config.settings or name in config.options:
-                raise InputError(f"{name} is given twice; keep one")
-            if name in ("channel", "formats", "algorithm"):
-                value = _beside(path, value)
-            if name == "format":
-                _check_format(value)
-            elif name in FIELDS:
-                config.settings[name] = setting_values(name, value)
-            elif name in RUN_KEYS:
-                config.options[name] = value
-            else:
-                raise unknown("key", key, [*FIELDS, *RUN_KEYS])
+        if not entries:
+            raise InputError("the file holds no settings")
+        # The version goes first: a newer file's new keys are not misspellings.
+        for key, value in sorted(entries, key=lambda entry: canonical(entry[0]) != "format"):
+            _take(config, key, _beside(path, value) if canonical(key) in PATHS else value)
     except InputError as error:
-        raise InputError(str(error) if str(path) in str(error) else f"{path}: {error}") from None
+        raise InputError(f"{path}: {error}") from None
     return config
+
+
+def _take(config: Config, key: str, value: Any) -> None:
+    name = canonical(key)
+    if name in config.settings or name in config.options:
+        raise InputError(f"{name} is given twice; keep one")
+    if value == "":
+        raise InputError(f"{key} is empty; give it a value or take it out")
+    if isinstance(value, str) and _may_be_decimal(name, value):
+        one, two = value.replace(",", "."), value.replace(",", ", ")
+        raise InputError(f"{key} = {value!r} may have a decimal comma; write {one} or [{two}]")
+    if name == "format":
+        _check_format(value)
+    elif name in FIELDS:
+        config.settings[name] = setting_values(name, value)
+    elif name in RUN_KEYS:
+        config.options[name] = value
+    else:
+        raise unknown("key", key, [*FIELDS, *RUN_KEYS])
 
 
 def canonical(key: str) -> str:

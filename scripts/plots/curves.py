@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from scfde.scripts.plots.style import COLOURS, line, literal, new_figure
+from scfde.scripts.plots.style import COLOURS, DASHES, line, literal, new_figure
 from scfde.scripts.tables import conditions, text
 from scfde.studies.documents import describe
 
@@ -20,17 +20,18 @@ SMALLEST_RATE = 1e-16
 
 def ber_figure(*results: Row) -> Figure:
     """BER with its 95 % intervals, and SINR, of "ber" documents, against their sweep."""
-    points = [result["settings"] | record for result in results for record in result["records"]]
+    points = _points(results)
     varying = varying_settings(results)
     axis = sweep_axis(results)
     others = [name for name in varying if name != axis]
     curves: dict[str, list[Row]] = {}
     for point in points:
-        label = describe({name: point.get(name) for name in others or ["algorithm"]})
+        label = describe({name: point[name] for name in others or ["algorithm"] if name in point})
         curves.setdefault(label, []).append(point)
     figure, (left, right) = new_figure(2)
     for index, (label, curve) in enumerate(curves.items()):
-        style = line(index) | {"markerfacecolor": "none" if index % 2 else None}
+        style = line(index)
+        style["markerfacecolor"] = "none" if index % 2 else None
         if curve[0]["engine"] != "float" and "engine" in others:
             style["linestyle"] = "--"  # It tends to lie on the curve of `float`.
         if all(_is_number(point[axis]) for point in curve):
@@ -58,7 +59,7 @@ def ber_figure(*results: Row) -> Figure:
 def varying_settings(results: Sequence[Row]) -> list[str]:
     """The settings that differ within or between "ber" documents."""
     extent = ("realizations", "test", "min_errors", "precision", "max_bits", "max_seconds")
-    ignored = (*extent, "semi_analytic", "learning")
+    ignored = (*extent, "semi_analytic", "learning", "board")
     names = dict.fromkeys(n for r in results for n in r["settings"] if n not in ignored)
     return [
         name
@@ -70,8 +71,8 @@ def varying_settings(results: Sequence[Row]) -> list[str]:
 
 def sweep_axis(results: Sequence[Row]) -> str:
     """The setting along the x axis: the numeric one with most values, the SNR in a tie."""
-    points = [result["settings"] | record for result in results for record in result["records"]]
-    swept = [name for result in results for name in result.get("swept", [])]
+    points = _points(results)
+    swept: list[str] = [name for result in results for name in result.get("swept", [])]
     numeric = [name for name in swept if all(_is_number(point.get(name)) for point in points)]
     if not numeric:
         return next((name for name in swept if name != "engine"), "snr_db")
@@ -83,7 +84,8 @@ def learning_figure(curves: Sequence[Row]) -> Figure:
     with_ber = any(np.any(np.array(curve.get("ber", []), dtype=float) > 0) for curve in curves)
     figure, panels = new_figure(1 + with_ber)
     for index, curve in enumerate(curves):
-        style = line(index) | {"marker": None, "linestyle": ("-", "--", ":")[index % 3]}
+        style = line(index)
+        style.update(marker=None, linestyle=DASHES[index % 3])
         sinr_db = np.array(curve["sinr_db"], dtype=float)
         sinr_db[sinr_db < -100] = np.nan  # The output before the first update is all zero.
         panels[-1].plot(curve["blocks"], sinr_db, label=literal(curve["label"]), **style)
@@ -113,6 +115,15 @@ def histogram_figure(histograms: Sequence[Row]) -> Figure:
     figure.supxlabel("soft symbol", fontsize=10)
     figure.supylabel("count", fontsize=10)
     return figure
+
+
+def _points(results: Sequence[Row]) -> list[dict[str, Any]]:
+    """Each record with its settings. A simulated board says so in the name of its engine."""
+    points = [result["settings"] | record for result in results for record in result["records"]]
+    for point in points:
+        if point.pop("board", None) == "simulated" and point["engine"] == "board":
+            point["engine"] = "simulated board"
+    return points
 
 
 def _draw_rates(axes: Axes, curve: Sequence[tuple[Any, Row]], style: dict[str, Any]) -> None:
@@ -157,6 +168,7 @@ def _scale_sweep(axes: Axes, name: str, values: Sequence[Any]) -> None:
 def _legend(figure: Figure, axes: Axes) -> None:
     handles, labels = axes.get_legend_handles_labels()
     more = f"the first {MAX_LEGEND} of {len(labels)}" if len(labels) > MAX_LEGEND else None
+    figure.set_figwidth(figure.get_figwidth() + 0.07 * max(0, max(map(len, labels)) - 20))
     figure.legend(handles[:MAX_LEGEND], labels[:MAX_LEGEND], loc="outside right upper", title=more)
 
 

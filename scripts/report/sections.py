@@ -21,9 +21,14 @@ TITLES = {
     "sensitivity": "Sensitivity",
     "soak": "Long runs",
     "synth": "FPGA resources",
+    "bitstream": "Bitstreams",
     "paper": "The paper's claims",
     "bench": "Speed",
 }
+RESOURCES = (
+    *("algorithm", "device", "update_interval", "fmax_mhz", "mbit_per_s"),
+    *("luts", "flip_flops", "multipliers", "block_rams"),
+)
 SHOWN_ELSEWHERE = ("format", "kind", "version", "settings", "formats", "learning", "histograms")
 
 
@@ -76,10 +81,10 @@ def _overview(kind: str, group: Sequence[Mapping[str, Any]]) -> Section:
         for content in group:
             by_axis.setdefault(curves.sweep_axis([content]), []).append(content)
         for axis, together in by_axis.items():
-            caption = f"BER with 95 % intervals, and output SINR, against {axis}"
+            caption = f"BER and output SINR against {curves.AXIS_LABELS.get(axis, axis)}"
             section.parts.append(picture(curves.ber_figure(*together), caption))
     elif kind == "synth":
-        section.parts.append(records([_scalars(content) for content in group]))
+        section.parts.append(records([{n: c.get(n) for n in RESOURCES} for c in group]))
     return section
 
 
@@ -89,9 +94,9 @@ def _details(result: Result) -> Iterator[Part]:
     if kind == "ber":
         yield grid(ber_table(content))
     else:
-        if kind != "synth" and (scalars := _scalars(content)):
+        if scalars := _scalars(content):
             yield facts(scalars)
-        yield from _tables(content)
+        yield from (table for table in _tables(content) if table.header)
     if content.get("learning"):
         yield picture(curves.learning_figure(content["learning"]), "Learning curves")
     if content.get("histograms"):

@@ -82,7 +82,8 @@ def _engines(sized: Sized) -> Iterator[Figure]:
         "float": (partial(_study, "da-rls", "float"), channels, blocks),
         "fixed": (partial(_study, "da-rls", "fixed"), channels, blocks),
     }
-    for kind, links in itertools.product((NumpyLink, Link), BATCHES):
+    kinds: list[type[Link | NumpyLink]] = [NumpyLink, Link]
+    for kind, links in itertools.product(kinds, BATCHES):
         jobs[f"{kind.__name__} {links}"] = (partial(_batched, kind), sized(links), blocks)
     for work, *_ in jobs.values():
         work(1, 1)

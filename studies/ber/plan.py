@@ -138,6 +138,15 @@ class Rounds:
         test = min(wanted.test, int(blocks / done.realizations) - self.train)
         return Extent(done.realizations, test) if test > 1.2 * done.test else "time"
 
+    def outlook(self, done: Extent, seen: Evidence) -> int:
+        """About how many blocks the last round will count; 0 if there is no telling."""
+        if self.fixed or self.plan.max_seconds or (seen.errors and not self.min_errors):
+            return 0
+        if not (seen.errors and self.min_errors):
+            return self.max_blocks
+        needed = done.realizations * done.test * self.min_errors // seen.errors
+        return min(needed, self.max_blocks)
+
     def _wanted(self, done: Extent, seen: Evidence) -> Extent | str:
         realizations, test = done
         if realizations < self.channels:

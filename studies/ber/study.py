@@ -61,7 +61,7 @@ class _Point:
         self.channel_digest = file_digest(trial.settings.channel) if self.channels else None
         self.rounds = Rounds(plan, train, trial.settings.block_size, self.channels)
         self.extent = self.rounds.first()
-        self.stopped = ""
+        self.stopped, self.outlook = "", 0
         self.measured: dict[str, Any] = {}
         self.curves: dict[str, dict[str, Any] | None] = {}
 
@@ -81,11 +81,16 @@ class _Point:
         return Sample(self.extent.realizations, self.channels if self.channels != 1 else None)
 
     def blocks(self) -> int:
-        return 0 if self.stopped else self.extent.realizations * (self.train + self.extent.test)
+        """The blocks of the coming round, and those expected after it."""
+        realizations, test = self.extent
+        later = self.outlook if self.outlook > realizations * test else 0
+        return 0 if self.stopped else realizations * (self.train + test) + later
 
     def conclude(self, sample: Sample) -> None:
         """Choose the next round, or stop."""
-        step = self.rounds.after(self.extent, sample.evidence())
+        seen = sample.evidence()
+        step = self.rounds.after(self.extent, seen)
+        self.outlook = self.rounds.outlook(self.extent, seen)
         if isinstance(step, Extent):
             self.extent = step
             return
@@ -101,7 +106,7 @@ class _Point:
 
 
 class _Meter:
-    """The blocks done, against those of all rounds known so far."""
+    """The blocks done, against an estimate of all."""
 
     def __init__(self, points: Sequence[_Point], progress: Progress | None) -> None:
         self.done, self.total = 0, sum(point.blocks() for point in points)
@@ -129,13 +134,14 @@ def _round(points: Sequence[_Point], pool: Pool, meter: _Meter) -> None:
     tasks = (task for point in points for task in point.tasks())
     results = pool.stream(_timed_run, tasks, serial=any(point.serial for point in points))
     for point in points:
-        sample = point.sample()
+        sample, expected = point.sample(), meter.done + point.blocks()
         for _ in range(point.extent.realizations):
             outcome, seconds = next(results)
             sample.add(Outcome(**outcome), seconds)
             meter.add(point.train + point.extent.test)
         point.conclude(sample)
-        meter.total += point.blocks()
+        meter.total += meter.done + point.blocks() - expected
+        meter.add(0)
 
 
 def _timed_run(task: _Task) -> tuple[dict[str, Any], float]:

@@ -106,8 +106,8 @@ class LinkTrial(Trial):
                 if not tally.bits and run.realization < HISTOGRAM_REALIZATIONS:
                     histogram = soft_counts(soft.ravel()[:HISTOGRAM_SYMBOLS]).tolist()
                 tally += Tally.of(soft, symbols)
-            semi = self._predict(link, detector) if run.semi_analytic else (None, None)
-        return Outcome(tally.bits, tally.errors, tally.sinr_db, *semi, histogram, learning)
+            ber, sinr_db = self._predict(link, detector) if run.semi_analytic else (None, None)
+        return Outcome(tally.bits, tally.errors, tally.sinr_db, ber, sinr_db, histogram, learning)
 
     def _train(self, link: Link, detector: Detector, run: Run) -> list[tuple[int, float]] | None:
         if not run.learning:

@@ -57,6 +57,8 @@ def test_a_file_as_people_save_it(tmp_path, encoding):
         ("format = 2\nnovelty = 1", "upgrade"),
         ("novelty = 1\nformat = 2", "upgrade"),
         ("snr = 1\n[link]\nsnr_db = 2", "given twice"),
+        ("# nothing", "no settings"),
+        ("seed = ''", "seed is empty"),
         ("users = 2.5", "whole number"),
         ("users = []", "empty list"),
         ("delta = 0,25", "not valid TOML"),

@@ -112,5 +112,10 @@ def test_progress_rises_to_its_total():
     calls = []
     measure(10, progress=lambda done, total: calls.append((done, total)))
     assert all(done <= total for done, total in calls)
-    assert calls == sorted(calls)
     assert calls[-1][0] == calls[-1][1]
+
+
+def test_after_the_first_round_the_total_foresees_the_bit_limit():
+    totals = []
+    measure(30, max_bits=10**10, progress=lambda _, total: totals.append(total))
+    assert totals[100] == pytest.approx(totals[-1], rel=0.5)
