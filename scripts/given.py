@@ -51,6 +51,11 @@ class Given:
             del chosen["algorithm"]
         return Settings.from_dict(chosen)
 
+    def each_algorithm(self, **defaults: Any) -> list[Settings]:
+        """The settings of a command that takes several algorithms, and one value of all else."""
+        named = ({"algorithm": [name]} for name in self.axes(**defaults)["algorithm"])
+        return [replace(self, values=self.values | one).settings(**defaults) for one in named]
+
     @cached_property
     def loaded_formats(self) -> tuple[Formats, ...]:
         """The contents of the --formats files."""

@@ -1,13 +1,12 @@
 """The bench of the whole core."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from scfde.fixedpoint.detector import quantize
 from scfde.fixedpoint.formats import Formats
-from scfde.fixedpoint.signals import signals_of
 from scfde.model.detector import schedule
 from scfde.model.errors import unknown
 from scfde.model.link import Link
@@ -55,13 +54,6 @@ def core_script(settings: Settings, formats: Formats, work: Workload) -> Script:
         steps += stage.steps
     # The late orders of "sparse" need their share of patience.
     return Script(steps, patience(settings) + 100 * settings.block_size, work.seed)
-
-
-def cramped(formats: Formats) -> Formats:
-    """`formats` with so little room above the point that the bench makes every cast saturate."""
-    signals = signals_of(formats.algorithm)
-    names = [n for n in formats if not signals[n].is_table and n not in ("input", "mu")]
-    return formats.replace(**{n: replace(formats[n], width=formats[n].width - 1) for n in names})
 
 
 def _link(stage: Director, work: Workload) -> None:

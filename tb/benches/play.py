@@ -32,6 +32,7 @@ class Outcome:
 
     words_compared: int = 0
     mismatches: int = 0
+    clocks: int = 0
     first: Mismatch | None = None
     seen: Counter[str] = field(default_factory=Counter)
     taken: list[Mapping[str, list[int]]] = field(default_factory=list)
@@ -56,6 +57,7 @@ def play(
             return
         outcome.words_compared += report["compared"]
         outcome.mismatches += report["mismatches"]
+        outcome.clocks = report["clocks"]
         outcome.first = outcome.first or _mismatch(report)
         outcome.seen.update(report["seen"])
         outcome.seen.update(script.steps[report["step"]].covers)

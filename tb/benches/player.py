@@ -72,7 +72,8 @@ class Source:
     def drive(self) -> None:
         if self.offering:
             return
-        self.offering = not self.done and self.rng.random() < self.feed.chance
+        willing = self.sent % self.feed.burst > 0 or self.rng.random() < self.feed.chance
+        self.offering = willing and not self.done
         if self.offering:
             self.pins.drive({self.valid: 1, self.payload: self.feed.payloads[self.sent]})
         elif self.pins.driven[self.valid]:
@@ -256,6 +257,7 @@ async def _play_once(pins: Pins, script: Script) -> Mismatch | None:
         if not script.variants:
             report(
                 step=index,
+                clocks=pins.clock,
                 compared=scene.compared,
                 mismatches=scene.mismatches,
                 first=scene.first and asdict(scene.first),

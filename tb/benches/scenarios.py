@@ -11,7 +11,7 @@ import numpy as np
 
 from scfde.fixedpoint.tables import MAX_GEAR, UPDATES_IN_FIRST_GEAR
 from scfde.model.detector import Mode
-from scfde.tb.benches.director import FULL_RATE, Director, Pace
+from scfde.tb.benches.director import FULL_RATE, Blocks, Director, Pace
 from scfde.tb.benches.stimuli import any_modes, constant, rails, signal, tones
 from scfde.tb.builds.core import full_rate_interval
 
@@ -21,9 +21,15 @@ ALL_CHANGES = [TRAIN, TRAIN, TRACK, TRACK, FROZEN, FROZEN, TRAIN, FROZEN, TRACK,
 
 
 def power_up(stage: Director, depth: int) -> None:
-    """The first blocks, with no reset before them."""
+    """From power-up, with no reset: a few blocks that visit every mode and kind of input."""
     stage.start(None, update_interval=1)
-    stage.send(signal(stage, [TRAIN, FROZEN]), FULL_RATE)
+    stage.send(_tour(stage, [TRAIN, TRACK, TRAIN, TRAIN, TRACK, FROZEN]))
+
+
+def tour(stage: Director, depth: int) -> None:
+    """The same at an update interval of 8, long enough for two updates to apply."""
+    stage.start(update_interval=8)
+    stage.send(_tour(stage, [TRAIN, *any_modes(stage, 7), TRACK, *any_modes(stage, 7), FROZEN]))
 
 
 def modes(stage: Director, depth: int) -> None:
@@ -165,10 +171,19 @@ def long_run(stage: Director, depth: int) -> None:
     stage.send(signal(stage, [TRAIN] * updates), FULL_RATE)
 
 
+def _tour(stage: Director, plan: list[Mode]) -> Blocks:
+    """The link's blocks, but for a clipped, an all-zero and a most-negative one before the last."""
+    blocks = signal(stage, plan)
+    frames = np.array(blocks.frames)
+    frames[-4] = signal(stage, [TRAIN], gain=8).frames[0]
+    frames[-3], frames[-2] = 0, stage.formats["input"].smallest
+    return replace(blocks, frames=frames)
+
+
 SCENARIOS: dict[str, Callable[[Director, int], None]] = {
     scenario.__name__.replace("_", "-"): scenario
     for scenario in (
-        *(power_up, modes, intervals, full_rate, knobs, clipped, silence, most_negative),
+        *(power_up, tour, modes, intervals, full_rate, knobs, clipped, silence, most_negative),
         *(overload, sparse, blocked, interrupts, misframed, weights, long_run),
     )
 }

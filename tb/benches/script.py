@@ -43,11 +43,15 @@ class Mismatch:
 
 @dataclass(frozen=True)
 class Feed:
-    """Payloads for an input stream. While none is on offer, the next one comes with `chance`."""
+    """Payloads for an input stream. While none is on offer, the next one comes with `chance`.
+
+    Pauses come only between runs of `burst` payloads.
+    """
 
     port: str
     payloads: Sequence[int]
     chance: float = 1.0
+    burst: int = 1
 
 
 @dataclass(frozen=True)

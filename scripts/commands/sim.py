@@ -1,0 +1,125 @@
+"""`scfde sim`: the RTL against the bit-true model, and three BERs side by side."""
+
+from __future__ import annotations
+
+import shlex
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from scfde.model.errors import CheckError
+from scfde.scripts import console, options
+from scfde.scripts.given import Given
+
+if TYPE_CHECKING:
+    from scfde.studies.sim import Comparison
+
+COLUMNS = ("algorithm", "simulator", "words_compared", "mismatches", "train", "bits")
+ENGINES = {"float": "BER float", "fixed": "BER fixed", "rtl": "BER RTL"}
+
+
+@click.command()
+@options.detector
+@options.link
+@options.formats
+@click.option("--simulator", default="verilator,icarus", show_default=True, help="One or both.")
+@click.option("--train", type=options.Count(0), help="Training blocks of the link.")
+@click.option("--test", type=options.Count(), help="Counted blocks of the link.")
+@click.option("--scenario", "scenarios", metavar="NAMES", help="Play only these, or all.")
+@click.option("--waves", is_flag=True, help="Save the waveforms, as VCD.")
+@click.option("--workers", type=options.Count(), help="Simulators at once.  [default: one a core]")
+@options.seed
+@options.out("build/sim", "Folder for the results, the plot and the report.")
+@options.as_json
+def command(
+    given: Given, simulator: str, waves: bool, workers: int | None, out: Path, **rest: Any
+) -> None:
+    """Check the RTL against the bit-true model under cocotb, and compare BERs.
+
+    DA-RLS and DA-CG run unless --algorithm says otherwise. Every soft symbol, the weights and the
+    count of saturations are compared, on the link and in scenarios of stalls, overloads and
+    restarts. Icarus is far slower than Verilator, and gets fewer blocks and scenarios.
+
+    \b
+      scfde sim --algorithm da-lms --simulator verilator --snr 6 --test 5000
+      scfde sim --algorithm da-rls --simulator icarus --scenario misframed --waves
+    """
+    from scfde.studies.sim import Case, compare, workload
+
+    as_json = rest.pop("as_json")
+    if rest["scenarios"]:
+        rest["scenarios"] = _names(rest["scenarios"])
+    changes = {name: value for name, value in rest.items() if value is not None}
+    cases = []
+    for settings in given.each_algorithm(algorithm=["da-rls", "da-cg"]):
+        formats = given.engine("rtl", settings).formats
+        for name in _names(simulator):
+            vcd = out / f"{settings.algorithm}-{name}.vcd" if waves else None
+            cases.append(Case(settings, name, formats, workload(name, **changes), vcd))
+    out.mkdir(parents=True, exist_ok=True)
+    with console.progress("simulating") as advance:
+        results = compare(cases, workers, advance)
+    _present(results, out, as_json)
+    for result in results:
+        if result.first:
+            console.note(f"To replay it with waveforms: {_replay(result, given, out)}")
+            case = f"{result.case.settings.algorithm} under {result.case.simulator}"
+            raise CheckError(f"{case} differs first {result.first}")
+
+
+def _names(text: str) -> list[str]:
+    return list(dict.fromkeys(name.strip().lower() for name in text.split(",")))
+
+
+def _present(results: list[Comparison], out: Path, as_json: bool) -> None:
+    from scfde.scripts.plots import curves, style
+    from scfde.scripts.report import write_report
+    from scfde.scripts.tables import text
+    from scfde.studies.documents import save_document
+    from scfde.studies.sim import sim_document
+
+    result = sim_document(results)
+    if as_json:
+        console.print_json(result)
+    else:
+        rows = [
+            [text(record[name]) for name in COLUMNS]
+            + [f"{record[f'ber_{e}']:.2e}" if record["bits"] else "–" for e in ENGINES]
+            for record in result["records"]
+        ]
+        header = [name.replace("_", " ") for name in COLUMNS] + list(ENGINES.values())
+        console.print_table(header, rows, _title(results[0]))
+    saved = [out / "sim.json", out / "learning.png", out / "report.html"]
+    save_document(saved[0], result)
+    if result["learning"]:
+        style.save(curves.learning_figure(result["learning"]), saved[1])
+    else:
+        saved.pop(1).unlink(missing_ok=True)
+    write_report([saved[0]], saved[-1])
+    saved += [r.case.waves for r in results if r.case.waves]
+    console.note(f"\nSaved {', '.join(map(str, saved))}")
+
+
+def _title(result: Comparison) -> str:
+    s = result.case.settings
+    users = f"{s.users} user{'s' * (s.users > 1)}"
+    return (
+        f"N = {s.block_size}, Nc = {s.spreading}, {users}, {s.snr_db:g} dB, one draw of {s.channel}"
+    )
+
+
+def _replay(result: Comparison, given: Given, out: Path) -> str:
+    """The command that plays the failed scenario alone."""
+    case, words = result.case, ["scfde", "sim", "--algorithm", result.case.settings.algorithm]
+    for name, (value, *_) in given.values.items():
+        if name != "algorithm":
+            text = ",".join(map(str, value)) if isinstance(value, tuple) else value
+            words += ["--set", f"{name}={text}"]
+    for path in given.formats_files:
+        words += ["--formats", str(path)]
+    scenario, work = result.first.scenario if result.first else "all", case.workload
+    if scenario == "link":
+        words += ["--train", str(work.train), "--test", str(work.test)]
+    words += ["--seed", str(work.seed), "--simulator", case.simulator, "--scenario", scenario]
+    return shlex.join([*words, "--waves", "--out", str(out / "replay")])

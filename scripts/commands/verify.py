@@ -1,0 +1,160 @@
+"""`scfde verify`: the evidence that the core is right, and that its benches would tell."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from scfde.model.errors import CheckError
+from scfde.model.settings import Settings
+from scfde.scripts import console, options
+from scfde.scripts.given import Given
+
+if TYPE_CHECKING:
+    from scfde.fixedpoint.formats import Formats
+
+# Small, yet with every kind of part: a twiddle multiplier, folded weights, marks in all lanes.
+SMALL = {"block_size": 16, "spreading": 4, "prefix": 3}
+CHANNEL = {"taps": 3}
+
+output = options.together(options.out("build/verify", "Folder for the result."), options.as_json)
+cores = options.together(options.algorithm, options.sizes, options.config, options.formats, output)
+
+
+@click.group()
+def command() -> None:
+    """Run the formal proofs, lint, coverage and mutation of the core."""
+
+
+@command.command()
+@cores
+def lint(given: Given, out: Path, as_json: bool) -> None:
+    """Lint the exported Verilog of each detector with Verilator's -Wall."""
+    from scfde.tb.evidence.lint import lint
+    from scfde.tb.export import axi_design
+
+    records, warnings = [], []
+    for settings, formats in _cores(given):
+        design = axi_design(settings, formats)
+        found = lint(design)
+        lines = len(design.verilog.splitlines())
+        records.append({"algorithm": settings.algorithm, "lines": lines, "warnings": len(found)})
+        warnings += [f"{settings.algorithm}: {warning}" for warning in found]
+    _finish("lint", records, out, as_json, warnings=warnings)
+    if warnings:
+        raise CheckError(f"{len(warnings)} warnings; the first is for {warnings[0]}")
+
+
+@command.command()
+@cores
+@click.option("--simulator", default="verilator", show_default=True, help="verilator or icarus.")
+def blocks(given: Given, simulator: str, out: Path, as_json: bool) -> None:
+    """Check each block of the core alone; this narrows down a mismatch of `scfde sim`."""
+    from scfde.tb.benches.blocks import BLOCKS
+    from scfde.tb.benches.play import play
+
+    records, faults = [], []
+    for settings, formats in _cores(given, algorithm=["da-rls", "da-cg"]):
+        for name, bench in BLOCKS.items():
+            outcome = play(*bench(settings, formats), simulator)
+            counts = {"words_compared": outcome.words_compared, "mismatches": outcome.mismatches}
+            records.append({"algorithm": settings.algorithm, "block": name, **counts})
+            faults += [f"{settings.algorithm} differs {outcome.first}"] if outcome.first else []
+    _finish("blocks", records, out, as_json, mismatches=faults)
+    if faults:
+        raise CheckError(faults[0])
+
+
+@command.command()
+@cores
+def coverage(given: Given, out: Path, as_json: bool) -> None:
+    """Measure line, toggle and functional coverage, by default of cores with N = 16, Nc = 4."""
+    from scfde.tb.evidence.coverage import LINE_GOAL, measure
+
+    results = {s.algorithm: measure(s, formats) for s, formats in _cores(given, **SMALL, **CHANNEL)}
+    records, missed = [], []
+    for algorithm, result in results.items():
+        records.append({"algorithm": algorithm})
+        for kind, share in vars(result).items():
+            records[-1] |= {kind: share.total, f"{kind}_percent": _percent(share.reached)}
+            missed += [f"{algorithm} {kind}: {point}" for point in share.missed]
+    _finish("coverage", records, out, as_json, missed=missed)
+    if short := [algorithm for algorithm, result in results.items() if not result.passed]:
+        raise CheckError(
+            f"{', '.join(short)}: under {LINE_GOAL:.0%} of lines, or a situation missed"
+        )
+
+
+@command.command()
+@cores
+@click.option(
+    "--faults", type=options.Count(), default=150, show_default=True, help="For each core."
+)
+@options.seed
+def mutation(given: Given, faults: int, seed: int, out: Path, as_json: bool) -> None:
+    """Plant random faults in small cores, and count those that the core's bench catches."""
+    from scfde.tb.evidence.mutation import GOAL, campaign
+
+    records, missed, unseen = [], [], []
+    for settings, formats in _cores(
+        given, algorithm=["da-rls", "da-cg-geared"], **SMALL, **CHANNEL
+    ):
+        with console.progress(settings.algorithm) as advance:
+            result = campaign(settings, formats, faults, seed, advance)
+        name, changing = settings.algorithm, len(result.changing)
+        counts = {"change_behaviour": changing, "caught": changing - len(result.missed)}
+        records.append({"algorithm": name, "faults": len(result.faults), **counts})
+        records[-1]["percent"] = _percent(result.score)
+        missed += [f"{name}: {fault.description}" for fault in result.missed]
+        unseen += [f"{name}: {f.description}" for f in result.faults if f.differs_at is None]
+    _finish("mutation", records, out, as_json, missed=missed, without_effect=unseen)
+    if short := [record["algorithm"] for record in records if record["percent"] < 100 * GOAL]:
+        raise CheckError(f"{', '.join(short)}: the bench catches under {GOAL:.0%} of the faults")
+
+
+@command.command()
+@click.argument("names", nargs=-1)
+@output
+def formal(names: tuple[str, ...], out: Path, as_json: bool) -> None:
+    """Prove the streams, the gearbox and the casts with SymbiYosys: all, or those in NAMES."""
+    from scfde.tb.formal import prove_all
+
+    verdicts = prove_all(names or None)
+    _finish("formal", [asdict(verdict) for verdict in verdicts], out, as_json)
+    if failed := [verdict for verdict in verdicts if not verdict.passed]:
+        raise CheckError(f"{failed[0].name}: {failed[0].detail}")
+
+
+def _cores(given: Given, **defaults: Any) -> list[tuple[Settings, "Formats"]]:
+    from scfde.fixedpoint.formats import HARDWARE_ALGORITHMS
+
+    defaults.setdefault("algorithm", list(HARDWARE_ALGORITHMS))
+    return [(s, given.formats(s.algorithm)) for s in given.each_algorithm(**defaults)]
+
+
+def _percent(share: float) -> float:
+    """Rounded down, so that a figure never reads as a goal that it misses."""
+    return int(1000 * share) / 10
+
+
+def _finish(
+    kind: str, records: Sequence[Mapping[str, Any]], out: Path, as_json: bool, **lists: list[str]
+) -> None:
+    """Print and save the records; each of `lists` goes to a text file beside them."""
+    from scfde.model.files import write_text
+    from scfde.scripts.tables import text
+    from scfde.studies.documents import document, save_document
+
+    result, saved = document(kind, records=records), [out / f"{kind}.json"]
+    save_document(saved[0], result)
+    for name, lines in lists.items():
+        saved.append(out / f"{kind}-{name.replace('_', '-')}.txt")
+        write_text(saved[-1], "".join(f"{line}\n" for line in lines))
+    if as_json:
+        console.print_json(result)
+    else:
+        header = [name.replace("_percent", " %").replace("_", " ") for name in records[0]]
+        console.print_table(header, [[text(value) for value in r.values()] for r in records])
+    console.note(f"\nSaved {', '.join(map(str, saved))}")

@@ -1,0 +1,160 @@
+"""The benches of the blocks that every detector has."""
+
+import numpy as np
+from amaranth import Cat
+from amaranth.lib import stream, wiring
+from amaranth.lib.wiring import In, Out
+
+from scfde.fixedpoint import datapath, fft
+from scfde.fixedpoint.arithmetic import open_ledger
+from scfde.fixedpoint.formats import Format, Formats
+from scfde.fixedpoint.tables import Words
+from scfde.model.settings import Settings
+from scfde.rtl.arithmetic.cast import cast
+from scfde.rtl.arithmetic.pipeline import Pipeline, Pipelined
+from scfde.rtl.arithmetic.word import Word, each
+from scfde.rtl.equalizer import Equalizer, filtered
+from scfde.rtl.fft import Fft
+from scfde.rtl.gearbox import Gearbox
+from scfde.rtl.ports import chip_beat, vector
+from scfde.rtl.streams import Burst
+from scfde.tb import payloads
+from scfde.tb.benches.blocks.rig import (
+    BlockBench,
+    Rig,
+    by_bin,
+    complex_fields,
+    pairs,
+    saturated,
+    stream_drain,
+    varied,
+)
+from scfde.tb.benches.script import Feed, Script, Step
+from scfde.tb.builds import elaborate
+
+BLOCKS = 24
+BIT = Format(1, 0, signed=False)
+
+
+class _PacedGearbox(Pipelined):
+    """A gearbox from which a block is taken for each word of `turns`."""
+
+    def __init__(self, settings: Settings, formats: Formats) -> None:
+        row = vector(formats["input"], settings.spreading)
+        super().__init__(
+            {
+                "chips": In(stream.Signature(chip_beat(settings, formats))),
+                "turns": In(stream.Signature(1)),
+                "rows": Out(stream.Signature(row, always_ready=True)),
+                "misframed": Out(1),
+            }
+        )
+        p, m = self.pipeline, self.pipeline.m
+        inner = p.include("gearbox", Gearbox(settings, formats))
+        pace = p.include("pace", Burst(settings.block_size))
+        wiring.connect(m, wiring.flipped(self.chips), inner.chips)
+        wiring.connect(m, inner.rows, wiring.flipped(self.rows))
+        m.d.comb += [
+            pace.want.eq(inner.blocks.valid & self.turns.valid),
+            inner.blocks.ready.eq(pace.start),
+            self.turns.ready.eq(pace.start),
+            self.misframed.eq(inner.misframed),
+        ]
+
+
+def gearbox(settings: Settings, formats: Formats) -> BlockBench:
+    """Frames without gaps, one far too long and one too short, taken fast and slowly."""
+    size, lanes, rig = settings.block_size, settings.spreading, _PacedGearbox(settings, formats)
+    lengths = np.full(BLOCKS, settings.frame_chips)
+    lengths[5], lengths[9] = 20 * settings.frame_chips + 1, settings.block_chips // 2
+    ends, fmt = np.cumsum(lengths) - 1, formats["input"]
+    chips = np.random.default_rng(0).integers(fmt.smallest, fmt.largest, (ends[-1] + 1, 2))
+    beats = payloads.integers(rig.chips.payload.shape(), payloads.beat_table(chips, ends, lanes))
+    blocks = chips[ends[:, None] + 1 - np.arange(size * lanes, 0, -1)].reshape(BLOCKS, size, -1)
+    steps = [
+        Step(
+            "gearbox",
+            [Feed("chips", beats, fill), Feed("turns", [0] * BLOCKS, take)],
+            [stream_drain("rows", rig.rows.payload.shape(), blocks)],
+            pulses={"misframed": 2},
+        )
+        for fill, take in ((1, 1), (0.5, 1), (1, 0.3 / size))
+    ]
+    return BlockBench(elaborate(rig, "rig"), Script(steps, patience=100 * size))
+
+
+def chip_ffts(settings: Settings, formats: Formats) -> BlockBench:
+    """The FFTs of the chip phases, and the cast to `spectrum`."""
+    size, lanes, fmt = settings.block_size, settings.spreading, formats["spectrum"]
+
+    def build(p: Pipeline, x: list[Word], valid: Word) -> list[Word]:
+        spectra = Fft(p, size, formats, "fft", valid).forward(pairs(x))
+        return [part for lane in spectra for part in each(cast, p, lane, fmt, valid)]
+
+    given = varied(formats["input"], (BLOCKS, size, lanes, 2))
+    ledger, plan = open_ledger(formats), fft.plan(size, lanes, formats)
+    wanted = [by_bin(datapath.spectra(ledger, plan, x.reshape(-1, 2), size)) for x in given]
+    rig = Rig([formats["input"]] * 2 * lanes, complex_fields("spectrum", fmt, lanes), build)
+    return rig.bench("fft", given, np.array(wanted), saturated(ledger))
+
+
+def bin_filter(settings: Settings, formats: Formats) -> BlockBench:
+    """The Nc-tap filter of a bin."""
+    lanes, ledger = settings.spreading, open_ledger(formats)
+
+    def build(p: Pipeline, x: list[Word], valid: Word) -> list[Word]:
+        return list(filtered(p, pairs(x)[:lanes], pairs(x)[lanes:], formats, valid))
+
+    inputs, v, w, given = _filter_inputs(settings, formats)
+    wanted = [by_bin(datapath.estimate(ledger, *block)) for block in zip(v, w, strict=True)]
+    rig = Rig(inputs, complex_fields("estimate", formats["estimate"]), build)
+    return rig.bench("filter", given, np.array(wanted), saturated(ledger))
+
+
+def inverse_fft(settings: Settings, formats: Formats) -> BlockBench:
+    """The inverse FFT, and the cast to `soft`."""
+    size, ledger = settings.block_size, open_ledger(formats)
+
+    def build(p: Pipeline, x: list[Word], valid: Word) -> list[Word]:
+        (symbols,) = Fft(p, size, formats, "ifft", valid).inverse(pairs(x))
+        return [cast(p, symbols.re, formats["soft"], valid)]
+
+    y, plan = varied(formats["estimate"], (BLOCKS, 2, size)), fft.plan(size, 1, formats)
+    wanted = np.array([datapath.soft_symbols(ledger, plan, block) for block in y])
+    rig = Rig([formats["estimate"]] * 2, {"soft": formats["soft"]}, build)
+    return rig.bench("inverse-fft", y.transpose(0, 2, 1), wanted, saturated(ledger))
+
+
+def equalizer(settings: Settings, formats: Formats) -> BlockBench:
+    """The errors of the whole equalizer: slicer and targets' FFT, training and tracking."""
+    size, ledger, fmt = settings.block_size, open_ledger(formats), formats["error"]
+
+    def build(p: Pipeline, x: list[Word], valid: Word) -> list[Word]:
+        inner = p.include("equalizer", Equalizer(settings, formats))
+        inputs = Cat(inner.spectrum, inner.taps, inner.train, inner.pilot)
+        p.m.d.comb += [inputs.eq(Cat(word.value for word in x)), inner.adapt.eq(1)]
+        p.m.d.comb += inner.valid.eq(valid.value)
+        errors = inner.errors.payload
+        return [Word.of(part, fmt, inner.error_latency) for part in (errors.re, errors.im)]
+
+    inputs, v, w, given = _filter_inputs(settings, formats)
+    flags = np.random.default_rng(0).integers(2, size=(BLOCKS, size, 2))
+    flags[..., 0] = flags[:, :1, 0]
+    wanted, plan = [], fft.plan(size, 1, formats)
+    for spectrum, taps, (train, pilots) in zip(v, w, flags.transpose(0, 2, 1), strict=True):
+        y = datapath.estimate(ledger, spectrum, taps)
+        bits = np.where(train, pilots, datapath.soft_symbols(ledger, plan, y) < 0)
+        wanted.append(by_bin(datapath.errors(ledger, plan, 1 - 2 * bits, y)))
+    rig = Rig([*inputs, BIT, BIT], complex_fields("error", fmt), build)
+    given = np.concatenate((given, flags), axis=-1)
+    return rig.bench("equalizer", given, np.array(wanted), saturated(ledger))
+
+
+def _filter_inputs(
+    settings: Settings, formats: Formats
+) -> tuple[list[Format], Words, Words, Words]:
+    """The formats of a bin's spectrum and taps, blocks of each for the model, and their table."""
+    size = (BLOCKS, settings.spreading, 2, settings.block_size)
+    v, w = varied(formats["spectrum"], size), varied(formats["tap"], size, seed=1)
+    table = np.moveaxis(np.concatenate((v, w), axis=1), -1, 1).reshape(BLOCKS, size[-1], -1)
+    return [formats[name] for name in ("spectrum", "tap") for _ in range(2 * size[1])], v, w, table

@@ -1,0 +1,102 @@
+"""Gives a piece of pipeline the streams that a script needs."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from amaranth.hdl import ShapeLike
+from amaranth.lib import data, stream
+from amaranth.lib.wiring import In, Out
+
+from scfde.fixedpoint.arithmetic import SATURATIONS, Ledger
+from scfde.fixedpoint.formats import Format
+from scfde.fixedpoint.tables import Words
+from scfde.rtl.arithmetic.pipeline import Pipeline, Pipelined
+from scfde.rtl.arithmetic.word import Pair, Word
+from scfde.rtl.ports import SATURATION_BITS, shape
+from scfde.tb import payloads
+from scfde.tb.benches.script import Drain, Feed, Script, Step
+from scfde.tb.builds import Design, elaborate
+
+Build = Callable[[Pipeline, list[Word], Word], Sequence[Word]]
+
+
+class BlockBench(NamedTuple):
+    """A design and the script that checks it."""
+
+    design: Design
+    script: Script
+
+
+class Rig(Pipelined):
+    """`build(pipeline, words, valid)` between the streams `x` and `y`, which never wait."""
+
+    def __init__(
+        self, inputs: Sequence[Format], outputs: Mapping[str, Format], build: Build
+    ) -> None:
+        x = data.StructLayout({f"x{n}": shape(fmt) for n, fmt in enumerate(inputs)})
+        y = data.StructLayout({name: shape(fmt) for name, fmt in outputs.items()})
+        super().__init__(
+            {
+                "x": In(stream.Signature(x, always_ready=True)),
+                "y": Out(stream.Signature(y, always_ready=True)),
+                "saturations": Out(SATURATION_BITS),
+            }
+        )
+        p, valid = self.pipeline, Word.flag(self.x.valid)
+        words = [Word.of(self.x.payload[f"x{n}"], fmt) for n, fmt in enumerate(inputs)]
+        results = build(p, words, valid)
+        p.m.d.sync += self.saturations.eq(self.saturations + sum(p.clips))
+        # The last results wait until their saturations are counted.
+        late = p.at(valid, max(word.time for word in results) + 1)
+        p.send(self.y, late, *zip((self.y.payload[name] for name in outputs), results, strict=True))
+
+    def bench(self, name: str, given: Words, wanted: Words, saturations: int) -> BlockBench:
+        """Feed the table `given`, blocks × rows × columns, with pauses between the blocks."""
+        feed = stream_feed("x", self.x.payload.shape(), given)
+        drain = stream_drain("y", self.y.payload.shape(), wanted)
+        step = Step(name, [feed], [drain], finals={"saturations": saturations})
+        return BlockBench(elaborate(self, "rig"), Script([step]))
+
+
+def stream_feed(port: str, layout: ShapeLike, blocks: Words) -> Feed:
+    """Each block in one burst."""
+    table = blocks.reshape(len(blocks) * blocks.shape[1], -1)
+    return Feed(port, payloads.integers(layout, table), chance=0.5, burst=blocks.shape[1])
+
+
+def stream_drain(port: str, layout: ShapeLike, blocks: Words, first: int = 0) -> Drain:
+    """These blocks, the first of which has the number `first`, under random stalls."""
+    size, parts = blocks.shape[1], list(payloads.fields(layout))
+    words = payloads.integers(layout, blocks.reshape(len(blocks) * size, -1))
+    return Drain(port, words, parts, 0.6, place="block {}, word {}", group=size, first=first * size)
+
+
+def varied(fmt: Format, size: tuple[int, ...], seed: int = 0) -> Words:
+    """Blocks of random words, each with its own level; the last three are the extremes."""
+    rng = np.random.default_rng(seed)
+    words = rng.integers(fmt.smallest, fmt.largest, size, endpoint=True)
+    for block in words:
+        block >>= int(rng.integers(fmt.width) * rng.random())
+    words[-3], words[-2], words[-1] = 0, fmt.largest, fmt.smallest
+    return words
+
+
+def pairs(words: Sequence[Word]) -> list[Pair]:
+    """Words taken two by two."""
+    return [Pair(re, im) for re, im in zip(words[::2], words[1::2], strict=True)]
+
+
+def complex_fields(name: str, fmt: Format, lanes: int = 1) -> dict[str, Format]:
+    """The outputs of a rig that gives complex words."""
+    return {f"{name}{lane}_{part}": fmt for lane in range(lanes) for part in ("re", "im")}
+
+
+def by_bin(words: Words) -> Words:
+    """From the model's [..., 2, N] to a stream's [N, ..., 2]."""
+    return np.moveaxis(words, -1, 0)
+
+
+def saturated(ledger: Ledger) -> int:
+    """All that the model's casts have clipped."""
+    return int(ledger.book[:, SATURATIONS].sum())

@@ -1,0 +1,1 @@
+"""Evidence about the RTL and its benches: lint, coverage and mutation."""

@@ -1,0 +1,168 @@
+// Decides which planted faults change the core's behaviour, without the bench or the model.
+//
+// The sound core and each faulty one get the same random traffic. A fault changes behaviour if,
+// in any clock, an output differs; a payload counts only while it is valid. For each fault this
+// prints the first such clock, or -1.
+//
+// Arguments: faults clocks seed block_size lanes frame_chips chip_bits weight_bits mu_bits
+
+#include <algorithm>
+#include <cstdio>
+#include <cstdlib>
+#include <cstring>
+#include <random>
+#include <vector>
+
+#include "Vtop.h"
+
+namespace {
+
+struct Sizes {
+    int block_size, lanes, frame_chips, chip_bits, weight_bits, mu_bits;
+};
+
+int bits_for(int count) {
+    int bits = 1;
+    while (1 << bits < count) ++bits;
+    return bits;
+}
+
+// Builds a payload field by field, from its low end.
+struct Payload {
+    uint8_t bytes[160] = {};
+    int length = 0;
+
+    void add(uint64_t value, int width) {
+        for (int bit = 0; bit < width; ++bit, ++length)
+            bytes[length / 8] |= (value >> bit & 1) << length % 8;
+    }
+
+    template <typename Port>
+    void put(Port& port) const {
+        std::memcpy(&port, bytes, sizeof port);
+    }
+};
+
+// Legal traffic, whose level, pace and mix of modes change now and then.
+class Traffic {
+public:
+    Traffic(const Sizes& sizes, uint64_t seed) : sizes(sizes), random(seed) {}
+
+    void drive(Vtop& core) {
+        core.rst = core.restart = 0;
+        if (until_restart-- == 0) return restart(core);
+        if (one_in(2000)) change_mood();
+        if (!core.chips_valid && one_in(chips_pace)) beat().put(core.chips_payload), core.chips_valid = 1;
+        if (!core.orders_valid && one_in(orders_pace)) order().put(core.orders_payload), core.orders_valid = 1;
+        if (!core.access_valid && one_in(300)) access().put(core.access_payload), core.access_valid = 1;
+        core.symbols_ready = one_in(symbols_pace);
+    }
+
+private:
+    uint64_t below(uint64_t count) { return random() % count; }
+    bool one_in(uint64_t count) { return below(count) == 0; }
+    int64_t word(int width) { return static_cast<int64_t>(random()) >> (64 - width); }
+    int pace() { return one_in(3) ? 2 << below(4) : 1; }
+
+    void restart(Vtop& core) {
+        (one_in(2) ? core.rst : core.restart) = 1;
+        core.chips_valid = core.orders_valid = core.access_valid = 0;
+        core.iterations = 1 + below(8);
+        core.update_interval = one_in(2) ? 1 : 1 + below(12);
+        core.mu = 1 + below((1 << sizes.mu_bits) - 1);
+        until_restart = 100 + below(200 << below(10));
+        chips_left = sizes.frame_chips;
+        change_mood();
+    }
+
+    void change_mood() {
+        level = one_in(2) ? sizes.chip_bits - 2 : below(sizes.chip_bits + 1);
+        chips_pace = pace(), orders_pace = pace(), symbols_pace = pace();
+        always_train = one_in(2);
+    }
+
+    Payload beat() {
+        Payload payload;
+        for (int part = 0; part < 2 * sizes.lanes; ++part)
+            payload.add(level ? word(level) : 0, sizes.chip_bits);
+        const bool last = chips_left <= sizes.lanes;
+        payload.add(last, 1);
+        payload.add(last ? chips_left - 1 : 0, bits_for(sizes.lanes));
+        chips_left -= sizes.lanes;
+        if (last) {
+            if (one_in(4)) chips_left = 0;  // the next frame starts on a fresh beat
+            chips_left += sizes.frame_chips;
+            if (one_in(50)) chips_left = 1 + below(2 * sizes.frame_chips);
+        }
+        return payload;
+    }
+
+    Payload order() {
+        Payload payload;
+        for (int symbol = 0; symbol < sizes.block_size; ++symbol) payload.add(random(), 1);
+        payload.add(always_train ? 1 : below(3), 2);
+        return payload;
+    }
+
+    Payload access() {
+        Payload payload;
+        for (int part = 0; part < 2; ++part)
+            payload.add(word(sizes.weight_bits - below(4)), sizes.weight_bits);
+        payload.add(below(sizes.lanes), bits_for(sizes.lanes));
+        payload.add(below(sizes.block_size), bits_for(sizes.block_size));
+        payload.add(one_in(4), 1);
+        return payload;
+    }
+
+    Sizes sizes;
+    std::mt19937_64 random;
+    int64_t until_restart = 0;
+    int chips_left = 0, level = 0, chips_pace = 1, orders_pace = 1, symbols_pace = 1;
+    bool always_train = false;
+};
+
+struct Outputs {
+    uint64_t flags, saturations, symbol, weight;
+
+    explicit Outputs(const Vtop& core)
+        : flags(core.chips_ready | core.orders_ready << 1 | core.access_ready << 2 |
+                core.symbols_valid << 3 | core.weight_valid << 4 | core.idle << 5 |
+                core.misframed << 6),
+          saturations(core.saturations),
+          symbol(core.symbols_valid ? core.symbols_payload : 0),
+          weight(core.weight_valid ? core.weight_payload : 0) {}
+};
+
+// Fault 0, the sound core, fills `sound`. Returns the first clock that differs from it, or -1.
+long first_difference(int fault, long clocks, Traffic traffic, std::vector<Outputs>& sound) {
+    VerilatedContext context;
+    context.threads(1);
+    Vtop core{&context};
+    core.fault = fault;
+    for (long clock = 0; clock < clocks; ++clock) {
+        traffic.drive(core);
+        core.clk = 0;
+        core.eval();
+        const Outputs outputs{core};
+        if (fault == 0) sound.push_back(outputs);
+        if (std::memcmp(&outputs, &sound[clock], sizeof outputs)) return clock;
+        const bool beat = core.chips_ready, order = core.orders_ready, access = core.access_ready;
+        core.clk = 1;
+        core.eval();
+        core.chips_valid &= !beat, core.orders_valid &= !order, core.access_valid &= !access;
+    }
+    return -1;
+}
+
+}  // namespace
+
+int main(int count, char** arguments) {
+    if (count != 10) return 2;
+    int n[9];
+    std::transform(arguments + 1, arguments + count, n, std::atoi);
+    const Traffic traffic{{n[3], n[4], n[5], n[6], n[7], n[8]}, static_cast<uint64_t>(n[2])};
+    std::vector<Outputs> sound;
+    first_difference(0, n[1], traffic, sound);
+    for (int fault = 1; fault <= n[0]; ++fault)
+        std::printf("%ld\n", first_difference(fault, n[1], traffic, sound));
+}
