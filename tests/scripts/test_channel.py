@@ -9,7 +9,6 @@ from scfde.model.link import Link
 from scfde.model.settings import Settings
 from scfde.scripts.main import main
 
-
 pytestmark = pytest.mark.filterwarnings("ignore:.*outside the prefix")
 
 
