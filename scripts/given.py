@@ -74,6 +74,17 @@ class Given:
             warnings.warn(f"{held}; {algorithm} keeps its default formats", ScfdeWarning, 1)
         return default
 
+    def hardware(self) -> tuple[Settings, Formats]:
+        """The settings and formats of a core; unless D is given, the least that never stalls."""
+        from scfde.fixedpoint.limits import checked_formats
+        from scfde.tb.builds.core import full_rate_interval
+
+        settings = self.settings()
+        formats = checked_formats(settings, self.formats(settings.algorithm))
+        if "update_interval" not in self:
+            settings = replace(settings, update_interval=full_rate_interval(settings, formats))
+        return settings, formats
+
     def engine(self, name: str, settings: Settings) -> Engine:
         """The engine called `name`, with the formats, the board and any detector file given."""
         plugin = Plugin.load(file) if (file := self._plugin()) else None

@@ -1,6 +1,5 @@
 """`scfde export`: the core as a folder that stands alone."""
 
-from dataclasses import replace
 from pathlib import Path
 
 import click
@@ -37,17 +36,12 @@ def command(
     Without --update-interval, the core starts at the smallest at which it never stalls. The
     link's options shape only the test vectors.
     """
-    from scfde.fixedpoint.limits import checked_formats
     from scfde.rtl.bus.registers import fingerprint, hardware_settings
-    from scfde.rtl.core import free_running_interval
     from scfde.scripts.console import print_json
     from scfde.studies.documents import document
     from scfde.tb.export import export
 
-    settings = given.settings()
-    formats = checked_formats(settings, given.formats(settings.algorithm))
-    if "update_interval" not in given:
-        settings = replace(settings, update_interval=free_running_interval(settings, formats))
+    settings, formats = given.hardware()
     files = export(out, settings, formats, training=train, top=name, blocks=blocks, seed=seed)
     mark = f"0x{fingerprint(settings, formats):08X}"
     if as_json:
