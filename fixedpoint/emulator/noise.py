@@ -47,7 +47,7 @@ def unit_table() -> Words:
 
 def scale_word(sigma: float) -> int:
     """The word for a standard deviation of I or Q, which is below 1."""
-    return round(sigma * 2**SCALE_FRACTION)
+    return round(math.ldexp(sigma, SCALE_FRACTION))
 
 
 def magnitudes(scale: int, fraction: int) -> Words:
@@ -85,7 +85,8 @@ class NoiseDistribution:
         """Every value that the noise takes, ascending, and its probability."""
         table = magnitudes(scale_word(self.sigma), self.fraction)
         words, index = np.unique(np.concatenate([-table, table]), return_inverse=True)
-        return words / 2**self.fraction, np.bincount(index, np.tile(_cells()[0] / 2, 2))
+        mass = np.bincount(index, np.tile(_cells()[0] / 2, 2)).astype(np.float64)
+        return words / 2**self.fraction, mass
 
     @property
     def variance(self) -> float:

@@ -76,7 +76,7 @@ class Noise(wiring.Component):
         ]
         m.d.comb += [unit.address.eq(source), self.scale.ready.eq(~reading & ~on_the_way[-1])]
         with m.If(self.scale.valid & self.scale.ready):
-            m.d.sync += [source.eq(0), scale.eq(self.scale.payload)]
+            m.d.sync += [source.eq(0), target.eq(0), scale.eq(self.scale.payload)]
         return on_the_way[-1], target, magnitude
 
 

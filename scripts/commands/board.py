@@ -88,9 +88,13 @@ def selftest(given: Given, seed: int, as_json: bool) -> None:
     with Board(settings, engine.formats, engine.port) as board:
         steps = list(checks.selftest(board, seed))
         rates = checks.rates(board, seed)
-    kind = "simulated" if given.virtual else "real"
     if as_json:
-        facts = {"board": kind, "settings": settings, "records": steps, **asdict(rates)}
+        facts = {
+            "board": given.port or "simulated",
+            "settings": settings,
+            "records": steps,
+            **asdict(rates),
+        }
         console.print_json(document("selftest", seed=seed, **facts))
     else:
         rows = [(step.name, "passed" if step.passed else "FAILED", step.detail) for step in steps]
@@ -98,8 +102,8 @@ def selftest(given: Given, seed: int, as_json: bool) -> None:
         title = f"{settings.algorithm}, update interval {settings.update_interval}, on {where}"
         console.print_table(["check", "result", "detail"], rows, title)
         print(
-            f"\nboard: {rates.computed_mbit_per_s:.1f} Mbit/s, computed from {rates.clock_mhz:g} MHz "
-            f"and {rates.clocks_per_block:.2f} clocks a block, as counted while training\n"
+            f"\nboard: {rates.computed_mbit_per_s:.1f} Mbit/s, computed from "
+            f"{rates.clock_mhz:g} MHz and {rates.clocks_per_block:.2f} clocks a block in training\n"
             f"fixed: {rates.fixed_mbit_per_s:.1f} Mbit/s, measured on one core, the detector alone"
         )
     if failed := [step.name for step in steps if not step.passed]:

@@ -44,7 +44,8 @@ def test_a_failed_self_test_exits_with_1(monkeypatch, capsys):
 
 def test_build_writes_what_place_and_route_gave(tmp_path, monkeypatch, capsys):
     routed = SimpleNamespace(fmax_mhz=91.0, resources=Resources(1, 2, 3, 4), bitstream=lambda: b"B")
-    monkeypatch.setattr(bitstream, "elaborate", lambda *_: None)
+    for slow in ("Top", "Pinned", "elaborate"):
+        monkeypatch.setattr(bitstream, slow, lambda *_: None)
     monkeypatch.setattr(bitstream, "route", lambda *_: routed)
     assert main(["board", "build", "--out", str(tmp_path), "--json"]) == 0
     printed = capsys.readouterr()

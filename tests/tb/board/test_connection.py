@@ -14,7 +14,7 @@ from scfde.fixedpoint.emulator import Program
 from scfde.model.detector import Mode
 from scfde.model.link import Link
 from scfde.rtl.board.description import Description
-from scfde.rtl.board.protocol import FRAME_WORDS, HEADER, MAGIC, Read, Write
+from scfde.rtl.board.protocol import FRAME_WORDS, HEADER, MAGIC, Read, Status, Write
 from scfde.tb.board import Board, BoardDetector, BoardError, VirtualBoard
 from scfde.tb.board.connection import Connection, Get, Put, _requests
 from scfde.tb.board.frames import Decoder, encode
@@ -56,7 +56,29 @@ def test_dropped_flipped_and_delayed_bytes_change_no_count_and_no_symbol():
 
 
 def test_a_late_reply_is_never_taken_for_the_next_one():
-    """Each read of the description moves on a word, so any mix-up or repeat would show."""
+    """This board sends its last reply again ahead of each new one, which counts the requests."""
+    line, device = os.openpty()
+
+    def serve():
+        decoder, replies = Decoder(), {}
+        while len(replies) < 4:
+            for tag, *request in decoder.feed(os.read(line, 100)):
+                late = list(replies.values())[-1:]
+                words = [len(replies)] * len(request)
+                replies.setdefault(tag, encode([tag, *words, Status.DONE]))
+                os.write(line, b"".join([*late, replies[tag]]))
+
+    board = threading.Thread(target=serve, daemon=True)
+    board.start()
+    with closing(Connection(os.ttyname(device))) as connection:
+        assert [connection.transact(Get(Read.SOFT)) for _ in range(3)] == [[1], [2], [3]]
+    board.join()
+    os.close(line)
+    os.close(device)
+
+
+def test_a_request_that_is_retried_on_a_slow_board_takes_effect_once():
+    """Each read of the description moves on a word, so a repeat would show."""
     packed = Description.of(SMALL).packed()
     with VirtualBoard(SMALL) as virtual, closing(Connection(virtual.port)) as connection:
         os.kill(virtual.pid, signal.SIGSTOP)
