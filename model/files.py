@@ -2,10 +2,11 @@
 
 import codecs
 import os
+import re
 import tomllib
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -53,7 +54,12 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
     if len(raw) > MAX_TOML_BYTES:
         raise InputError(f"{path} is larger than the limit of 1 MiB for a TOML file")
-    try:
-        return tomllib.loads(decode(raw))
+    text = decode(raw)
+    with suppress(tomllib.TOMLDecodeError):
+        return tomllib.loads(text)
+    try:  # Text pasted from a web page often has no-break spaces.
+        return tomllib.loads(text.replace("\u00a0", " "))
     except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path} is not valid TOML: {error}") from None
+        number = re.search(r"at line (\d+)", str(error))
+        line = f": {text.split(chr(10))[int(number[1]) - 1][:60]!r}" if number else ""
+        raise InputError(f"{path} is not valid TOML: {error}{line}") from None

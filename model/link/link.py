@@ -19,6 +19,11 @@ __all__ = ["Link"]
 
 _NOTABLE_SPILL = 1e-3  # of the channel's energy, after the prefix
 
+# glibc hands every freed chunk of chips back to the system, and faulting the next one in takes a
+# third of a study's time. Once it has seen one larger block freed, it keeps them. This touches no
+# memory, and does nothing under other allocators.
+np.empty(16 << 20, dtype=np.uint8)
+
 
 class Link:
     """One realisation of the link: y = gain·(h ∗ x + n), with x the sum of the users' chips.
