@@ -16,6 +16,8 @@ from scfde.studies.config import split
 if TYPE_CHECKING:
     from scfde.studies.ber import Results, Trial
 
+MANY_ERRORS = 30
+WIDE = 5
 SNR_DB = [float(snr) for snr in range(0, 17, 2)]
 
 
@@ -93,6 +95,11 @@ def run(
         console.print_json(saved)
     else:
         console.print_table(*ber_table(saved))
+    if any(r.errors >= MANY_ERRORS and r.ber_high > WIDE * r.ber for r in results.records):
+        console.note(
+            "\nWhere an interval is wide despite many errors, a few bad channels decide the BER: "
+            "raise --realizations."
+        )
     plots = _plot(saved, out)
     reused = f" {pool.reused:,} runs came from checkpoints." if pool.reused else ""
     console.note(f"\nSaved in {out}: ber.json, ber.csv, {', '.join(plots)}.{reused}")

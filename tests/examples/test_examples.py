@@ -1,5 +1,6 @@
 """Every example runs as its user would run it."""
 
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -22,3 +23,13 @@ def test_script(script, tmp_path):
 def test_settings_file(tmp_path, capsys):
     assert main(["ber", "--config", str(EXAMPLES / "study.toml"), "--out", str(tmp_path)]) == 0
     assert capsys.readouterr().out.count("| da-") == 6
+
+
+@pytest.mark.parametrize("page", ["library.md", "report.md"])
+def test_the_python_in_the_docs(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    text = (EXAMPLES.parent / "docs" / page).read_text(encoding="utf-8")
+    blocks = re.findall(r"^```python\n(.*?)^```", text, re.M | re.S)
+    assert blocks
+    for block in blocks:
+        exec(block, {"__name__": "notebook"})

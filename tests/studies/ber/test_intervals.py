@@ -4,6 +4,10 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
+from scfde.model.detectors import open_detector
+from scfde.model.link import Link
+from scfde.model.prediction import predict
+from scfde.model.settings import Settings
 from scfde.studies.ber import Plan, run_study, sweep
 from scfde.studies.ber.intervals import counted_interval, design_effect, rate_interval
 from scfde.studies.pool import Pool
@@ -72,6 +76,25 @@ def test_semi_analytic_intervals_cover_a_known_rate(population):
     sinr_db, truth = population(np.random.default_rng(2), (STUDIES, 100))
     intervals = [rate_interval(q_rate(row), np.ones(100)) for row in sinr_db]
     assert coverage(intervals, truth) >= lowest_coverage(STUDIES)
+
+
+@pytest.mark.parametrize(("snr_db", "enough"), [(10, 20), (16, 1000)])
+def test_coverage_on_cm2(snr_db, enough):
+    """Studies that draw from 2,000 channels whose rates are known. Run with -s for the figures."""
+    settings, rng = Settings(algorithm="mmse", snr_db=snr_db), np.random.default_rng(3)
+    links = (Link(settings, 0, realization) for realization in range(2000))
+    known = (predict(link, open_detector(settings, link.side_info).weights) for link in links)
+    rates, sinr_db = np.transpose([(channel.ber, channel.sinr_db) for channel in known])
+    for channels in (20, 100, 1000):
+        bits = np.full(channels, 32_000)
+        drawn = rng.integers(len(rates), size=(STUDIES, channels))
+        intervals = [
+            counted_interval(rng.binomial(bits, rates[d]), bits, sinr_db[d]) for d in drawn
+        ]
+        covered = coverage(intervals, rates.mean())
+        print(f"{snr_db} dB, BER {rates.mean():.1e}, {channels} channels: {covered:.1%}")
+        if channels >= enough:
+            assert covered >= lowest_coverage(STUDIES)
 
 
 def test_a_binomial_interval_over_pooled_bits_would_not_cover():
