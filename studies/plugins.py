@@ -18,7 +18,7 @@ import cloudpickle
 from scfde.model.detector import Detector
 from scfde.model.errors import InputError, ScfdeError, unknown
 from scfde.model.files import decode
-from scfde.studies.checkpoints import file_digest
+from scfde.studies.pool.checkpoints import file_digest
 
 __all__ = ["Plugin"]
 

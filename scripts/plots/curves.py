@@ -29,19 +29,23 @@ def ber_figure(*results: Row) -> Figure:
         label = describe({name: point[name] for name in others or ["algorithm"] if name in point})
         curves.setdefault(label, []).append(point)
     figure, (left, right) = new_figure(2)
+    values = [point.get(axis) for point in points]
+    names = [] if all(map(_is_number, values)) else list(dict.fromkeys(map(text, values)))
     for index, (label, curve) in enumerate(curves.items()):
         style = line(index)
         style["markerfacecolor"] = "none" if index % 2 else None
-        if curve[0]["engine"] != "float" and "engine" in others:
-            style["linestyle"] = "--"  # It tends to lie on the curve of `float`.
-        if all(_is_number(point[axis]) for point in curve):
-            curve.sort(key=lambda point: point[axis])
+        if names:
+            style["linestyle"], aside = "none", 0.4 * ((index + 0.5) / len(curves) - 0.5)
+            placed = [(names.index(text(point.get(axis))) + aside, point) for point in curve]
         else:
-            style["linestyle"] = "none"
-        _draw_rates(left, [(_position(p[axis]), p) for p in curve], style)
-        sinr_db = [p.get("semi_sinr_db") if p["sinr_db"] is None else p["sinr_db"] for p in curve]
-        positions = [_position(p[axis]) for p in curve]
-        right.plot(positions, np.array(sinr_db, dtype=float), label=literal(label), **style)
+            if curve[0]["engine"] != "float" and "engine" in others:
+                style["linestyle"] = "--"  # It tends to lie on the curve of `float`.
+            placed = sorted(((point[axis], point) for point in curve), key=lambda pair: pair[0])
+        _draw_rates(left, placed, style)
+        sinr_db = np.array(
+            [p["sinr_db"] if p["bits"] else p.get("semi_sinr_db") for _, p in placed]
+        )
+        right.plot([x for x, _ in placed], sinr_db.astype(float), label=literal(label), **style)
     if any(point["bits"] and not point["errors"] for point in points):
         right.plot([], [], ls="none", marker="$↧$", ms=9, color="grey", label="no errors: bound")
     if any("semi_ber" in point for point in points):
@@ -51,7 +55,7 @@ def ber_figure(*results: Row) -> Figure:
     left.set_title(literal(conditions(points[0], skip=[axis, *(others or ["algorithm"])])))
     right.set(ylabel="output SINR (dB)")
     for axes in (left, right):
-        _scale_sweep(axes, axis, [point[axis] for point in points])
+        _scale_sweep(axes, axis, values, names)
     _legend(figure, right)
     return figure
 
@@ -153,11 +157,12 @@ def _rate_limits(points: Sequence[Row]) -> tuple[float, float]:
     return bottom / 10, min(1.0, 2 * max([*filter(None, highs), 5 * bottom]))
 
 
-def _scale_sweep(axes: Axes, name: str, values: Sequence[Any]) -> None:
+def _scale_sweep(axes: Axes, name: str, values: Sequence[Any], names: Sequence[str]) -> None:
     axes.set_xlabel(literal(AXIS_LABELS.get(name, name)))
-    if not all(map(_is_number, values)):
-        axes.margins(x=0.15)
-        axes.tick_params(axis="x", labelrotation=30)
+    if names:
+        slant: dict[str, Any] = {"rotation": 30, "ha": "right"} if sum(map(len, names)) > 40 else {}
+        axes.set_xticks(range(len(names)), list(map(literal, names)), **slant)
+        axes.set_xlim(-0.5, len(names) - 0.5)
         return
     if min(values) > 0 and max(values) > 20 * min(values) and not name.endswith("_db"):
         axes.set_xscale("log")
@@ -170,10 +175,6 @@ def _legend(figure: Figure, axes: Axes) -> None:
     more = f"the first {MAX_LEGEND} of {len(labels)}" if len(labels) > MAX_LEGEND else None
     figure.set_figwidth(figure.get_figwidth() + 0.07 * max(0, max(map(len, labels)) - 20))
     figure.legend(handles[:MAX_LEGEND], labels[:MAX_LEGEND], loc="outside right upper", title=more)
-
-
-def _position(value: Any) -> Any:
-    return value if _is_number(value) else literal(text(value))
 
 
 def _is_number(value: Any) -> bool:

@@ -18,7 +18,7 @@ class DenseRls(Detector):
         super().__init__(settings, side_info)
         inverse_dft = np.fft.ifft(np.eye(settings.block_size), norm="ortho")
         self._fold = np.tile(inverse_dft, settings.spreading)
-        self._covariance: Complex = settings.delta * np.eye(settings.block_chips, dtype=complex)
+        self._covariance: Complex = np.diag(np.full(settings.block_chips, settings.delta + 0j))
         self._filter = np.zeros(settings.block_chips, dtype=complex)
 
     def detect(self, frames: Complex, pilots: Int8, modes: Int8) -> Real:

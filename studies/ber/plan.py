@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
+
 from scfde.model.errors import InputError
 
 REALIZATIONS = 100
@@ -14,6 +16,13 @@ MAX_BITS = 10**8
 MAX_REALIZATIONS = 10**6
 MAX_BLOCKS = 10**13
 GROWTH = 8
+LIMITS = {
+    "seed": (0, 2**63 - 1),
+    "realizations": (1, MAX_REALIZATIONS),
+    "test": (0, MAX_BLOCKS),
+    "min_errors": (1, 10**18),
+    "max_bits": (1, 10**18),
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,13 +54,11 @@ class Plan:
     learning: bool = False
 
     def __post_init__(self) -> None:
-        _whole("seed", self.seed, 0, 2**63 - 1)
-        _whole("realizations", self.realizations, 1, MAX_REALIZATIONS)
-        _whole("test", self.test, 0, MAX_BLOCKS)
-        _whole("min_errors", self.min_errors, 1, 10**18)
-        _whole("max_bits", self.max_bits, 1, 10**18)
-        for blocks in self.trainings:
-            _whole("train", blocks, 0, MAX_BLOCKS)
+        for name, (least, most) in LIMITS.items():
+            if (value := getattr(self, name)) is not None:
+                object.__setattr__(self, name, _whole(name, value, least, most))
+        if not self.trainings:
+            raise InputError("train needs at least one value")
         if self.precision is not None and not 0 < self.precision < 10:
             raise InputError("precision is a share of the BER above 0, such as 0.2 for ±20 %")
         if self.max_seconds is not None and not self.max_seconds > 0:
@@ -64,8 +71,8 @@ class Plan:
     @property
     def trainings(self) -> tuple[int, ...]:
         """The training lengths, each once."""
-        several = isinstance(self.train, Sequence)
-        return tuple(dict.fromkeys(self.train if several else [self.train]))  # type: ignore[arg-type, list-item]
+        listed = np.ravel(self.train).tolist()
+        return tuple(dict.fromkeys(_whole("train", blocks, 0, MAX_BLOCKS) for blocks in listed))
 
     @property
     def has_rules(self) -> bool:
@@ -182,6 +189,8 @@ def _grown(test: int, growth: int, most: float) -> int:
     return test * growth if 2 * test * growth <= most else math.ceil(most)
 
 
-def _whole(name: str, value: object, least: int, most: int) -> None:
-    if value is not None and not (isinstance(value, int) and least <= value <= most):
-        raise InputError(f"{name} must be a whole number from {least} to {most:,}, not {value!r}")
+def _whole(name: str, value: object, least: int, most: int) -> int:
+    """`value`, which may be written 1e9, as an int."""
+    if isinstance(value, int | float | np.integer) and least <= value <= most and value % 1 == 0:
+        return int(value)
+    raise InputError(f"{name} must be a whole number from {least} to {most:,}, not {value!r}")

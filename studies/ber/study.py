@@ -13,9 +13,9 @@ from scfde.model.link.source import channel_count
 from scfde.studies.ber.plan import Extent, Plan, Rounds
 from scfde.studies.ber.results import Record, Results, Sample
 from scfde.studies.ber.trials import Outcome, Run, Trial, learning_windows
-from scfde.studies.checkpoints import file_digest, fingerprint
 from scfde.studies.documents import describe
 from scfde.studies.pool import Pool, Progress
+from scfde.studies.pool.checkpoints import file_digest, fingerprint
 
 MAIN_SETTINGS = ("algorithm", "engine", "snr_db", "users", "train")
 
@@ -31,12 +31,8 @@ def run_study(
     `progress(done, total)` counts blocks; the total is an estimate while stop rules are open.
     """
     plan = plan or Plan()
-    distinct = {fingerprint(trial): trial for trial in trials}.values()
-    points = [_Point(trial, plan, train) for trial in distinct for train in plan.trainings]
-    if not points:
-        raise InputError("a study needs at least one value of each setting")
     with nullcontext(pool) if pool else Pool() as workers:
-        _prepare(points, workers)
+        points = _prepare(trials, plan, workers)
         meter = _Meter(points, progress)
         while unfinished := [point for point in points if not point.stopped]:
             for serial in (False, True):
@@ -118,16 +114,21 @@ class _Meter:
             self._progress(self.done, self.total)
 
 
-def _prepare(points: Sequence[_Point], pool: Pool) -> None:
-    plan = points[0].plan
+def _prepare(trials: Iterable[Trial], plan: Plan, pool: Pool) -> list[_Point]:
+    """The points, each checked before any is run."""
+    distinct = {fingerprint(trial): trial for trial in trials}.values()
+    if not distinct:
+        raise InputError("a study needs at least one value of each setting")
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", ScfdeWarning)
+        points = [_Point(trial, plan, train) for trial in distinct for train in plan.trainings]
         for point in points:
             point.trial.prepare(point.run(0))
     for warning in caught:
         pool.warn(str(warning.message))
     if plan.test and plan.realizations and (plan.min_errors or plan.precision):
         pool.warn("--test and --realizations fix the size of the study, so it cannot grow")
+    return points
 
 
 def _round(points: Sequence[_Point], pool: Pool, meter: _Meter) -> None:

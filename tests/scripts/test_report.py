@@ -98,6 +98,11 @@ def test_engines_from_separate_runs_share_a_plot_with_their_intervals():
         assert bars == pytest.approx(limits)
 
 
+def test_a_sweep_over_names_or_unset_values_gets_a_tick_for_each():
+    figure = ber_figure(ber("float", interferer_db=[None, 0]))
+    assert [tick.get_text() for tick in figure.axes[0].get_xticklabels()] == ["–", "0"]
+
+
 def test_a_mismatch_is_not_shown_as_a_pass(tmp_path):
     save_document(tmp_path / "sim.json", sim(3))
     assert main(["report", str(tmp_path), "--out", str(tmp_path / "page.html")]) == 0

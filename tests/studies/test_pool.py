@@ -10,9 +10,8 @@ import numpy as np
 import pytest
 
 from scfde.model.errors import InputError, ToolError
-from scfde.studies import checkpoints, executors, pool
 from scfde.studies.ber import Plan, run_study, sweep
-from scfde.studies.pool import Pool
+from scfde.studies.pool import Pool, checkpoints, executors, pool
 
 OWN_DETECTOR = Path(__file__).parents[2] / "examples" / "own_detector.py"
 

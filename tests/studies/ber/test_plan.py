@@ -65,7 +65,7 @@ def test_restarting_rounds_wastes_less_than_the_last_round_costs():
     assert clock.now < 2 * SECONDS_A_BLOCK * record.realizations * (record.train + record.test)
 
 
-@pytest.mark.parametrize("bits", [1, 10**5, 10**7, 10**9])
+@pytest.mark.parametrize("bits", [1, 10**5, np.int64(10**7), 1e9])
 def test_the_bit_limit_is_met_to_a_block_a_channel(bits):
     record = measure(30, max_bits=bits)
     assert record.stopped == "bits"

@@ -15,10 +15,8 @@ from typing import Any, Self, TypeVar
 from threadpoolctl import threadpool_limits
 
 from scfde.model.errors import InputError, ScfdeWarning
-from scfde.studies.checkpoints import Checkpoints, fingerprint
-from scfde.studies.executors import Cluster, InProcess, Processes
-
-__all__ = ["Pool", "Progress"]
+from scfde.studies.pool.checkpoints import Checkpoints, fingerprint
+from scfde.studies.pool.executors import Cluster, InProcess, Processes
 
 T = TypeVar("T")
 Progress = Callable[[float, float], None]
