@@ -1,7 +1,7 @@
 # amaranth: UnusedElaboratable=no
 """The way of the chips from the port to the core: a register, the gain, and a FIFO."""
 
-from amaranth import Const, Mux, Shape, Signal
+from amaranth import Mux, Shape, Signal
 from amaranth.lib import stream
 from amaranth.lib.wiring import In, Out, connect, flipped
 
@@ -9,7 +9,7 @@ from scfde.fixedpoint.formats import Formats
 from scfde.fixedpoint.wrapper.gain import GAIN_STEPS, gain_format
 from scfde.model.settings import Settings
 from scfde.rtl.arithmetic.cast import cast
-from scfde.rtl.arithmetic.exact import add, choose, total
+from scfde.rtl.arithmetic.exact import add, select, total
 from scfde.rtl.arithmetic.pipeline import Pipelined
 from scfde.rtl.arithmetic.word import Word
 from scfde.rtl.ports import chip_beat
@@ -55,26 +55,27 @@ class Inlet(Pipelined):
             m.d.sync += step.eq(self.gain)
 
         valid, out = Word.flag(taken), fifo.i.payload
-        half = Word.flag(step[0], control=False)
-        shift = Word(step[1:] ^ Const(4, 3), 0, 7)
+        bits = [Word.flag(bit, control=False) for bit in step]
         words = [
-            (sink[part], self._scale(Word.of(lane[part], formats["input"]), half, shift, valid))
+            (sink[part], self._scale(Word.of(lane[part], formats["input"]), bits, valid))
             for lane, sink in zip(beat.lanes, out.lanes, strict=True)
             for part in ("re", "im")
         ]
         last = Word.flag(beat.last, control=False)
         lane = Word(beat.lane, 0, (1 << len(beat.lane)) - 1)
-        p.send(fifo.i, valid, *words, (out.last, last), (out.lane, lane))
+        sent = p.send(fifo.i, valid, *words, (out.last, last), (out.lane, lane))
+        self.latency = 1 + sent + fifo.latency
         clips = p.clips
         fours = (clips[at : at + 4] for at in range(0, len(clips), 4))
         counts = [p.register(Word(sum(bits), 0, len(bits), control=True)) for bits in fours]
         m.d.comb += self.clipped.eq(total(p, counts).value)
 
-    def _scale(self, x: Word, half: Word, shift: Word, valid: Word) -> Word:
-        """x, with half of it added if `half`, times 2^(shift − 4)."""
-        p = self.pipeline
+    def _scale(self, x: Word, step: list[Word], valid: Word) -> Word:
+        """x times the gain: the step's lowest bit adds half of x, and each other one shifts."""
+        p, (half, *shifts, negative) = self.pipeline, step
         extra = Word(Mux(half.value, x.value, 0), x.low, x.high, x.fraction + 1)
-        mantissa = add(p, x, extra)
-        exponents = range(GAIN_STEPS[0] // 2, GAIN_STEPS[-1] // 2 + 1)
-        shifted = choose(p, shift, [mantissa.doubled(exponent) for exponent in exponents])
-        return cast(p, shifted, gain_format(self._formats), valid, "scaled")
+        x = add(p, x, extra)
+        for n, shift in enumerate(shifts):
+            x = select(p, shift, x.doubled(1 << n), x)
+        x = select(p, negative, x.doubled(-1 << len(shifts)), x)
+        return cast(p, x, gain_format(self._formats), valid, "scaled")

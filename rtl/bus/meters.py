@@ -3,7 +3,7 @@
 
 from typing import Any
 
-from amaranth import Module, Mux, Signal, Value, signed
+from amaranth import Array, Module, Mux, Signal, Value, signed
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
@@ -68,7 +68,7 @@ class Meters(wiring.Component):
         lane, chip = Signal(range(self.settings.spreading)), Signal(pair(fmt))
         with m.If(self.chips.valid):
             m.d.sync += lane.eq(lane + 1)
-        m.d.sync += chip.eq(beat.lanes[lane])
+        m.d.sync += chip.eq(Array(each.as_value() for each in beat.lanes)[lane])
         re, im = (_square(m, part, dropped_bits(fmt)) for part in (chip.re, chip.im))
         return _delay(m, re + im), _delay(m, self.chips.valid & ~beat.last, 4)
 

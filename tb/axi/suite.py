@@ -68,10 +68,9 @@ def make_script(settings: Settings, formats: Formats) -> Script:
         ),
         "changing": (other, Scenario(blocks=len(changes) + 1, training=2, changes=changes)),
         "late_gain": (other, Scenario(blocks=3, training=3, gain=-1, changes={1: {"GAIN": 3}})),
-        # Long enough to fill ERROR_SUM.
         "overload": (
-            replace(other, update_interval=255),
-            Scenario(blocks=640 // settings.block_size, training=1, level=4, gain=2, weights=wild),
+            replace(other, update_interval=4),
+            Scenario(blocks=6, training=1, level=4, gain=2, weights=wild),
         ),
     }
     vectors = {name: make_vectors(chosen, formats, run) for name, (chosen, run) in runs.items()}

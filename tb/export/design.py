@@ -8,6 +8,7 @@ from scfde.fixedpoint.formats import Formats
 from scfde.fixedpoint.limits import checked_formats
 from scfde.model.errors import InputError
 from scfde.model.settings import Settings
+from scfde.rtl.bus.ports import axi_members
 from scfde.rtl.bus.registers import DEFAULT_TRAINING, hardware_settings
 from scfde.tb.builds import Design, elaborate_once
 from scfde.tb.export.texts import comment, describe, render
@@ -50,4 +51,25 @@ def axi_design(
         return AxiCore(settings, chosen, training)
 
     design = elaborate_once(make, top, [hardware_settings(settings), chosen.to_dict(), training])
-    return Design(top, f"{comment(banner)}\n\n{design.verilog}")
+    return Design(top, f"{comment(banner)}\n\n{_tidy(design, chosen, settings)}")
+
+
+def _tidy(design: Design, formats: Formats, settings: Settings) -> str:
+    """Open the top module with its ports, bus by bus, and give the others plain names."""
+    top, ports = design.name, design.ports
+    members = wiring.Signature(axi_members(settings, formats)).members.flatten()
+    names = ["_".join(path) for path, member in members if member.is_port]
+    lines = [f"module {top} (", ",\n".join(f"  {name}" for name in names), ");"]
+    for name in names:
+        width, output = ports[name]
+        bits = f"[{width - 1}:0] " if width > 1 else ""
+        lines.append(f"  {'output' if output else 'input'} {bits}{name};")
+
+    def reopened(module: re.Match[str]) -> str:
+        body = re.sub(r"^  (input|output) .*\n", "", module[1], flags=re.M)
+        return "\n".join(lines) + body
+
+    text = re.sub(
+        rf"^module {top}\(.*?\);(.*?^endmodule)", reopened, design.verilog, flags=re.M | re.S
+    )
+    return re.sub(rf"\\({top}(?:\.\w+)+) ", lambda name: name[1].replace(".", "__") + " ", text)

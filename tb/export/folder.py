@@ -9,6 +9,7 @@ from scfde.model.files import write_text
 from scfde.model.settings import Settings
 from scfde.rtl.bus.registers import DEFAULT_TRAINING
 from scfde.tb.builds import Design
+from scfde.tb.evidence.lint import waivers
 from scfde.tb.export.design import DEFAULT_TOP, axi_design
 from scfde.tb.export.script import Beat, Vectors
 from scfde.tb.export.texts import describe, render
@@ -45,7 +46,6 @@ def export(
     templates = {
         "README.md": "readme.md",
         f"{top}.core": "fusesoc.core",
-        f"rtl/{top}.vlt": "waivers.vlt",
         "regs/registers.md": "registers.md",
         f"regs/{top}.h": "header.h",
         f"regs/{top}.svd": "device.svd",
@@ -53,6 +53,7 @@ def export(
     }
     texts = {name: render(template, **facts) for name, template in templates.items()}
     texts |= {f"rtl/{top}.v": design.verilog, **_vector_files(vectors, design)}
+    texts[f"rtl/{top}.vlt"] = waivers(design)
     for name, text in texts.items():
         write_text(folder / name, text)
     formats.save(folder / "formats.toml", f"The formats of {top}, for --formats.")

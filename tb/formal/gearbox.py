@@ -1,0 +1,103 @@
+# amaranth: UnusedElaboratable=no
+"""The gearbox as it is proved: its RAMs and its FIFO stand in for any that work."""
+
+import re
+from typing import Any
+
+from amaranth import Cat, Module, Mux, Signal, Value
+from amaranth.lib import wiring
+from amaranth.lib.wiring import In, Out
+from amaranth.utils import exact_log2
+
+from scfde.fixedpoint.formats import Format, Formats
+from scfde.model.settings import Settings
+from scfde.rtl.gearbox import Gearbox
+from scfde.rtl.streams import Fifo
+from scfde.tb.builds import Design, elaborate
+from scfde.tb.formal.sby import Problem, Proof
+
+SETTINGS = Settings(block_size=4, spreading=2, prefix=1, taps=1, users=1)
+INPUT = Format(2, 0)
+DEPTH = 24
+# From a take to the address of its first row. Only a lemma depends on it.
+READ_CLOCKS = 1
+
+
+class OpenGearbox(wiring.Component):
+    """A gearbox whose RAMs keep only the row `ring_row`, and which shows their addresses.
+
+    Any other row, and that one while it is written, reads as `rubbish`.
+    """
+
+    def __init__(self, gearbox: Gearbox) -> None:
+        self.gearbox, self.ring = gearbox, gearbox._ring
+        row_bits, beat = exact_log2(self.ring[0].depth), len(Value.cast(gearbox.rows.payload))
+        probes = {
+            "ring_row": In(row_bits),
+            "rubbish": In(beat),
+            "ring_word": Out(beat),
+            "ring_writing": Out(1),
+            "write_row": Out(row_bits),
+            "read_rows": Out(row_bits * len(self.ring)),
+        }
+        super().__init__({**gearbox.signature.members, **probes})
+        for name in gearbox.signature.members:
+            setattr(self, name, getattr(gearbox, name))
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        m.submodules.gearbox = self.gearbox
+        for lane, memory in enumerate(self.ring):
+            memory.elaborate = lambda platform, lane=lane: self._one_row(lane)
+        write = self.ring[0].write_ports[0]
+        m.d.comb += [self.ring_writing.eq(write.en), self.write_row.eq(write.addr)]
+        m.d.comb += self.read_rows.eq(Cat(memory.read_ports[0].addr for memory in self.ring))
+        return m
+
+    def _one_row(self, lane: int) -> Module:
+        m, memory = Module(), self.ring[lane]
+        (write,), (read,) = memory.write_ports, memory.read_ports
+        kept, data = Signal(memory.shape, reset_less=True), Signal(memory.shape, reset_less=True)
+        written = write.en & (write.addr == self.ring_row)
+        sound = (read.addr == self.ring_row) & ~written
+        with m.If(written):
+            m.d.sync += kept.eq(write.data)
+        with m.If(read.en):
+            m.d.sync += data.eq(Mux(sound, kept, self.rubbish.word_select(lane, len(kept))))
+        m.d.comb += [read.data.eq(data), self.ring_word.word_select(lane, len(kept)).eq(kept)]
+        return m
+
+
+def gearbox_proof(data: bool) -> Proof:
+    """The proof of the chips if `data`, else that of the blocks."""
+    gearbox = Gearbox(SETTINGS, Formats.default(SETTINGS.algorithm).replace(input=INPUT))
+    opened = OpenGearbox(gearbox)
+    macros = {
+        "SIZE": SETTINGS.block_size,
+        "LANES": SETTINGS.spreading,
+        "CHIP": 2 * INPUT.width,
+        "FRAME": SETTINGS.frame_chips,
+        "ROWS": opened.ring[0].depth,
+        "LATENCY": gearbox.latency,
+        "READ": READ_CLOCKS,
+        "DATA": int(data),
+    }
+    design = _with_any_queue(elaborate(opened, "dut"), gearbox._marks)
+    problem = Problem(design, ("queue.sv", "gearbox.sv"), macros)
+    instance = f"N = {SETTINGS.block_size}, Nc = {SETTINGS.spreading}, prefix {SETTINGS.prefix}"
+    faults = ("lose", "repeat", "change") if data else ("lose", "unmark")
+    return Proof(problem, instance, DEPTH, problem.planted(faults))
+
+
+def _with_any_queue(design: Design, fifo: Fifo) -> Design:
+    """Keep the ports of the module of the FIFO of marks, and give it the body of queue.sv."""
+    sizes = f"#({len(Value.cast(fifo.i.payload))}, {fifo._depth}, {fifo.latency})"
+
+    def replaced(module: re.Match[str]) -> str:
+        ports = re.findall(r"^  (?:input|output) .*;$", module[0], flags=re.M)
+        names = ("clk", "rst", "i_valid", "i_payload", "o_valid", "o_ready", "o_payload")
+        wires = ", ".join(f".{name}({name.replace('_', '__')})" for name in names)
+        return "\n".join([module[1], *ports, f"  queue {sizes} queue ({wires});", "endmodule"])
+
+    pattern = r"^(module \\dut\.gearbox\.marks \(.*?\);).*?^endmodule"
+    return Design(design.name, re.sub(pattern, replaced, design.verilog, flags=re.M | re.S))
