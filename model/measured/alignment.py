@@ -10,7 +10,7 @@ STRONG_LEVEL = 0.25
 OVER_NOISE = 14.0  # Noise passes this many times its mean once in a million taps.
 LEAST_NOISE_TAPS = 16
 PROMPT_TAPS = 8
-LEAST_JUDGED_TAPS = 256
+LEAST_JUDGED_TAPS = 256  # A shorter response may be paths from end to end.
 
 
 def first_paths(taps: Complex) -> NDArray[np.intp]:
@@ -28,10 +28,17 @@ def first_paths(taps: Complex) -> NDArray[np.intp]:
 
 def _first_path(power: Real) -> int:
     peak = power.max()
-    ahead = power[: np.argmax(power >= STRONG_LEVEL * peak)]
-    noise = np.median(ahead) / np.log(2) if len(ahead) >= LEAST_NOISE_TAPS else 0.0
-    level = np.clip(OVER_NOISE * noise, PATH_LEVEL * peak, STRONG_LEVEL * peak)
+    level = np.clip(OVER_NOISE * _noise(power), PATH_LEVEL * peak, STRONG_LEVEL * peak)
     return int(np.argmax(power >= level))
+
+
+def _noise(power: Real) -> float:
+    """The mean power of the noise. Weak early paths look the same, but noise fills both ends."""
+    power = np.trim_zeros(power, "b")
+    ahead = power[: np.argmax(power >= STRONG_LEVEL * power.max())]
+    if len(ahead) < LEAST_NOISE_TAPS or len(power) < LEAST_JUDGED_TAPS:
+        return 0.0
+    return float(min(np.median(ahead), np.median(power[-len(power) // 8 :])) / np.log(2))
 
 
 def only_noise(taps: Complex) -> NDArray[np.bool_]:

@@ -116,7 +116,10 @@ def _from_samples(path: Path, sampled: Sampled, rate: float, chip_rate: float) -
     starts = first_paths(_levelled(taps))
     if len(noise := np.flatnonzero(only_noise(_levelled(taps)))):
         listed = ", ".join(map(str, noise[:8])) + (", …" if len(noise) > 8 else "")
-        _warn(f"{path.name}: no path stands out from the noise in realisation(s) {listed}")
+        _warn(
+            f"{path.name}: no path stands out from the noise in realisation(s) {listed}; "
+            "consider deleting them"
+        )
     if sampled.rate >= NARROW * chip_rate and sampled.first_paths is None:
         times = np.arange(taps.shape[1]) / sampled.rate
         cut = (Paths(times[at:], row[at:]) for row, at in zip(taps, starts, strict=True))

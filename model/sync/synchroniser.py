@@ -48,7 +48,9 @@ class Synchroniser:
         self._progress = progress or (lambda done, total: None)
         _check_pilots(settings, pilots)
         front, clock = self._search(recording, settings, pilots)
-        present = pilots[: max(front.blocks_left(clock), 1)]
+        present = pilots[: front.blocks_left(clock)]
+        if not len(present):
+            raise InputError(f"{recording.name} ends within its first pilot block; record longer")
         first = front.frames(clock, min(len(present), LONG_FIT))
         front.scale = math.sqrt(first.size) / float(norm(first.ravel()))
         self._front, self._tracker = front, Tracker(front, clock, present)

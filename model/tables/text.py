@@ -72,6 +72,8 @@ def text_lines(path: Path) -> Iterator[Line]:
     encoding = "utf-8-sig"
     if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         encoding = "utf-16"
+    elif 50 * len(re.findall(rb"[\x01-\x08\x0e-\x19]", start)) > len(start):
+        raise InputError(f"{path} is binary, not text; save it as .npy, .mat or CSV")
     elif "\ufffd" in start.decode(errors="replace")[:-1]:
         encoding = "cp1252"
     with path.open(encoding=encoding, errors="replace") as file:

@@ -45,13 +45,14 @@ def output(name="soft"):
 def test_every_engine_detects_a_capture(scfde):
     scfde(f"transmit --out take.npz --blocks 80 --train 40 --snr 14 --sent sent.csv {SMALL}")
     soft = {}
-    for engine in ("float", "fixed", "rtl"):
+    for engine in ("float", "fixed", "rtl", "board --virtual"):
         out, _ = scfde(f"detect take.npz --engine {engine} --sent sent.csv --json {SMALL}")
         result = json.loads(out)
         assert (result["blocks"], result["bits"], result["errors"]) == (80, 320, 0)
         assert result == json.loads(Path("build/detect/detected.json").read_text())
         soft[engine] = output()
     np.testing.assert_array_equal(soft["rtl"], soft["fixed"])
+    np.testing.assert_array_equal(soft["board --virtual"], soft["fixed"])
     assert 0 < np.abs(soft["fixed"] - soft["float"])[40:].max() < 0.1
 
 

@@ -106,6 +106,16 @@ def test_each_response_is_aligned_to_its_first_path_through_noise(tmp_path):
         np.testing.assert_array_equal(read_channels(path).taps[:, [0, 9]], [[0.4, 1]] * 3)
 
 
+@pytest.mark.filterwarnings("ignore:.*outside the prefix")
+@pytest.mark.parametrize("model", ["cm2", "cm4", "cm8"])
+def test_weak_early_paths_are_not_taken_for_noise(tmp_path, model):
+    for realization in range(20):
+        taps = impulse_response(Settings(channel=model), 0, realization).taps
+        np.save(path := tmp_path / "one.npy", taps)
+        kept = np.linalg.norm(read_channels(path).taps) / np.linalg.norm(taps)
+        assert kept**2 > 0.99
+
+
 def test_it_says_how_much_energy_falls_outside_the_prefix(tmp_path):
     path = saved(tmp_path, "delay_ns,gain", [[0, 3], [13, 0], [20, 1]])
     with pytest.warns(

@@ -46,6 +46,7 @@ REFUSED = {
     "0,5;1.234\n0,25;12.500\n": "decimals or thousands",
     "1,234\t7\n12,500\t9\n": "decimals or thousands",
     "0,05,1,5\n-0,25,2,75\n": "both between cells and in numbers",
+    "1,2\n\x01\x02\x03": "is binary",
     "PK\x03\x04": "save the sheet as CSV",
 }
 
