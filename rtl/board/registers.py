@@ -1,10 +1,14 @@
 """A register file on the command engine's bus, put together one register at a time."""
 
+from functools import reduce
+from operator import or_
 from typing import Any
 
-from amaranth import Cat, Module, Signal, Value
+from amaranth import Cat, Module, Mux, Signal, Value
 
 from scfde.rtl.board.protocol import COUNTER_WORDS, Read, Write
+
+_GROUP = 4
 
 
 class Registers:
@@ -49,19 +53,25 @@ class Registers:
     def finish(self) -> None:
         """Add the acknowledgement and the multiplexer of all the words shown."""
         m, bus = self._m, self._bus
-        # An access is decoded for a clock before it is looked at.
-        decoded = Signal()
-        m.d.sync += [
-            decoded.eq(bus.request & ~self._accepted & ~bus.ack),
-            bus.ack.eq(self._accepted),
-        ]
+        # An access takes a clock to decode, then waits to be accepted, and is answered two later.
+        decoded, answering = Signal(), Signal()
         m.d.comb += self._accepted.eq(decoded & ~self._hold & ~Cat(self._unready).any())
-        with m.Switch(bus.address):
-            for address, word in self._words.items():
-                with m.Case(address):
-                    m.d.sync += bus.word.eq(word)
-            with m.Default():
-                m.d.sync += bus.word.eq(0)
+        m.d.sync += [
+            decoded.eq(bus.request & ~self._accepted & ~answering & ~bus.ack),
+            answering.eq(self._accepted),
+            bus.ack.eq(answering),
+        ]
+        # The words come from all over the chip, so they are gathered in two steps.
+        words, groups = list(self._words.items()), []
+        for start in range(0, len(words), _GROUP):
+            terms = []
+            for address, word in words[start : start + _GROUP]:
+                chosen = Signal(name=f"reads{address}")
+                m.d.sync += chosen.eq(bus.address == address)
+                terms.append(Mux(chosen, word, 0))
+            groups.append(Signal(32, name=f"group{start // _GROUP}"))
+            m.d.sync += groups[-1].eq(reduce(or_, terms))
+        m.d.sync += bus.word.eq(reduce(or_, groups))
 
     def _strobe(self, addressed: Value, ready: Any) -> Signal:
         chosen, strobe = Signal(), Signal()

@@ -64,12 +64,14 @@ def test_a_study_goes_on_after_its_board_is_killed_and_ends_with_the_same_counts
             first.close()
 
     monkeypatch.setattr(Board, "load", load_and_maybe_die)
+    monkeypatch.setattr("scfde.studies.pool.pool.BATCH_SECONDS", -1)  # a checkpoint for each run
     with VirtualBoard(SMALL) as first:
         status, _, said = hil("--port", first.port, "--test", "300")
     assert status == 2
     assert "is gone" in said.splitlines()[-1]
     with VirtualBoard(SMALL, faults=0.001) as second:
         status, resumed, _ = hil("--port", second.port, "--test", "300")
+    assert status == 0
     assert next(loads) == 8  # four were done, one was lost, and two were left
     assert counts(resumed) == counts(hil("--replay", "--test", "300", out="other")[1])
 
