@@ -17,11 +17,15 @@ if TYPE_CHECKING:
 
 COLUMNS = ("algorithm", "simulator", "words_compared", "mismatches", "train", "bits")
 ENGINES = {"float": "BER float", "fixed": "BER fixed", "rtl": "BER RTL"}
+# Low enough for a short run to count some errors.
+SNR_DB = 6.0
 
 
 @click.command()
 @options.detector
-@options.link
+@options.setting("--snr", "DB", "Eb/N0 of one user.", SNR_DB)
+@options.users
+@options.channel
 @options.formats
 @click.option("--simulator", default="verilator,icarus", show_default=True, help="One or both.")
 @click.option("--train", type=options.Count(0), help="Training blocks of the link.")
@@ -42,7 +46,7 @@ def command(
     restarts. Icarus is far slower than Verilator, and gets fewer blocks and scenarios.
 
     \b
-      scfde sim --algorithm da-lms --simulator verilator --snr 6 --test 5000
+      scfde sim --algorithm da-lms --simulator verilator --snr 8 --test 5000
       scfde sim --algorithm da-rls --simulator icarus --scenario misframed --waves
     """
     from scfde.studies.sim import Case, compare, workload
@@ -52,7 +56,7 @@ def command(
         rest["scenarios"] = _names(rest["scenarios"])
     changes = {name: value for name, value in rest.items() if value is not None}
     cases = []
-    for settings in given.each_algorithm(algorithm=["da-rls", "da-cg"]):
+    for settings in given.each_algorithm(algorithm=["da-rls", "da-cg"], snr_db=SNR_DB):
         formats = given.engine("rtl", settings).formats
         for name in _names(simulator):
             vcd = out / f"{settings.algorithm}-{name}.vcd" if waves else None
@@ -104,9 +108,8 @@ def _present(results: list[Comparison], out: Path, as_json: bool) -> None:
 def _title(result: Comparison) -> str:
     s = result.case.settings
     users = f"{s.users} user{'s' * (s.users > 1)}"
-    return (
-        f"N = {s.block_size}, Nc = {s.spreading}, {users}, {s.snr_db:g} dB, one draw of {s.channel}"
-    )
+    link = f"{users}, {s.snr_db:g} dB, one draw of {s.channel}"
+    return f"N = {s.block_size}, Nc = {s.spreading}, {link}"
 
 
 def _replay(result: Comparison, given: Given, out: Path) -> str:

@@ -3,12 +3,10 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-import numpy as np
-
 from scfde.fixedpoint.detector import quantize
 from scfde.fixedpoint.formats import Formats
 from scfde.model.detector import schedule
-from scfde.model.errors import unknown
+from scfde.model.errors import InputError, unknown
 from scfde.model.link import Link
 from scfde.model.settings import Settings
 from scfde.tb.benches.director import Blocks, Director
@@ -18,6 +16,8 @@ from scfde.tb.harness.detector import patience
 
 LINK = "link"
 ALL_SCENARIOS = (*SCENARIOS, LINK)
+# A script is held in memory whole.
+MAX_CHIPS = 30_000_000
 
 
 @dataclass(frozen=True)
@@ -42,6 +42,11 @@ class Workload:
 
 def core_script(settings: Settings, formats: Formats, work: Workload) -> Script:
     """The script of these scenarios for `core_design(settings, formats)`."""
+    if (work.train + work.test) * settings.frame_chips > MAX_CHIPS:
+        most = MAX_CHIPS // settings.frame_chips
+        raise InputError(
+            f"cocotb's limit is {most:,} blocks; for more, use `scfde ber --engine rtl`"
+        )
     steps = []
     for name in (name for name in ALL_SCENARIOS if name in work.scenarios):
         stage = Director(name, settings, formats, work.seed)
@@ -60,4 +65,4 @@ def _link(stage: Director, work: Workload) -> None:
     chips, symbols = Link(stage.settings, work.seed).send(work.train + work.test)
     pilots, modes = schedule(stage.settings, len(chips), symbols[: work.train], None)
     stage.start()
-    stage.send(Blocks(quantize(chips, stage.formats), pilots, np.asarray(modes)))
+    stage.send(Blocks(quantize(chips, stage.formats), pilots, modes))

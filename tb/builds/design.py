@@ -29,7 +29,7 @@ _TO_VERILOG = (
 _WAKE_UP = re.compile(r"\\\$auto\$verilog_backend\S+ ")
 _READ_REGISTER = re.compile(r"^  reg (?:\[\d+:0\] )?(_\d+_);$", re.MULTILINE)
 _ENUM_ATTRIBUTE = re.compile(r"^ *\(\* (?:enum_|\\amaranth\.).*\*\)\n", re.MULTILINE)
-_PORT = re.compile(r"^ *(input|output) (?:signed )?(?:\[(\d+):0\] )?(\w+);", re.MULTILINE)
+_PORT = re.compile(r"^  (input|output) (?:signed )?(?:\[(\d+):0\] )?(\w+);", re.MULTILINE)
 
 
 class Port(NamedTuple):
@@ -54,12 +54,19 @@ class Design:
         except OSError as error:
             raise InputError(f"cannot read {error.filename}: {error.strerror}") from None
 
+    def defining(self, **macros: int) -> "Design":
+        """This design with a `define for each of `macros` in front."""
+        lines = "".join(f"`define {name} {value}\n" for name, value in macros.items())
+        return Design(self.name, lines + self.verilog)
+
     @property
     def ports(self) -> dict[str, Port]:
-        """The top module's ports, if they are declared one a line as in generated Verilog."""
-        top = re.search(rf"^module {self.name} ?\(.*?^endmodule", self.verilog, re.M | re.S)
+        """The top module's ports; none unless each has a line of its own, as Yosys writes them."""
+        pattern = rf"^module {re.escape(self.name)} ?\((.*?)\);.*?^endmodule"
+        top = re.search(pattern, self.verilog, re.MULTILINE | re.DOTALL)
         found = _PORT.findall(top[0]) if top else []
-        return {name: Port(int(high or 0) + 1, way == "output") for way, high, name in found}
+        ports = {name: Port(int(high or 0) + 1, way == "output") for way, high, name in found}
+        return ports if top and set(ports) == set(re.findall(r"\w+", top[1])) else {}
 
 
 def elaborate(component: wiring.Component, name: str = "top", platform: Any = None) -> Design:

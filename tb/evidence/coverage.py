@@ -30,6 +30,8 @@ CRAMPED_WHOLE_BITS = {
     "curvature": 2,
 }
 WORK = Workload(train=50, test=10, depth=4)
+# The words of ROMs, and unnamed wires: padded operands, whose named results count instead.
+_NO_SIGNAL = re.compile(r"U?\$\d|_\d+_|wake_up_")
 
 
 @dataclass(frozen=True)
@@ -127,14 +129,13 @@ def read_counts(text: str, design: Design) -> tuple[Share, Share]:
     for keys, count in re.findall(r"^C '(.*)' (\d+)$", text, re.MULTILINE):
         point = dict(entry.split("\x02", 1) for entry in keys.split("\x01")[1:])
         kind, _, module = point["page"].partition("/")
+        name = point["o"].replace("__024", "$")
         if kind != "v_toggle":
-            where = (
-                f"{module} line {point['l']} ({point['o']}): {source[int(point['l']) - 1].strip()}"
-            )
+            line = source[int(point["l"]) - 1].strip()
+            where = f"{module} line {point['l']} ({name}): {line}"
             lines[where] = lines.get(where, False) or count != "0"
-        # Unnamed wires are padded operands; the named signals that they feed count instead.
-        elif not re.match(r"\$\d|_\d+_|wake_up_", point["o"]):
-            toggles[f"{module} {point['o']}"] = count != "0"
+        elif not _NO_SIGNAL.match(name):
+            toggles[f"{module} {name}"] = count != "0"
     return _share(lines), _share(toggles)
 
 
