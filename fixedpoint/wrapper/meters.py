@@ -7,7 +7,7 @@ from scfde.fixedpoint.formats import Format, Formats
 from scfde.fixedpoint.tables import Words
 
 # Only so many leading bits of a word are squared, which leaves room for many terms in a sum.
-OPERAND_BITS = 13
+OPERAND_BITS = 11
 # A meter stops when the top bit of either is set, so that their ratio stays right.
 SUM_BITS = 32
 COUNT_BITS = 24

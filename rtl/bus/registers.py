@@ -203,10 +203,10 @@ def _weights(settings: Settings, formats: Formats) -> list[Register]:
 def _counters(formats: Formats) -> list[Register]:
     total = " from the restart to the last snapshot. Wraps."
     window = (
-        " between the last two snapshots, in units of 2^-{}. "
+        " between the last two snapshots, in units of 2^{}. "
         f"It stops with its count once it reaches 2^31 or the count 2^{COUNT_BITS - 1}."
     )
-    counts = range(1 << COUNT_BITS)
+    counts = range((1 << COUNT_BITS - 1) + 1)
     rows = [
         ("BLOCKS", WORD, "Blocks detected" + total),
         ("MISFRAMED", WORD, "Frames of the wrong length" + total),
@@ -216,13 +216,13 @@ def _counters(formats: Formats) -> list[Register]:
             "POWER_SUM",
             WORD,
             "The sum of I^2 + Q^2 after the gain, over one chip of each beat without TLAST,"
-            + window.format(power_fraction(formats)),
+            + window.format(-power_fraction(formats)),
         ),
         ("POWER_COUNT", counts, "Chips in POWER_SUM."),
         (
             "ERROR_SUM",
             WORD,
-            "The sum of (soft - target)^2" + window.format(error_fraction(formats)),
+            "The sum of (soft - target)^2" + window.format(-error_fraction(formats)),
         ),
         ("ERROR_COUNT", counts, "Symbols in ERROR_SUM."),
     ]

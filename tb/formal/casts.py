@@ -11,7 +11,7 @@ from scfde.rtl.arithmetic.pipeline import Pipelined
 from scfde.rtl.arithmetic.word import Word
 from scfde.rtl.ports import shape
 from scfde.tb.builds import elaborate
-from scfde.tb.formal.sby import Problem, Proof
+from scfde.tb.formal.sby import Method, Problem, Proof
 
 LATENCY = 2
 # From and to: each way in which two formats can lie against each other.
@@ -58,7 +58,13 @@ def cast_proof(rounding: Rounding) -> Proof:
         return Problem(elaborate(casts, "dut"), ("cast.sv",), macros)
 
     faults = {str(other): problem(Casts(other)), "wrap": problem(Casts(rounding, wrapping=True))}
-    return Proof(problem(Casts(rounding)), f"{len(CASES)} pairs of formats", LATENCY + 2, faults)
+    return Proof(
+        problem(Casts(rounding)),
+        f"{len(CASES)} pairs of formats",
+        LATENCY + 2,
+        faults,
+        Method("induction", LATENCY + 1),
+    )
 
 
 def _instances() -> str:

@@ -4,7 +4,7 @@
 import re
 from typing import Any
 
-from amaranth import Cat, Module, Mux, Signal, Value
+from amaranth import Module, Mux, Signal, Value
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 from amaranth.utils import exact_log2
@@ -14,17 +14,17 @@ from scfde.model.settings import Settings
 from scfde.rtl.gearbox import Gearbox
 from scfde.rtl.streams import Fifo
 from scfde.tb.builds import Design, elaborate
-from scfde.tb.formal.sby import Problem, Proof
+from scfde.tb.formal.sby import Method, Problem, Proof
 
 SETTINGS = Settings(block_size=4, spreading=2, prefix=1, taps=1, users=1)
 INPUT = Format(2, 0)
 DEPTH = 24
-# From a take to the address of its first row. Only a lemma depends on it.
-READ_CLOCKS = 1
+# From a marked beat to its entry at the FIFO's input. Only a lemma depends on it.
+TO_QUEUE_CLOCKS = 2
 
 
 class OpenGearbox(wiring.Component):
-    """A gearbox whose RAMs keep only the row `ring_row`, and which shows their addresses.
+    """A gearbox whose RAMs keep only the row `ring_row`, and which shows where it writes.
 
     Any other row, and that one while it is written, reads as `rubbish`.
     """
@@ -38,7 +38,6 @@ class OpenGearbox(wiring.Component):
             "ring_word": Out(beat),
             "ring_writing": Out(1),
             "write_row": Out(row_bits),
-            "read_rows": Out(row_bits * len(self.ring)),
         }
         super().__init__({**gearbox.signature.members, **probes})
         for name in gearbox.signature.members:
@@ -51,7 +50,6 @@ class OpenGearbox(wiring.Component):
             memory.elaborate = lambda platform, lane=lane: self._one_row(lane)
         write = self.ring[0].write_ports[0]
         m.d.comb += [self.ring_writing.eq(write.en), self.write_row.eq(write.addr)]
-        m.d.comb += self.read_rows.eq(Cat(memory.read_ports[0].addr for memory in self.ring))
         return m
 
     def _one_row(self, lane: int) -> Module:
@@ -79,14 +77,18 @@ def gearbox_proof(data: bool) -> Proof:
         "FRAME": SETTINGS.frame_chips,
         "ROWS": opened.ring[0].depth,
         "LATENCY": gearbox.latency,
-        "READ": READ_CLOCKS,
+        "QUEUE": gearbox._marks._depth,
+        "TO_QUEUE": TO_QUEUE_CLOCKS,
         "DATA": int(data),
     }
     design = _with_any_queue(elaborate(opened, "dut"), gearbox._marks)
     problem = Problem(design, ("queue.sv", "gearbox.sv"), macros)
     instance = f"N = {SETTINGS.block_size}, Nc = {SETTINGS.spreading}, prefix {SETTINGS.prefix}"
     faults = ("lose", "repeat", "change") if data else ("lose", "unmark")
-    return Proof(problem, instance, DEPTH, problem.planted(faults))
+    # Induction must look back over the whole reading of a block.
+    steps = gearbox.latency + SETTINGS.block_size + 2
+    method = Method("induction", steps) if data else Method("pdr")
+    return Proof(problem, instance, DEPTH, problem.planted(faults), method)
 
 
 def _with_any_queue(design: Design, fifo: Fifo) -> Design:

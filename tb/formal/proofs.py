@@ -17,7 +17,7 @@ from scfde.rtl.streams import Fifo, SkidBuffer
 from scfde.tb.builds import elaborate
 from scfde.tb.formal.casts import cast_proof
 from scfde.tb.formal.gearbox import gearbox_proof
-from scfde.tb.formal.sby import Problem, Proof, Verdict, prove
+from scfde.tb.formal.sby import Method, Problem, Proof, Verdict, prove
 
 WORD_FAULTS = ("lose", "repeat", "change")
 ANSWER_CLOCKS = 16
@@ -53,8 +53,9 @@ def _inlet() -> Proof:
     """At unit gain the wrapper's inlet is one more buffer."""
     settings = Settings(spreading=1, users=1, taps=1, prefix=0)
     inlet = Inlet(settings, _narrow(settings))
+    depth = INLET_DEPTH + inlet.latency + 4
     proof = _buffer(inlet, INLET_DEPTH, inlet.latency, PORTS=", .hold, .gain(4'd0)")
-    return replace(proof, bounded=True, depth=INLET_DEPTH + 2 * inlet.latency)
+    return replace(proof, method=Method("bounded", depth), depth=depth)
 
 
 def _registers() -> Proof:

@@ -19,12 +19,25 @@ log = logging.getLogger(__name__)
 
 SPECS = Path(__file__).with_name("specs")
 TIME_LIMIT_S = 1800
-# SymbiYosys gives PDR the switch -l; a second one turns it off, so that lemmas help each other.
+# The mode and the engine of each method. SymbiYosys gives PDR the switch -l, which takes the
+# assertions one at a time; a second -l turns that off.
 ENGINES = {
-    "prove": "abc scleanup; scorr; dc2; pdr -l",
-    "bmc": "abc scleanup; scorr; bmc3",
-    "cover": "smtbmc --unroll z3",
+    "pdr": ("prove", "abc scleanup; scorr; dc2; pdr -l"),
+    "induction": ("prove", "smtbmc --unroll z3"),
+    "bounded": ("bmc", "abc scleanup; scorr; bmc3"),
+    "cover": ("cover", "smtbmc --unroll z3"),
 }
+
+
+@dataclass(frozen=True)
+class Method:
+    """One of `ENGINES`, and how many clocks it looks at. PDR and induction hold for all time."""
+
+    name: str = "pdr"
+    depth: int = 1
+
+    def __str__(self) -> str:
+        return f"{self.depth} clocks" if self.name == "bounded" else f"unbounded ({self.name})"
 
 
 @dataclass(frozen=True)
@@ -42,16 +55,13 @@ class Problem:
 
 @dataclass(frozen=True)
 class Proof:
-    """A problem, and faulty ones that must fail. Covers and faults are sought within `depth`.
-
-    With `bounded`, the claim is shown for `depth` clocks from power-up; else for all time.
-    """
+    """A problem, and faulty ones that must fail. Covers and faults are sought within `depth`."""
 
     problem: Problem
     instance: str
     depth: int
     faults: Mapping[str, Problem] = field(default_factory=dict)
-    bounded: bool = False
+    method: Method = Method()
 
 
 @dataclass(frozen=True)
@@ -66,30 +76,33 @@ class Verdict:
 def prove(name: str, proof: Proof) -> Verdict:
     """Run all parts of a proof, or fetch their results from the cache."""
     log.info("proving %s", name)
-    holds, text, folder = solve(proof.problem, "bmc" if proof.bounded else "prove", proof.depth)
+    holds, text, folder = solve(proof.problem, proof.method)
     if not holds:
         broken = sorted(set(re.findall(r"failed assertion (\S+)", text))) or ["an assertion"]
-        return Verdict(name, False, f"{', '.join(broken)} fails; the trace is under {folder}")
-    covered, text, folder = solve(proof.problem, "cover", proof.depth)
+        return Verdict(
+            name, False, f"{', '.join(broken)} is not proved; the trace is under {folder}"
+        )
+    covered, text, folder = solve(proof.problem, Method("cover", proof.depth))
     covers = len(re.findall(r"Reached cover statement", text))
     if not (covered and covers):
         return Verdict(name, False, f"a cover is out of reach; the log is under {folder}")
     for fault, problem in proof.faults.items():
-        if solve(problem, "bmc", proof.depth, trace=False)[0]:
+        if solve(problem, Method("bounded", proof.depth), trace=False)[0]:
             return Verdict(name, False, f"the planted fault {fault!r} goes unnoticed")
-    extent = f"{proof.depth} clocks" if proof.bounded else "unbounded"
     caught = ", ".join(proof.faults)
-    return Verdict(name, True, f"{proof.instance}; {extent}; {covers} covers; caught: {caught}")
+    return Verdict(
+        name, True, f"{proof.instance}; {proof.method}; {covers} covers; caught: {caught}"
+    )
 
 
-def solve(problem: Problem, mode: str, depth: int, *, trace: bool = True) -> tuple[bool, str, Path]:
+def solve(problem: Problem, method: Method, *, trace: bool = True) -> tuple[bool, str, Path]:
     """Whether one run of SymbiYosys passes, its log, and the folder that holds its traces."""
     macros = {"FAULT": '""', "PORTS": "", **problem.macros}
     spec = "".join((SPECS / name).read_text(encoding="utf-8") for name in problem.specs)
     files = {
         "dut.v": problem.design.verilog,
         "spec.sv": "".join(f"`define {name} {text}\n" for name, text in macros.items()) + spec,
-        "run.sby": _script(mode, depth, trace),
+        "run.sby": _script(method, trace),
     }
     command, env = _sby()
 
@@ -103,14 +116,20 @@ def solve(problem: Problem, mode: str, depth: int, *, trace: bool = True) -> tup
     return "DONE (PASS" in text, text, folder
 
 
-def _script(mode: str, depth: int, trace: bool) -> str:
-    # A verdict either way is a result. Anything else, such as a time-out, is the tool's error.
-    options = [f"mode {mode}", f"depth {depth}", "expect pass,fail", f"timeout {TIME_LIMIT_S}"]
-    if mode != "cover":
+def _script(method: Method, trace: bool) -> str:
+    (mode, engine), depth = ENGINES[method.name], method.depth
+    # A verdict, or a failed induction, is a result. Anything else, such as a time-out, is the tool's error.
+    options = [
+        f"mode {mode}",
+        f"depth {depth}",
+        "expect pass,fail,unknown",
+        f"timeout {TIME_LIMIT_S}",
+    ]
+    if engine.startswith("abc"):
         options.append(f"aigsmt {'z3' if trace else 'none'}")
     sections = {
         "options": options,
-        "engines": [ENGINES[mode]],
+        "engines": [engine],
         "script": [
             "read_verilog dut.v",
             "read_verilog -formal -sv spec.sv",

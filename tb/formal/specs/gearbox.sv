@@ -3,7 +3,8 @@
 //
 // The solver picks any one mark, and we count the blocks ahead of it. With DATA it also picks any
 // one of the M chips up to that mark, which must come out unchanged in its row and lane.
-// Macros: SIZE (N), LANES, CHIP (bits), FRAME (chips), ROWS (of the ring), READ, LATENCY, DATA.
+// Macros: SIZE (N), LANES, CHIP (bits), FRAME (chips), ROWS (of the ring), QUEUE (marks),
+// TO_QUEUE and LATENCY (clocks), and DATA.
 
 module spec (
   input clk, rst, pick, pick_chip, strike,
@@ -13,10 +14,10 @@ module spec (
 );
   localparam M = `SIZE * `LANES, ROW = `LANES * `CHIP;
   localparam LANE_BITS = $clog2(`LANES), ROW_BITS = $clog2(`ROWS);
+  localparam MARK_BITS = ROW_BITS + LANE_BITS + 1;
   wire chips_ready, blocks_valid, flag, rows_valid, ring_writing;
   wire [ROW-1:0] out, ring_word;
   wire [ROW_BITS-1:0] write_row;
-  wire [`LANES*ROW_BITS-1:0] read_rows;
   reg [ROW_BITS-1:0] next_row = 0;
   // The solver also picks the row of the ring that holds the chip; the others hold rubbish.
   (* anyconst *) wire [ROW_BITS-1:0] chip_row;
@@ -35,7 +36,7 @@ module spec (
     .clk, .rst, .chips_valid(chips_valid && !lose || again), .chips_ready,
     .chips_payload({lane, last && !unmark && !again, again ? previous : chips}),
     .blocks_valid, .blocks_ready, .blocks_payload(flag), .rows_valid, .rows_payload(out),
-    .ring_row(chip_row), .rubbish, .ring_word, .ring_writing, .write_row, .read_rows
+    .ring_row(chip_row), .rubbish, .ring_word, .ring_writing, .write_row
   );
 
   // Frames: `run` counts the beats since the last marked one, which had `spare` chips to spare.
@@ -61,7 +62,7 @@ module spec (
   wire note = push && pick_chip && next_row == chip_row && !noted && !marked;
   wire [7:0] distance = note ? lane - picked_lane : (age + 1) * `LANES + lane - chip_lane;
   wire choose = mark && pick && !marked && (!`DATA || (note || noted) && distance < M);
-  wire due = chosen >> `LATENCY + (place >> LANE_BITS);
+  wire due = chosen[`LATENCY +: `SIZE] >> (place >> LANE_BITS);
   wire [`CHIP-1:0] given = row >> place[LANE_BITS-1:0] * `CHIP;
 
   always @(posedge clk) begin
@@ -108,25 +109,44 @@ module spec (
     end
   end
 
-  // Lemmas about the ring, proved with the rest. They spare the solver from finding sums, and
-  // are left out when a fault is planted, so that only the claims above can catch it.
-  wire [ROW_BITS-1:0] written = write_row + ring_writing, after_chip = chip_row + age + 1;
-  wire [`CHIP-1:0] kept = ring_word >> chip_lane * `CHIP;
-  wire stored = noted && !(age == 0 && ring_writing);
-  wire [ROW_BITS+LANE_BITS-1:0] address = start + place;
-  wire [ROW_BITS-1:0] read_row = read_rows >> chip_lane * ROW_BITS;
-  wire [ROW_BITS-1:0] first_row = chip_row - (place >> LANE_BITS);
-  wire [`SIZE-1:0] in_order;
-  for (genvar n = 0; n < `SIZE; n++) begin
-    wire [ROW_BITS-1:0] wanted = first_row + n;
-    assign in_order[n] = !chosen[`READ + n] || read_row == wanted;
+  // The rest is left out when a fault is planted, so that only the claims above can catch it.
+
+  // Facts that the proof of the blocks establishes and the proof of the chips takes as given.
+  // `since` counts the beats after the picked mark.
+  reg [ROW_BITS-1:0] since = 0;
+  always @(posedge clk) since <= marked ? since + push : 0;
+  wire [ROW_BITS-1:0] written = write_row + ring_writing;
+  wire ring_is_filled_in_order = written == next_row;
+  wire ring_is_not_overrun = !(following || chosen != 0) || since < `ROWS - `SIZE - 2;
+  wire facts = ring_is_filled_in_order && ring_is_not_overrun && owed < 7;
+  if (`FAULT == "") always @* begin
+    if (`DATA) given_facts: assume (facts);
+    else the_facts: assert (facts);
   end
+
+  // Lemmas that make the claim about the chips inductive. They are proved with it.
+  (* hierconn *) wire [`QUEUE*MARK_BITS-1:0] \dut.gearbox.marks.queue.contents ;
+  (* hierconn *) wire [7:0] \dut.gearbox.marks.queue.count ;
+  wire [7:0] queued = \dut.gearbox.marks.queue.count ;
+  wire [ROW_BITS+LANE_BITS-1:0] queued_start = \dut.gearbox.marks.queue.contents >> ahead * MARK_BITS;
+  reg [`TO_QUEUE-1:0] on_the_way = 0;
+  always @(posedge clk) on_the_way <= rst ? 0 : {on_the_way, mark};
+  wire [ROW_BITS+LANE_BITS-1:0] address = start + place;
+  wire [ROW_BITS-1:0] after_chip = chip_row + age + 1, before_mark = age - since;
+  wire [`CHIP-1:0] kept = ring_word >> chip_lane * `CHIP;
   if (`DATA && `FAULT == "") always @* begin
-    the_block_holds_the_chip: assert (!(marked && noted) || address == {chip_row, chip_lane});
-    the_rows_are_read_in_order: assert (&in_order);
-    the_ring_is_filled_in_order: assert (written == next_row);
-    rows_are_counted: assert (!noted || after_chip == next_row);
-    the_chip_stays_in_the_ring: assert (!stored || kept == chip);
-    the_ring_is_not_overrun: assert (!noted || age != `ROWS - 1);
+    marks_are_queued: assert (queued + $countones(on_the_way) == owed);
+    if (following) begin
+      the_block_waits: assert (marked && noted && ahead < owed && chosen == 0);
+      its_start_is_queued: assert (ahead >= queued || queued_start == start);
+    end
+    if (noted) begin
+      rows_are_counted: assert (after_chip == next_row);
+      the_chip_is_kept: assert (age == 0 && ring_writing || kept == chip);
+      if (marked) the_block_holds_the_chip: assert (
+        (following || chosen != 0) && before_mark <= `SIZE && address == {chip_row, chip_lane}
+      );
+      else the_chip_is_recent: assert (age < `SIZE);
+    end
   end
 endmodule

@@ -13,6 +13,9 @@ module queue #(parameter WIDTH = 1, DEPTH = 1, LATENCY = 1) (
   reg [$clog2(DEPTH + 1)-1:0] held = 0;
   reg [$clog2(LATENCY + 1)-1:0] silent = 0;
   reg refused = 0;
+  // For lemmas outside. A register reached from there directly would lose its initial value.
+  wire [DEPTH*WIDTH-1:0] contents = words;
+  wire [7:0] count = held;
   wire pop = o_valid && o_ready;
   assign o_valid = held != 0 && (eager || refused || silent == LATENCY - 1);
   assign o_payload = o_valid ? words[WIDTH-1:0] : rubbish;

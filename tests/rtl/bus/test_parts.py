@@ -85,7 +85,7 @@ def test_a_full_sum_or_count_stops_both(monkeypatch, count_bits):
     for module in (model, meters):
         monkeypatch.setattr(module, "COUNT_BITS", count_bits)
     formats = Formats.default("da-rls")
-    soft = np.full((400, 1), formats["soft"].smallest)
+    soft = np.full((5400, 1), formats["soft"].smallest)
     expected = model.error_energy(soft, np.ones_like(soft), formats)
     assert expected[1] < len(soft)
     dut = meters.Meters(Settings(), formats)

@@ -7,13 +7,13 @@ import pytest
 from scfde.model.errors import InputError
 from scfde.tb.builds import Design
 from scfde.tb.formal import PROOFS, prove_all
-from scfde.tb.formal.sby import prove, solve
+from scfde.tb.formal.sby import Method, prove, solve
 
 
 def test_the_skid_buffer_is_proved():
     (verdict,) = prove_all(["skid-buffer"])
     assert verdict.passed
-    assert verdict.detail.endswith("unbounded; 2 covers; caught: lose, repeat, change")
+    assert verdict.detail.endswith("unbounded (pdr); 2 covers; caught: lose, repeat, change")
 
 
 def test_a_fault_inside_the_design_is_found():
@@ -38,7 +38,7 @@ def test_a_fault_that_goes_unnoticed_fails():
 @pytest.mark.parametrize("name", ["gearbox-chips", "registers"])
 def test_the_specifications_still_fit_their_designs(name):
     proof = PROOFS[name]()
-    assert solve(proof.problem, "bmc", 3)[0]
+    assert solve(proof.problem, Method("bounded", 3))[0]
 
 
 def test_an_unknown_name_gets_the_nearest():
