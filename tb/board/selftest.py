@@ -82,7 +82,7 @@ def _program(board: Board, seed: int, users: int | None = None) -> Program:
 def _line(board: Board) -> Step:
     words = board.connection.transact(Get(Read.MAGIC, LINE_WORDS))
     faults = f"{board.connection.retries} requests sent again, {board.damaged_frames} damaged"
-    return Step("line", set(words) == {MAGIC}, f"{len(words)} words read; {faults}")
+    return Step("line", set(words) == {MAGIC}, f"read {len(words)} words; {faults}")
 
 
 def _core(board: Board, program: Program) -> Step:
@@ -95,8 +95,8 @@ def _core(board: Board, program: Program) -> Step:
     weights = board.weight_words != model.weight_words
     clipped = board.saturations, model.saturations
     detail = (
-        f"{soft.sum()} of {soft.size} soft symbols and {weights.sum()} of {weights.size} weight "
-        f"words differ; {clipped[0]} saturations for {clipped[1]}"
+        f"wrong: {soft.sum()} of {soft.size} soft symbols, {weights.sum()} of {weights.size} "
+        f"weight words; {clipped[0]} saturations, {clipped[1]} in the model"
     )
     return Step("core", not (soft.any() or weights.any()) and clipped[0] == clipped[1], detail)
 
@@ -108,7 +108,7 @@ def _emulator(board: Board, program: Program) -> Step:
     counted, expected = ([runner.run(*stage) for stage in stages] for runner in (board, replay))
     errors = [sum(counts.errors for counts in run) for run in (counted, expected)]
     detail = (
-        f"{program.users} users, {sum(c.bits for c in counted)} bits: {errors[0]} errors, "
+        f"with {program.users} users, {errors[0]} errors in {sum(c.bits for c in counted)} bits, "
         f"{errors[1]} in the replay; the sums {'agree' if counted == expected else 'differ'}"
     )
     return Step("emulator", counted == expected, detail)
