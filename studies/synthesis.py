@@ -59,7 +59,8 @@ def synthesis_report(
     if target is not None:
         routed, pace = route(design, target), measure_pace(settings, formats)
         training, mhz = measure_training(settings, formats), routed.fmax_mhz
-        facts |= asdict(pace) | {
+        facts |= asdict(routed.resources) | asdict(pace)
+        facts |= {
             "device": f"{DEVICE}-{target.speed_grade}",
             "seed": target.seed,
             "fmax_mhz": mhz,

@@ -9,7 +9,7 @@ from pathlib import Path
 from scfde.model.errors import unknown
 from scfde.tb.builds import Design
 from scfde.tb.builds.cache import cached
-from scfde.tb.tools import require
+from scfde.tb.synth import yowasp
 
 log = logging.getLogger(__name__)
 
@@ -51,15 +51,15 @@ def synthesize(design: Design, family: str = "ecp5") -> Path:
     """The folder with the design's cell counts and, for the ECP5, its `netlist.json`."""
     if family not in _COMMANDS:
         raise unknown("FPGA family", family, FAMILIES)
-    yosys, command = require("yosys"), _COMMANDS[family].format(top=design.name)
+    command = _COMMANDS[family].format(top=design.name)
     script = f"read_verilog -sv design.v; {command}; tee -q -o cells.json stat -json"
 
     def run(folder: Path) -> None:
         log.info("synthesising %s for %s", design.name, family)
         (folder / "design.v").write_text(design.verilog, encoding="utf-8")
-        yosys.run("-q", "-p", script, cwd=folder)
+        yowasp.run(yowasp.YOSYS, ["-q", "-p", script], folder)
 
-    return cached("synthesis", [design.verilog, script, yosys.version], run)
+    return cached("synthesis", [design.verilog, script, yowasp.version(yowasp.YOSYS)], run)
 
 
 def resources(design: Design, family: str = "ecp5") -> Resources:

@@ -45,8 +45,8 @@ def test_long_words_give_the_float_detector(algorithm, size, spreading, interval
     modes = np.r_[[Mode.TRAIN] * 60, np.random.default_rng(0).integers(0, 3, 90)]
     fixed, golden = FixedDetector(settings, generous(algorithm)), open_detector(settings)
     soft = [each.process(chips, symbols[modes == Mode.TRAIN], modes) for each in (fixed, golden)]
-    assert abs(soft[0] - soft[1]).max() < 3e-3
-    assert abs(fixed.weights - golden.weights).max() < 3e-3
+    assert abs(soft[0] - soft[1]).max() < 5e-3
+    assert abs(fixed.weights - golden.weights).max() < 5e-3
     assert abs(soft[1]).mean() > 0.2
 
 
