@@ -8,7 +8,7 @@ from scfde.model.errors import InputError
 from scfde.scripts import options
 from scfde.scripts.given import Given
 
-QUICK_CHANNELS = 6
+QUICK_CHANNELS = 4
 TABLE_HEADER = (
     "algorithm",
     "paper: additions",
