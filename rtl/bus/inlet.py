@@ -63,8 +63,7 @@ class Inlet(Pipelined):
         ]
         last = Word.flag(beat.last, control=False)
         lane = Word(beat.lane, 0, (1 << len(beat.lane)) - 1)
-        sent = p.send(fifo.i, valid, *words, (out.last, last), (out.lane, lane))
-        self.latency = 1 + sent + fifo.latency
+        p.send(fifo.i, valid, *words, (out.last, last), (out.lane, lane))
         clips = p.clips
         fours = (clips[at : at + 4] for at in range(0, len(clips), 4))
         counts = [p.register(Word(sum(bits), 0, len(bits), control=True)) for bits in fours]

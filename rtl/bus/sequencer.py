@@ -42,7 +42,7 @@ class Sequencer(wiring.Component):
         owed, left = Signal(range(self._most_owed + 1)), Signal(TRAINING_BLOCKS)
         fresh, counting, started = Signal(init=1), Signal(), Signal()
 
-        # The two clocks in which `left` and `counting` follow a start are over by the next one.
+        # `counting` lags `left` by a clock, which is over before the next order starts.
         m.d.sync += [fresh.eq(0), counting.eq(left.any())]
         with m.If(fresh | self.retrain):
             m.d.sync += [left.eq(self.length), counting.eq(self.length.any())]

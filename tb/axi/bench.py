@@ -8,11 +8,10 @@ import cocotb
 from cocotbext.axi import AxiResp
 
 from scfde.rtl.bus.description import ADDRESS_BITS, WORD_BITS, Access, Register
+from scfde.rtl.bus.ports import FILLER
 from scfde.tb.axi.host import Host, packets, pauses
 from scfde.tb.export.script import Beat, Script
 from scfde.tb.runner import job, report
-
-FILLER = 0b100
 
 
 def case(body: Callable[[Host], Awaitable[None]]) -> Any:
@@ -79,6 +78,7 @@ async def waits_for_pilots_and_obeys_hold(host: Host) -> None:
     await host.write("HOLD", 0)
     await host.until("STARVED")
     await host.wait(300)
+    assert not host.dut.s_axis_chips_tready.value, "the chips never backed up to the port"
     assert await host.word("STATUS") == status.encode(TRAINING=1, STARVED=1)
     host.offer_pilots(run)
     await host.write("HOLD", 1)
@@ -177,8 +177,8 @@ async def restart_completes_the_open_packet(host: Host) -> None:
     await host.wait(200)
     host.symbols.pause = False
     cut = await host.receive()
-    real = sum(not beat.user & FILLER for beat in cut)
-    fillers = [Beat(0, int(n == host.block_size - 1), FILLER) for n in range(host.block_size)]
+    real = sum(not beat.user >> FILLER for beat in cut)
+    fillers = [Beat(0, int(n == host.block_size - 1), 1 << FILLER) for n in range(host.block_size)]
     assert 0 < real < host.block_size, f"{real} symbols of the open packet came out"
     assert cut == run.symbols[:real] + fillers[real:], f"the open packet ended as {cut}"
     await host.expect(run)

@@ -1,6 +1,6 @@
 """Test vectors for the exported core: chips from the link, answers from the bit-true models."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -55,9 +55,7 @@ def make_vectors(settings: Settings, formats: Formats, scenario: Scenario) -> Ve
     if scenario.weights is not None:
         detector.load_weight_words(scenario.weights)
     frames = words.reshape(-1, 2)[ends[:, None] + np.arange(1 - settings.frame_chips, 1)]
-    pilots = sent[np.minimum(ends // settings.frame_chips, len(sent) - 1)]
-    if scenario.padded:
-        pilots = sent[: len(ends)]
+    pilots = sent[[n for n in range(len(sent)) if scenario.slips.get(n, 0) is not None]]
     soft = detector.detect_words(
         frames, pilots, np.where(whole, modes, Mode.FROZEN).astype(np.int8)
     )
@@ -95,8 +93,9 @@ def shipped_vectors(
 ) -> Vectors:
     """The exported vectors: two thirds of the blocks train and the rest track, through a gain."""
     blocks = blocks or max(24, 6 * settings.update_interval)
-    scenario = Scenario(blocks=blocks, training=-(-2 * blocks // 3), gain=1, level=2 / 3)
-    return make_vectors(settings, formats, replace(scenario, seed=seed))
+    training = -(-2 * blocks // 3)
+    scenario = Scenario(blocks=blocks, training=training, gain=1, level=2 / 3, seed=seed)
+    return make_vectors(settings, formats, scenario)
 
 
 def _frame(frames: Words, settings: Settings, scenario: Scenario) -> tuple[Words, Words, Words]:

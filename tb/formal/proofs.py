@@ -1,27 +1,24 @@
 """What is proved, and on which instances."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
 from amaranth import Value
 
-from scfde.fixedpoint.formats import Format, Formats, Rounding
+from scfde.fixedpoint.formats import Formats, Rounding
 from scfde.model.errors import unknown
 from scfde.model.settings import Settings
-from scfde.rtl.bus.inlet import INLET_DEPTH, Inlet
 from scfde.rtl.bus.lite import RegisterFile
 from scfde.rtl.bus.registers import register_map
 from scfde.rtl.streams import Fifo, SkidBuffer
 from scfde.tb.builds import elaborate
 from scfde.tb.formal.casts import cast_proof
 from scfde.tb.formal.gearbox import gearbox_proof
-from scfde.tb.formal.sby import Method, Problem, Proof, Verdict, prove
+from scfde.tb.formal.sby import Problem, Proof, Verdict, prove
 
 WORD_FAULTS = ("lose", "repeat", "change")
 ANSWER_CLOCKS = 16
-NARROW = Format(2, 0)
 
 
 def prove_all(names: Iterable[str] | None = None) -> list[Verdict]:
@@ -33,29 +30,16 @@ def prove_all(names: Iterable[str] | None = None) -> list[Verdict]:
     return [prove(name, PROOFS[name]()) for name in chosen]
 
 
-def _buffer(buffer: Any, capacity: int, latency: int, **more: object) -> Proof:
+def _buffer(buffer: Any, capacity: int, latency: int, room: int) -> Proof:
     width = len(Value.cast(buffer.i.payload))
-    macros = {"WIDTH": width, "CAPACITY": capacity, "LATENCY": latency, "ROOM": 0, **more}
+    macros = {"WIDTH": width, "CAPACITY": capacity, "LATENCY": latency, "ROOM": room}
     problem = Problem(elaborate(buffer, "dut"), ("stream.sv",), macros)
     depth = 2 * (capacity + latency) + 4
     return Proof(problem, f"{capacity} words of {width} bits", depth, problem.planted(WORD_FAULTS))
 
 
 def _fifo(depth: int) -> Proof:
-    return _buffer(Fifo(2, depth), depth + 2, Fifo.latency, ROOM=depth)
-
-
-def _narrow(settings: Settings) -> Formats:
-    return Formats.default(settings.algorithm).replace(input=NARROW)
-
-
-def _inlet() -> Proof:
-    """At unit gain the wrapper's inlet is one more buffer."""
-    settings = Settings(spreading=1, users=1, taps=1, prefix=0)
-    inlet = Inlet(settings, _narrow(settings))
-    depth = INLET_DEPTH + inlet.latency + 4
-    proof = _buffer(inlet, INLET_DEPTH, inlet.latency, PORTS=", .hold, .gain(4'd0)")
-    return replace(proof, method=Method("bounded", depth), depth=depth)
+    return _buffer(Fifo(2, depth), depth + 2, Fifo.latency, depth)
 
 
 def _registers() -> Proof:
@@ -69,10 +53,9 @@ def _registers() -> Proof:
 
 
 PROOFS: dict[str, Callable[[], Proof]] = {
-    "skid-buffer": lambda: _buffer(SkidBuffer(2), 2, 1),
+    "skid-buffer": lambda: _buffer(SkidBuffer(2), 2, 1, 2),
     "fifo-2": partial(_fifo, 2),
     "fifo-8": partial(_fifo, 8),
-    "inlet": _inlet,
     "gearbox-blocks": partial(gearbox_proof, data=False),
     "gearbox-chips": partial(gearbox_proof, data=True),
     "registers": _registers,

@@ -31,13 +31,10 @@ ENGINES = {
 
 @dataclass(frozen=True)
 class Method:
-    """One of `ENGINES`, and how many clocks it looks at. PDR and induction hold for all time."""
+    """One of `ENGINES`, and how many clocks it looks at. A proof is by PDR or by induction."""
 
     name: str = "pdr"
     depth: int = 1
-
-    def __str__(self) -> str:
-        return f"{self.depth} clocks" if self.name == "bounded" else f"unbounded ({self.name})"
 
 
 @dataclass(frozen=True)
@@ -89,15 +86,13 @@ def prove(name: str, proof: Proof) -> Verdict:
     for fault, problem in proof.faults.items():
         if solve(problem, Method("bounded", proof.depth), trace=False)[0]:
             return Verdict(name, False, f"the planted fault {fault!r} goes unnoticed")
-    caught = ", ".join(proof.faults)
-    return Verdict(
-        name, True, f"{proof.instance}; {proof.method}; {covers} covers; caught: {caught}"
-    )
+    facts = [proof.instance, f"unbounded ({proof.method.name})", f"{covers} covers"]
+    return Verdict(name, True, "; ".join([*facts, f"caught: {', '.join(proof.faults)}"]))
 
 
 def solve(problem: Problem, method: Method, *, trace: bool = True) -> tuple[bool, str, Path]:
     """Whether one run of SymbiYosys passes, its log, and the folder that holds its traces."""
-    macros = {"FAULT": '""', "PORTS": "", **problem.macros}
+    macros = {"FAULT": '""', **problem.macros}
     spec = "".join((SPECS / name).read_text(encoding="utf-8") for name in problem.specs)
     files = {
         "dut.v": problem.design.verilog,
@@ -118,7 +113,7 @@ def solve(problem: Problem, method: Method, *, trace: bool = True) -> tuple[bool
 
 def _script(method: Method, trace: bool) -> str:
     (mode, engine), depth = ENGINES[method.name], method.depth
-    # A verdict, or a failed induction, is a result. Anything else, such as a time-out, is the tool's error.
+    # A failed induction ("unknown") is a result too. A time-out is the tool's error.
     options = [
         f"mode {mode}",
         f"depth {depth}",

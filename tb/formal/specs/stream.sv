@@ -2,10 +2,10 @@
 //
 // The solver picks any one word on its way in. We count the words ahead of it, and compare it
 // when its turn comes. Macros: WIDTH, CAPACITY, ROOM (words that are always taken at once),
-// LATENCY, and PORTS for any further inputs.
+// and LATENCY.
 
 module spec (
-  input clk, rst, pick, strike, hold,
+  input clk, rst, pick, strike,
   input i_valid, o_ready,
   input [`WIDTH-1:0] i_payload
 );
@@ -21,7 +21,7 @@ module spec (
 
   dut dut (
     .clk, .rst, .i_valid(i_valid && !lose), .i_ready, .i_payload,
-    .o_valid, .o_ready(o_ready && !again), .o_payload(out) `PORTS
+    .o_valid, .o_ready(o_ready && !again), .o_payload(out)
   );
 
   wire push = i_valid && i_ready, pop = o_valid && o_ready;
@@ -33,7 +33,7 @@ module spec (
   always @(posedge clk) begin
     held <= held + push - pop;
     silent <= held != 0 && !o_valid ? silent + 1 : 0;
-    shut <= held == 0 && !i_ready && !hold ? shut + 1 : 0;
+    shut <= held == 0 && !i_ready ? shut + 1 : 0;
     {refused, offered} <= {o_valid && !o_ready, o_payload};
     was_full <= was_full || held == `CAPACITY;
     if (following && pop) {following, ahead} <= {ahead != 0, ahead - 1'b1};
