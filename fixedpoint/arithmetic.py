@@ -4,10 +4,10 @@ Kernels take the formats as data, in a `Ledger`, and name a signal by its row th
 binary point travels beside it as its count of fraction bits.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from numba.cpython.unsafe.numbers import leading_zeros
+from numba.cpython.unsafe import numbers
 
 from scfde.fixedpoint import tables
 from scfde.fixedpoint.formats import Format, Formats, Rounding
@@ -20,6 +20,8 @@ ROWS = {name: row for row, name in enumerate(ALL_SIGNALS)}
 FRACTION, SMALLEST, LARGEST, ROUNDING, SATURATIONS = range(5)
 HALF_UP, HALF_EVEN, HALF_AWAY, FLOOR, CEIL, TO_ZERO = range(len(Rounding))
 _HUGE = 1 << 62
+
+leading_zeros: Any = numbers.leading_zeros
 
 
 class Ledger(NamedTuple):

@@ -3,7 +3,7 @@
 Complex arrays are [..., 2, N], bins in bit-reversed order.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,6 +20,7 @@ TARGET, ERROR, STEP, WEIGHT, MU, GAIN = rows("target error step weight mu gain")
 RULES = {"da-lms": 0, "da-rls": 1, "da-cg": 2, "da-cg-geared": 3}
 LMS, RLS, CG, GEARED = RULES.values()
 FROZEN, TRAIN = int(Mode.FROZEN), int(Mode.TRAIN)
+WHOLE: Any = np.int64(0)  # no fraction bits; a literal 0 would compile the FFT once more
 BLOCKS, UPDATES, ACTIVE, NEWEST = range(4)
 
 
@@ -54,7 +55,7 @@ def run(
         due = counts[BLOCKS] % setup.update_interval == 0
         if due:
             counts[ACTIVE] = counts[NEWEST]
-        v = spectra(ledger, setup.chip_fft, words[block], soft.shape[1])
+        v = spectra(ledger, setup.chip_fft, words[block], pilots.shape[1])
         y = estimate(ledger, v, state.taps[counts[ACTIVE]])
         symbols = soft_symbols(ledger, setup.symbol_fft, y)
         for n in range(symbols.size):
@@ -116,7 +117,7 @@ def errors(ledger: Ledger, fft: Plan, targets: Words, y: Words) -> Words:
     flat, made = e.reshape(-1), y.reshape(-1)
     for n in range(targets.size):
         flat[n] = targets[n]
-    wanted = forward(ledger, TARGET, fft, flat, np.int64(0))
+    wanted = forward(ledger, TARGET, fft, flat, WHOLE)
     fraction = max(wanted, point(ledger, ESTIMATE))
     lift_wanted, lift_made = fraction - wanted, fraction - point(ledger, ESTIMATE)
     for i in range(flat.size):

@@ -31,7 +31,7 @@ class WordDetector(Detector):
     def detect(self, frames: Complex, pilots: Int8, modes: Int8) -> Real:
         words, clipped = convert(frames, self.formats)
         self.clipped += clipped
-        return self.detect_words(words, pilots, modes) * self.formats["soft"].lsb
+        return np.asarray(self.detect_words(words, pilots, modes) * self.formats["soft"].lsb)
 
     @abstractmethod
     def detect_words(self, words: Words, pilots: Int8, modes: Int8) -> Words:
@@ -87,9 +87,9 @@ class FixedDetector(WordDetector):
             self._ledger,
             self._setup,
             self._state,
-            np.require(words, np.int64, "CW"),
-            np.require(pilots, np.int8, "CW"),
-            np.require(modes, np.int8, "CW"),
+            np.require(words, np.int64, ["C", "W"]),
+            np.require(pilots, np.int8, ["C", "W"]),
+            np.require(modes, np.int8, ["C", "W"]),
         )
 
     def trace(self, words: Words, pilots: Int8, modes: Int8) -> list[Cast]:

@@ -1,5 +1,6 @@
 """The constants that the bit-true model and the RTL share."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -40,7 +41,7 @@ def rotations(size: int) -> Words:
     multiples of 45°, so only the end of a group needs multipliers.
     """
     place = np.arange(size)
-    rows = []
+    rows: list[Words] = []
     while size >> len(rows) > 1:
         length = size >> len(rows)
         group = 3 if stage_count(length) not in (2, 4) else 2
@@ -52,12 +53,12 @@ def rotations(size: int) -> Words:
                 rows.append(output * (place // (span // 2) % 2) * (size >> stage + 2))
             else:
                 rows.append(output * (place % span) * (size // length))
-    return np.array(rows) % size
+    return np.array([row % size for row in rows])
 
 
 def diagonal_word(formats: Formats) -> int:
     """1/√2."""
-    return round(0.5**0.5 / formats["diagonal"].lsb)
+    return round(math.sqrt(0.5) / formats["diagonal"].lsb)
 
 
 def phasors(turns: Words, formats: Formats) -> tuple[Words, Words, int]:
@@ -77,7 +78,7 @@ def reciprocals(formats: Formats) -> Words:
     """1/x at the middle of each interval of 1 ≤ x < 2, by the bits after x's leading one."""
     bits = formats["reciprocal"].width
     middles = 2**bits + 1 + 2 * np.arange(2 ** (bits - 1))
-    return (2 * 4**bits + middles) // (2 * middles)
+    return np.asarray((2 * 4**bits + middles) // (2 * middles))
 
 
 def mu_word(settings: Settings, formats: Formats) -> int:

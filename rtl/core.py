@@ -14,7 +14,7 @@ all that it needs is there and all that it will make has room. So stalls cannot 
 import math
 from typing import Any
 
-from amaranth import Cat, Module, ResetInserter, Signal
+from amaranth import Cat, ResetInserter, Signal
 from amaranth.lib import data, wiring
 
 from scfde.fixedpoint.formats import Formats
@@ -81,8 +81,8 @@ class Core(Pipelined):
         behind = self._launch_blocks(self._transform(adapt))
         self._report(Cat(updates, in_front, behind).any())
 
-    def elaborate(self, platform: Any) -> Module:
-        return ResetInserter(self.restart)(self.pipeline.m)  # type: ignore[no-any-return]
+    def elaborate(self, platform: Any) -> Any:
+        return ResetInserter(self.restart)(self.pipeline.m)
 
     def _latch_settings(self) -> Signal:
         """Returns the update interval."""

@@ -6,19 +6,21 @@ gathers the three sums from which the next α and β follow. The first pass runs
 arrive, with α = β = 0; one more pass after the last iteration sends s out.
 """
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from amaranth import Cat, Signal
 from amaranth.lib import data
 from amaranth.lib.wiring import In
 
-from scfde.fixedpoint.formats import Formats
+from scfde.fixedpoint.formats import Format, Formats
 from scfde.fixedpoint.tables import MAX_GEAR, UPDATES_IN_FIRST_GEAR
 from scfde.model.settings import Settings
 from scfde.rtl.arithmetic import exact
 from scfde.rtl.arithmetic.cast import cast
 from scfde.rtl.arithmetic.divider import Divider
 from scfde.rtl.arithmetic.exact import accumulate, add, dot, multiply, select, subtract, total
+from scfde.rtl.arithmetic.pipeline import Pipeline
 from scfde.rtl.arithmetic.word import STATIC, ZERO, Pair, Word, each
 from scfde.rtl.ports import shape, vector
 from scfde.rtl.streams import Fifo
@@ -36,6 +38,23 @@ class _Lane(NamedTuple):
     slope: Word
     energy: Word
     weighted: Word
+
+
+class _Stored:
+    """A lane's vector of one signal, kept from pass to pass. Only signed signals are complex."""
+
+    def __init__(self, p: Pipeline, fmt: Format, beats: int, valid: Word) -> None:
+        self._p, self._format, self._beats, self._valid = p, fmt, beats, valid
+        self._memories = [p.memory(shape(fmt), beats) for _ in range(2 if fmt.signed else 1)]
+
+    def read(self) -> list[Word]:
+        address, like = self._p.count(self._valid, self._beats), Word.of(None, self._format)
+        return [self._p.read(memory, address, like) for memory in self._memories]
+
+    def write(self, words: Sequence[Word], valid: Word) -> None:
+        for memory, word in zip(self._memories, words, strict=True):
+            late = self._p.at(valid, word.time)
+            self._p.write(memory, self._p.count(late, self._beats), word, late)
 
 
 class Cg(Rule):
@@ -64,9 +83,7 @@ class Cg(Rule):
             m.d.sync += [self._alpha.eq(0), self._beta.eq(0)]
         p.note(flip_flops=len(self._alpha) + len(self._beta))
 
-        passes = settings.iterations * (ready.time + 1) + (settings.iterations - 1) * (
-            self._beats - 1
-        )
+        passes = settings.iterations * (ready.time + self._beats) - (self._beats - 1)
         self.latency = self.bins - 1 + Fifo.latency + passes + sent.time + Fifo.latency
 
     def _cast(self, x: Word, signal: str, valid: Word) -> Word:
@@ -123,26 +140,27 @@ class Cg(Rule):
         self.spectrum_latency = 2 * Fifo.latency + self.period + clock
         return fifo.o
 
+    def _stored(self, signal: str) -> _Stored:
+        return _Stored(self.pipeline, self.formats[signal], self._beats, self._valid)
+
     def _lane(self, error: Pair, power: Word) -> _Lane:
         p, formats, going = self.pipeline, self.formats, self._iterating
         first = Word.flag(self._first, STATIC)
         alpha = Word.of(self._alpha, formats["alpha"], STATIC)
         beta = Word.of(self._beta, formats["beta"], STATIC)
-        e, d, t, s = (
-            _Stored(self, name, 2) for name in ("error", "direction", "image", "solution")
-        )
-        q = _Stored(self, "power", 1)
+        e, d, t, s = (self._stored(name) for name in ("error", "direction", "image", "solution"))
+        q = self._stored("power")
 
-        direction = Pair(*d.read(0))
-        solution = each(select, p, first, ZERO, Pair(*s.read(0)))
+        direction = Pair(*d.read())
+        solution = each(select, p, first, ZERO, Pair(*s.read()))
         solution = each(add, p, solution, each(multiply, p, alpha, direction))
         solution = each(self._cast, solution, "solution", self._valid)
-        error = each(select, p, first, error, Pair(*e.read(0)))
-        error = each(subtract, p, error, each(multiply, p, alpha, Pair(*t.read(0))))
+        error = each(select, p, first, error, Pair(*e.read()))
+        error = each(subtract, p, error, each(multiply, p, alpha, Pair(*t.read())))
         error = each(self._cast, error, "error", going)
         kept = each(multiply, p, beta, each(p.at, direction, max(BETA_CLOCKS, direction.time)))
         direction = each(self._cast, each(add, p, error, kept), "direction", going)
-        power = select(p, first, power, *q.read(0))
+        power = select(p, first, power, *q.read())
         image = each(self._cast, each(multiply, p, power, direction), "image", going)
         energy = self._cast(dot(p, image, image), "energy", going)
         for stored, words in ((e, error), (d, direction), (t, image), (s, solution), (q, [power])):
@@ -205,22 +223,3 @@ class Cg(Rule):
             with m.If(bit):
                 m.d.sync += gear.eq(shift)
         return Word(gear, 0, MAX_GEAR, time=STATIC), updated
-
-
-class _Stored:
-    """A lane's vector of one signal, real or complex, kept from one pass to the next."""
-
-    def __init__(self, rule: Cg, signal: str, parts: int) -> None:
-        self._p, self._format, self._beats = rule.pipeline, rule.formats[signal], rule._beats
-        self._valid = rule._valid
-        self._memories = [self._p.memory(shape(self._format), self._beats) for _ in range(parts)]
-
-    def read(self, time: int) -> list[Word]:
-        address = self._p.count(self._p.at(self._valid, time), self._beats)
-        like = Word.of(None, self._format)
-        return [self._p.read(memory, address, like) for memory in self._memories]
-
-    def write(self, words: Any, valid: Word) -> None:
-        for memory, word in zip(self._memories, words, strict=True):
-            late = self._p.at(valid, word.time)
-            self._p.write(memory, self._p.count(late, self._beats), word, late)

@@ -8,7 +8,7 @@ t > a holds U[a, t] and slot t < a holds U[Nc−1−a, Nc−a+t].
 The gain vector needs no error, so all this runs while the block is still being detected.
 """
 
-from collections.abc import Callable
+from collections.abc import Container, Sequence
 from typing import Any, NamedTuple
 
 from amaranth import Signal
@@ -46,10 +46,8 @@ class Rls(Rule):
         p, m = self.pipeline, self.pipeline.m
         self._constants = tables.rls_constants(settings, formats)
         self._slots = self.bins * self.taps
-        self._valid, self._fresh = (
-            Word.flag(Signal(name="active")),
-            Word.flag(Signal(name="fresh", init=1)),
-        )
+        self._valid = Word.flag(Signal(name="active"))
+        self._fresh = Word.flag(Signal(name="fresh", init=1))
         self._written = 0
 
         spectra = self.queued("spectrum_queue", self.spectra)
@@ -70,13 +68,13 @@ class Rls(Rule):
         with m.If(burst.last):
             m.d.sync += self._fresh.value.eq(0)
 
-    def _slot(self, test: Callable[[int], bool], time: int, *, late: bool = False) -> Word:
-        """Flags the slots that pass a test, at `time`; with `late`, those of the bin before."""
+    def _slot(self, slots: Container[int], time: int, *, late: bool = False) -> Word:
+        """Flags some slots of each bin, at `time`; with `late`, a whole bin later."""
         valid = self._valid.earlier(self.taps if late else 0)
-        return self.pipeline.mark(valid, map(test, range(self.taps)), time)
+        return self.pipeline.mark(valid, (t in slots for t in range(self.taps)), time)
 
     def _last(self, time: int) -> Word:
-        return self._slot(lambda t: t == self.taps - 1, time)
+        return self._slot([self.taps - 1], time)
 
     def _address(self, time: int, *, late: bool = False) -> Word:
         valid = self._valid.earlier(self.taps if late else 0)
@@ -101,10 +99,10 @@ class Rls(Rule):
         p.m.d.comb += spectra.ready.eq(self._last(time).value)
         terms = [exact.choose_pair(p, p.count(p.at(self._valid, time), self.taps), v)]
         for a, unit in enumerate(units):
-            in_second: Callable[[int], bool] = a.__gt__
+            in_first, in_second = range(a + 1, self.taps), range(a)
             operand = each(select, p, self._slot(in_second, time), v[-1 - a], v[a])
             product = exact.times(p, unit.entries, operand)
-            terms.append(each(select, p, self._slot(a.__lt__, product.time), product, ZERO))
+            terms.append(each(select, p, self._slot(in_first, product.time), product, ZERO))
             if a:
                 second = each(select, p, self._slot(in_second, product.time), product, ZERO)
                 terms.append(second.earlier(self.taps - a))
@@ -120,7 +118,7 @@ class Rls(Rule):
         g = each(self._cast, each(multiply, p, operand, h), "gain")
         energy = self._cast(exact.dot(p, g, h), "energy")
 
-        first = self._slot(lambda t: t == 0, energy.time)
+        first = self._slot([0], energy.time)
         forgetting = Word.constant(self._constants.forgetting, formats["energy"].fraction)
         alpha = accumulate(p, energy, first, self.taps, start=forgetting)
         before = select(p, first, forgetting, alpha.earlier(1))
@@ -150,13 +148,13 @@ class Rls(Rule):
         The second row's columns come last in their bin, so it takes the first slots of the next,
         a clocks behind its g and its pivots.
         """
-        p = self.pipeline
+        p, in_first, in_second = self.pipeline, range(a + 1, self.taps), range(a)
 
         def second(time: int) -> Word:
-            return self._slot(a.__gt__, time, late=True)
+            return self._slot(in_second, time, late=True)
 
-        def either(test: Callable[[int], bool], late: Callable[[int], bool], time: int) -> Word:
-            flags = self._slot(test, time), self._slot(late, time, late=True)
+        def either(now: Sequence[int], late: Sequence[int], time: int) -> Word:
+            flags = self._slot(now, time), self._slot(late, time, late=True)
             return Word.flag(flags[0].value | flags[1].value, time)
 
         def pick(x: Pair, lag: int, time: int) -> Pair:
@@ -165,8 +163,8 @@ class Rls(Rule):
 
         u, opener = pick(unit.entries, self.taps, g.time), pick(g.earlier(1), a, g.time)
         term = conjugate_times(p, u, pick(g, a, g.time))
-        opening = p.register(either(lambda t: t == a + 1, lambda t: t == 0 < a, term.time - 1))
-        busy = p.register(either(a.__lt__, a.__gt__, term.time))
+        opening = p.register(either(in_first[:1], in_second[:1], term.time - 1))
+        busy = p.register(either(in_first, in_second, term.time))
         sums = each(lambda x, y: accumulate(p, x, opening, self.taps, start=y), term, opener)
         k = each(self._cast, sums, "gain", busy)
 
@@ -186,8 +184,8 @@ class Rls(Rule):
         upper = [each(p.hold, k, self._last(time)) for k in rows]
         lower = [each(p.hold, g, self._last(time))]
         for a, k in list(enumerate(rows))[1:]:
-            lower.append(each(p.hold, k, self._slot((a - 1).__eq__, time, late=True)))
-        whole = self._slot(lambda t: t == self.taps // 2, time, late=True)
+            lower.append(each(p.hold, k, self._slot([a - 1], time, late=True)))
+        whole = self._slot([self.taps // 2], time, late=True)
         fifo = self.fifo("gain_queue", vector(self.formats["gain"], self.taps))
         self.forward(fifo.o, self.directions)
         held = [k.earlier(1) for k in upper + lower[::-1]]

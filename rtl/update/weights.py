@@ -49,34 +49,16 @@ class Weights(Pipelined):
         self._request = Signal.like(self.access.payload, name="request")
         self._loading, self._bank = Signal(name="loading", init=1), Signal(name="bank")
         self._active = Signal(name="active_bank")
-        self._updating, self._asked = (
-            Word.flag(Signal(name="updating")),
-            Word.flag(Signal(name="asked")),
-        )
+        self._updating = Word.flag(Signal(name="updating"))
+        self._asked = Word.flag(Signal(name="asked"))
         self._writing = Signal(self._lanes, name="writing")
 
         address = Word(self._address, 0, self._bins * folds - 1)
-        fold = Word(self._address[: folds.bit_length() - 1], 0, folds - 1)
-        # The step is zero unless an update runs, so that clearing and loading add nothing.
-        step = Pair.of(self.steps.payload, formats["step"])
-        step = each(exact.select, p, self._updating, step, ZERO)
-        k = [Pair.of(lane, direction) for lane in self.directions.payload]
-        old, times = [], []
-        for lane in range(self._lanes):
-            change = exact.conjugate_times(
-                p, exact.choose_pair(p, fold, k[lane :: self._lanes]), step
-            )
-            before, written = self._lane(lane, address, change)
-            old.append(before)
-            times.append(written)
-        lane = Word(
-            self._request.phase[: self._lanes.bit_length() - 1], 0, self._lanes - 1, 0, STATIC
-        )
-        p.send(
-            self.weight,
-            self._asked,
-            *fields([self.weight.payload], [exact.choose_pair(p, lane, old)]),
-        )
+        changes = enumerate(self._changes(direction))
+        old, times = zip(*(self._lane(n, address, change) for n, change in changes), strict=True)
+        lane = self._request.phase[: self._lanes.bit_length() - 1]
+        answer = exact.choose_pair(p, Word(lane, 0, self._lanes - 1, time=STATIC), old)
+        p.send(self.weight, self._asked, *fields([self.weight.payload], [answer]))
 
         last = Signal()
         written = p.at(Word.flag(last), max(times))
@@ -84,6 +66,16 @@ class Weights(Pipelined):
         newest = self._sequence(last, written.value)
         with m.If(self.swap):
             m.d.sync += self._active.eq(newest)
+
+    def _changes(self, direction: Format) -> list[Pair]:
+        """conj(direction)·step of each lane; zero outside an update, so that loads are exact."""
+        p, lanes = self.pipeline, self._lanes
+        step = Pair.of(self.steps.payload, self._formats["step"])
+        step = each(exact.select, p, self._updating, step, ZERO)
+        fold = Word(self._address[: self._folds.bit_length() - 1], 0, self._folds - 1)
+        k = [Pair.of(lane, direction) for lane in self.directions.payload]
+        chosen = (exact.choose_pair(p, fold, k[lane::lanes]) for lane in range(lanes))
+        return [exact.conjugate_times(p, x, step) for x in chosen]
 
     def _lane(self, lane: int, address: Word, change: Pair) -> tuple[Pair, int]:
         """One lane; returns its weights as they were, and when the last of its RAMs is written."""
