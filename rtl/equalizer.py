@@ -42,6 +42,8 @@ class Equalizer(Pipelined):
         p, valid = self.pipeline, Word.flag(self.valid)
         v = [Pair.of(lane, formats["spectrum"]) for lane in self.spectrum]
         w = [Pair.of(lane, formats["tap"]) for lane in self.taps]
+        # Both come from block RAM, whose registers cannot sit beside the multipliers as well.
+        v, w = ([each(p.at, x, 1) for x in operands] for operands in (v, w))
         y = filtered(p.part("filter"), v, w, formats, valid)
 
         inverse = p.part("inverse_fft")

@@ -109,7 +109,8 @@ def check_fit(used: Resources) -> None:
 def _arguments(design: Design, target: Target) -> list[str]:
     arguments = (
         f"--85k --package {target.package} --speed {target.speed_grade} --freq {target.mhz:g} "
-        f"--seed {target.seed % 2**31} --router router2 --timing-allow-fail "
+        f"--seed {target.seed % 2**31} --router router1 --timing-allow-fail "
+        "--placer-heap-timingweight 30 --placer-heap-critexp 4 "
         "--json netlist.json --report report.json --log nextpnr.log"
     ).split()
     if target.lpf:
