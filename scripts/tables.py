@@ -80,7 +80,7 @@ def numeric_columns(header: Sequence[str], rows: Sequence[Sequence[str]]) -> lis
     """For each column, whether its cells are numbers or blank."""
 
     def is_number(cell: str) -> bool:
-        return cell in ("", "-", "–") or cell.lstrip("<>≤≥+-−. ")[:1].isdigit()
+        return cell in ("", "-", "–", "no errors") or cell.lstrip("<>≤≥+-−. ")[:1].isdigit()
 
     return [all(is_number(row[column]) for row in rows) for column in range(len(header))]
 

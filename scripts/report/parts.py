@@ -55,13 +55,15 @@ def records(rows: Sequence[Mapping[str, Any]], title: str = "") -> Part:
     keys = dict.fromkeys(key for row in rows for key in row)
     columns = [key for key in keys if all(_fits(row.get(key)) for row in rows)]
     columns = [key for key in columns if any(row.get(key) is not None for row in rows)]
-    cells = [[text(row.get(key)) for key in columns] for row in rows]
+    cells = [[_cell(key, row.get(key)) for key in columns] for row in rows]
     return grid(Table([heading(key) for key in columns], cells, title))
 
 
 def facts(values: Mapping[str, Any], title: str = "") -> Part:
     """Names, each with its value."""
-    return Part("facts", title, rows=[(heading(name), text(v)) for name, v in values.items()])
+    return Part(
+        "facts", title, rows=[(heading(name), _cell(name, v)) for name, v in values.items()]
+    )
 
 
 def settings_parts(settings: Mapping[str, Any]) -> Iterator[Part]:
@@ -82,6 +84,12 @@ def settings_parts(settings: Mapping[str, Any]) -> Iterator[Part]:
 def heading(name: str) -> str:
     """A field's name as words."""
     return HEADINGS.get(name) or name.replace("_db", " dB").replace("_", " ")
+
+
+def _cell(name: str, value: Any) -> str:
+    if name.partition("_")[0] == "ber" and isinstance(value, float):
+        return f"{value:.2e}" if value else "no errors"
+    return text(value)
 
 
 def _fits(value: Any) -> bool:

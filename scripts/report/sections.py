@@ -68,7 +68,7 @@ def sections(results: Sequence[Result]) -> list[Section]:
 
 
 def _overview(kind: str, group: Sequence[Mapping[str, Any]]) -> Section:
-    section = Section(TITLES.get(kind, kind))
+    section = Section(TITLES.get(kind, _capital(kind)))
     rows = [record for content in group for record in content.get("records", [])]
     if kind == "sim":
         words, wrong = (sum(row[name] for row in rows) for name in ("words_compared", "mismatches"))
@@ -99,8 +99,8 @@ def _details(result: Result) -> Iterator[Part]:
         yield from (table for table in _tables(content) if table.header)
     if content.get("learning"):
         yield picture(curves.learning_figure(content["learning"]), "Learning curves")
-    if content.get("histograms"):
-        yield picture(curves.histogram_figure(content["histograms"]), "Histograms of soft symbols")
+    if histograms := [h for h in content.get("histograms", []) if any(h["counts"])]:
+        yield picture(curves.histogram_figure(histograms), "Histograms of soft symbols")
     formats = content.get("formats") or []
     for one in formats if isinstance(formats, list) else [formats]:
         yield from _formats(one, content.get("records", []) if kind == "ranges" else [], kind)
@@ -112,7 +112,7 @@ def _tables(content: Mapping[str, Any]) -> Iterator[Part]:
     for name, value in content.items():
         if name in SHOWN_ELSEWHERE or not value:
             continue
-        title = "" if name == "records" else name.replace("_", " ")
+        title = "" if name == "records" else _capital(name.replace("_", " "))
         if isinstance(value, list) and all(isinstance(row, dict) for row in value):
             yield records(value, title)
         elif isinstance(value, dict) and all(isinstance(row, dict) for row in value.values()):
@@ -136,6 +136,10 @@ def _scalars(content: Mapping[str, Any]) -> dict[str, Any]:
         for name, value in content.items()
         if name not in SHOWN_ELSEWHERE and isinstance(value, str | int | float)
     }
+
+
+def _capital(words: str) -> str:
+    return words[:1].upper() + words[1:]
 
 
 @contextmanager

@@ -139,7 +139,7 @@ def _workers(sized: Sized) -> Iterator[Figure]:
     for workers in [1, 2] * REPEATS:
         with tempfile.TemporaryDirectory() as folder:
             began = time.perf_counter()
-            _study("da-rls", "float", sized(400), TRAIN, Pool(workers, checkpoints=folder))
+            _study("da-rls", "float", sized(800), TRAIN, Pool(workers, checkpoints=folder))
             seconds[workers] = min(seconds[workers], time.perf_counter() - began)
     yield _faster(
         "two workers against one", "s", seconds[2], seconds[1], 1.7 if cores() > 1 else None

@@ -4,8 +4,9 @@ import dataclasses
 import hashlib
 import json
 import sqlite3
+import time
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any
@@ -14,9 +15,10 @@ import numpy as np
 
 import scfde
 from scfde.model.errors import InputError
-from scfde.model.settings import Settings
+from scfde.model.settings import CHANNELS, Settings
 
 FORMAT = 1
+WRITE_SECONDS = 0.5
 FILE_NAME = "checkpoints.sqlite"
 
 
@@ -28,6 +30,8 @@ class Checkpoints:
 
     def __init__(self, folder: Path | None = None) -> None:
         self.path = folder / FILE_NAME if folder else ":memory:"
+        self._unwritten: dict[str, str] = {}
+        self._written = time.monotonic()
         if folder:
             folder.mkdir(parents=True, exist_ok=True)
         with self._explained():
@@ -44,17 +48,29 @@ class Checkpoints:
 
     def get(self, key: str) -> str | None:
         """The result stored under `key`, if any."""
+        if key in self._unwritten:
+            return self._unwritten[key]
         with self._explained():
             row = self._db.execute("SELECT result FROM done WHERE key = ?", (key,)).fetchone()
         return row[0] if row else None
 
     def put(self, results: Iterable[tuple[str, str]]) -> None:
-        """Store pairs of key and result, all or none."""
-        with self._explained(), self._db:
-            self._db.executemany("INSERT OR REPLACE INTO done VALUES (?, ?)", results)
+        """Store pairs of key and result. What is new goes to the disk every `WRITE_SECONDS`."""
+        self._unwritten.update(results)
+        if self._unwritten and time.monotonic() - self._written >= WRITE_SECONDS:
+            self._write()
 
     def close(self) -> None:
-        self._db.close()
+        """Write what is left."""
+        with closing(self._db):
+            if self._unwritten:
+                self._write()
+
+    def _write(self) -> None:
+        with self._explained(), self._db:
+            rows = self._unwritten.items()
+            self._db.executemany("INSERT OR REPLACE INTO done VALUES (?, ?)", rows)
+        self._unwritten, self._written = {}, time.monotonic()
 
     @contextmanager
     def _explained(self) -> Iterator[None]:
@@ -102,10 +118,17 @@ def _content_digest(path: Path, *_: int) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
+@lru_cache(maxsize=256)
+def _described(settings: Settings) -> str:
+    return repr(settings)
+
+
 def _identity(value: Any) -> Any:
     if isinstance(value, Settings):
-        fields = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
-        return [fields, file_digest(value.channel)]
+        return [
+            _described(value),
+            None if value.channel in CHANNELS else file_digest(value.channel),
+        ]
     if isinstance(value, np.ndarray):
         return [value.shape, value.dtype.str, hashlib.sha256(value.tobytes()).hexdigest()]
     if isinstance(value, np.generic):

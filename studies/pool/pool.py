@@ -3,16 +3,18 @@
 import json
 import math
 import os
+import sys
 import time
 import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import islice
 from pathlib import Path
 from typing import Any, Self, TypeVar
 
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from scfde.model.errors import InputError, ScfdeWarning
 from scfde.studies.pool.checkpoints import Checkpoints, fingerprint
@@ -101,11 +103,13 @@ class Pool:
             warnings.warn(message, ScfdeWarning, stacklevel=2)
 
     def close(self) -> None:
-        """Stop the workers."""
-        if self._executor:
-            self._executor.close()
-            self._executor = None
-        self._store.close()
+        """Write the last checkpoints and stop the workers."""
+        try:
+            self._store.close()
+        finally:
+            if self._executor:
+                self._executor.close()
+                self._executor = None
 
     def __enter__(self) -> Self:
         return self
@@ -135,17 +139,19 @@ class Pool:
         slots = executor.slots()
         while waiting and len(running) < slots:
             # Batches shrink towards the end, so that the workers finish together.
-            size = min(BATCH_TASKS, math.ceil(len(waiting) / (2 * slots - 1)))
+            size = min(BATCH_TASKS, math.ceil(len(waiting) / slots))
             batch = [waiting.popleft() for _ in range(size)]
             running[executor.submit(_run_batch, function, [e.task for e in batch])] = batch
+        done = []
         for future, (results, messages) in executor.finished(running).items():
             batch = running.pop(future)
-            self._store.put(zip((entry.key for entry in batch), results, strict=False))
             for entry, result in zip(batch, results, strict=False):
                 entry.result = result
+                done.append((entry.key, result))
             waiting.extendleft(reversed(batch[len(results) :]))
             for message in messages:
                 self.warn(message)
+        self._store.put(done)
 
 
 def cores() -> int:
@@ -153,12 +159,21 @@ def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+@lru_cache(maxsize=1)
+def _libraries(_modules: int) -> Any:
+    """The BLAS libraries in this process. The search is slow, so only an import repeats it."""
+    return ThreadpoolController()
+
+
 def _run_batch(function: Callable[[T], Any], tasks: Sequence[T]) -> tuple[list[str], list[str]]:
     """The results, as JSON, of as many tasks as start within `BATCH_SECONDS`, and any warnings."""
     deadline = time.monotonic() + BATCH_SECONDS
     results = []
     # With one BLAS thread, workers do not compete, and sums do not depend on their number.
-    with threadpool_limits(1), warnings.catch_warnings(record=True) as caught:
+    with (
+        _libraries(len(sys.modules)).limit(limits=1),
+        warnings.catch_warnings(record=True) as caught,
+    ):
         warnings.simplefilter("always", ScfdeWarning)
         for task in tasks:
             results.append(json.dumps(function(task), default=lambda array: array.tolist()))

@@ -40,7 +40,7 @@ def ber(engine, **settings):
 
 def sim(mismatches):
     record = {"algorithm": "da-rls", "simulator": "icarus", "words_compared": 1234}
-    return document("sim", records=[record | {"mismatches": mismatches}])
+    return document("sim", records=[record | {"mismatches": mismatches, "ber_rtl": 0.0}])
 
 
 @pytest.fixture(scope="module")
@@ -106,7 +106,9 @@ def test_a_sweep_over_names_or_unset_values_gets_a_tick_for_each():
 def test_a_mismatch_is_not_shown_as_a_pass(tmp_path):
     save_document(tmp_path / "sim.json", sim(3))
     assert main(["report", str(tmp_path), "--out", str(tmp_path / "page.html")]) == 0
-    assert "FAILED</b>" in (tmp_path / "page.html").read_text()
+    page = (tmp_path / "page.html").read_text()
+    assert "FAILED</b>" in page
+    assert ">no errors<" in page
 
 
 @pytest.mark.parametrize(
