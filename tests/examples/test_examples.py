@@ -10,7 +10,7 @@ import pytest
 from scfde.scripts.main import main
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
-# What each script must print. The bench of a user's own Verilog has its test under tb/.
+# What each script must print. The bench of a user's own Verilog is tested with the other benches.
 SCRIPTS = {"ber_study.py": "da-cg-geared, 12 dB", "own_detector.py": "NormalisedLms"}
 
 

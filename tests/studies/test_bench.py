@@ -1,12 +1,14 @@
 """The baselines do the job that they are timed on. No test here judges a time."""
 
+import json
 import math
 
 import pytest
 
 from scfde.model.link import Link
 from scfde.model.settings import Settings
-from scfde.studies.bench import Figure, measure
+from scfde.scripts.main import main
+from scfde.studies.bench import Figure
 from scfde.studies.bench.baselines import DenseRls, NumpyLink, batched_errors
 from scfde.studies.ber import Plan, run_study, sweep
 from scfde.studies.pool import Pool
@@ -33,11 +35,13 @@ def test_the_batched_baseline_is_da_rls_on_either_link():
     assert abs(own_data - ours.errors) < 4 * math.sqrt(4 * ours.errors)
 
 
-@pytest.mark.parametrize(("part", "figures"), [("engines", 4), ("workers", 1)])
-def test_each_figure_comes_with_its_baseline(part, figures):
-    measured = measure(part, scale=0.02)
-    assert len(measured) == figures
-    assert all(f.ratio == pytest.approx(f.baseline / f.value) for f in measured)
+def test_each_figure_comes_with_its_baseline(tmp_path, capsys):
+    assert main(["bench", "--only=engines,workers", "--scale=0.01", f"--out={tmp_path}"]) == 0
+    figures = json.loads((tmp_path / "bench.json").read_text())["records"]
+    assert len(figures) == 5
+    assert all(f["ratio"] == pytest.approx(f["baseline"] / f["value"]) for f in figures)
+    table = capsys.readouterr().out
+    assert all(f"| {figure['name']} " in table for figure in figures)
 
 
 def test_a_figure_is_judged_by_its_ratio_or_else_its_value():
