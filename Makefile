@@ -37,8 +37,8 @@ ber: venv ## BER against SNR
 paper: venv ## the paper's figures, and a verdict on each claim
 	$(SCFDE) paper $(ARGS)
 
-wordlength: venv ## the cheapest formats within a loss budget
-	$(SCFDE) wordlength $(ARGS)
+wordlength: venv ## the cheapest formats for DA-RLS and DA-CG within 0.1 dB, and cost against loss
+	$(SCFDE) wordlength --algorithm da-rls,da-cg --tradeoff $(ARGS)
 
 soak: venv ## a long, hostile run of the bit-true detector
 	$(SCFDE) soak $(ARGS)

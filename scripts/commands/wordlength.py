@@ -1,0 +1,105 @@
+"""`scfde wordlength`: the cheapest formats within a loss budget."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from scfde.model.errors import InputError
+from scfde.scripts import options, suites
+from scfde.scripts.given import Given
+
+FOLDER = Path("build/wordlength")
+
+
+@click.command()
+@click.option(
+    "--max-loss",
+    metavar="DB",
+    type=float,
+    default=0.1,
+    show_default=True,
+    help="The output SINR that may be lost against float.",
+)
+@click.option(
+    "--family",
+    type=click.Choice(["ecp5", "xcup"], case_sensitive=False),
+    default="ecp5",
+    show_default=True,
+    help="Whose costs count: the ECP5's or UltraScale+'s.",
+)
+@click.option(
+    "--hold",
+    metavar="SIGNAL=WIDTH,FRACTION",
+    multiple=True,
+    help="A format that the search must keep, such as input=8,5. May be repeated.",
+)
+@click.option(
+    "--max-saturation",
+    metavar="SHARE",
+    type=float,
+    default=0.003,
+    show_default=True,
+    help="The share of a signal's values that may saturate, if the loss allows.",
+)
+@click.option("--portable", is_flag=True, help="Also serve other N and Nc, and other λ or μ.")
+@suites.standard_options
+@click.option("--tradeoff", is_flag=True, help="Also plot cost against loss, from 0.01 to 1 dB.")
+@click.option("--synth", is_flag=True, help="Also report what Yosys makes of the results.")
+@click.option("--rtl/--no-rtl", default=True, show_default=True, help="Run the result on the RTL.")
+@click.option("--check-costs", is_flag=True, help="Only compare the cost model with Yosys.")
+@click.option(
+    "--out",
+    type=click.Path(path_type=Path),
+    default=FOLDER,
+    show_default=True,
+    help="A formats file, F.toml; or a folder for ALGORITHM.toml, the evidence and checkpoints.",
+)
+@options.as_json
+@options.workers
+def command(given: Given, out: Path, as_json: bool, **rest: Any) -> None:
+    """Search the cheapest formats within a loss budget.
+
+    The loss is the mean over the channels, in the worst scenario, during training or after it.
+    The result is confirmed on unseen channels, in a short soak and on the RTL. The status is 1 if
+    the budget cannot be met. After Ctrl-C, the same command goes on where it stopped.
+
+    \b
+      scfde wordlength --algorithm da-rls --max-loss 0.1 --out mine.toml
+      scfde wordlength --algorithm da-rls,da-cg --tradeoff
+      scfde wordlength --snr 4,12 --users 1,4 --hold input=6,4 --family xcup
+    """
+    from scfde.scripts import searches
+    from scfde.scripts.console import note, print_json
+    from scfde.scripts.plots.style import save
+    from scfde.scripts.plots.words import tradeoff_figure
+    from scfde.studies.documents import document, save_document
+    from scfde.studies.pool import Pool
+    from scfde.tb.tools import require
+
+    if rest["check_costs"]:
+        searches.check_costs(rest["family"], as_json)
+        return
+    algorithms = suites.algorithms(given)
+    is_file = out.suffix.lower() == ".toml"
+    if is_file and len(algorithms) > 1:
+        raise InputError("a formats file holds one algorithm; give --out a folder")
+    folder, results = FOLDER if is_file else out, []
+    with Pool(rest["workers"], rest["scheduler"], folder) as pool:
+        jobs = [searches.Job(given, algorithm, rest, pool) for algorithm in algorithms]
+        # What could fail after minutes of search is tried first.
+        out.parent.mkdir(parents=True, exist_ok=True)
+        for tool in ["verilator", "c++"] * rest["rtl"] + ["yosys"] * rest["synth"]:
+            require(tool)
+        for algorithm, job in zip(algorithms, jobs, strict=True):
+            path = out if is_file else folder / f"{algorithm}.toml"
+            results.append(job.run(path))
+            save_document(folder / f"{path.stem}.json", results[-1])
+            if not as_json:
+                searches.print_result(results[-1])
+            note(f"saved {path}, and the evidence in {folder / path.stem}.json")
+    if rest["tradeoff"]:
+        save(tradeoff_figure(results), folder / "tradeoff.png")
+        note(f"saved {folder / 'tradeoff.png'}")
+    if as_json:
+        print_json(results[0] if len(results) == 1 else document("wordlengths", results=results))

@@ -1,0 +1,141 @@
+"""Pictures of ranges, of sensitivity, and of cost against loss."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import LogNorm
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator, NullFormatter
+
+from scfde.fixedpoint.formats import Formats, Rounding
+from scfde.fixedpoint.ranges import OCTAVES
+from scfde.scripts.plots.style import COLOURS, MARKERS, line, new_figure
+from scfde.studies.wordlength import Reading, Survey
+from scfde.studies.wordlength.ranges import whole_bits
+
+LEAST_LOSS_DB = 1e-4
+PANELS_ACROSS = 6
+
+
+def ranges_figure(survey: Survey) -> Figure:
+    """A histogram of magnitudes for each signal, under the span of its format."""
+    ranges, suggested = survey.ranges, survey.whole_bits()
+    figure, (axes,) = new_figure(size=(9, 1.8 + 0.28 * len(ranges)))
+    shares = np.array([np.divide(seen.histogram, seen.count) for seen in ranges.values()])
+    edges, rows = np.arange(OCTAVES[0] - 1, OCTAVES[-1] + 1), np.arange(len(ranges))
+    mesh = axes.pcolormesh(
+        edges, np.arange(len(ranges) + 1) - 0.5, shares, norm=LogNorm(1e-7, 3), cmap="Blues"
+    )
+    figure.colorbar(mesh, label="share of the values in an octave", aspect=40)
+    lowest = np.array([-survey.formats[name].fraction for name in ranges])
+    highest = np.array([whole_bits(survey.formats[name]) for name in ranges])
+    outline: dict[str, Any] = {"fill": False, "edgecolor": "black", "height": 0.6}
+    axes.barh(
+        list(ranges), highest - lowest, left=lowest, label="last bit to full scale", **outline
+    )
+    tops = [suggested.get(name, math.nan) for name in ranges]
+    axes.plot(tops, rows, "D", color=COLOURS[1], label="suggested full scale")
+    axes.set_xlim(lowest.min() - 3, max(highest.max(), *suggested.values()) + 3)
+    axes.set_ylim(len(ranges) - 0.5, -0.5)
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    axes.set(xlabel="log₂ of the magnitude", title=f"Ranges of {survey.formats.algorithm}")
+    axes.grid(visible=False)
+    figure.legend(loc="outside lower center", ncols=2)
+    return figure
+
+
+def ranking_figure(needed: Mapping[str, float], formats: Formats, budget_db: float) -> Figure:
+    """The bits that each signal needs, the most sensitive on top, beside those that it has."""
+    figure, (axes,) = new_figure(size=(7, 1.8 + 0.26 * len(needed)))
+    lengths = [bits if math.isfinite(bits) else 0 for bits in needed.values()]
+    bars = axes.barh(list(needed), lengths, color=COLOURS[5], label=f"needed for {budget_db:g} dB")
+    texts = [f"{bits:.1f}" if bits else "more than were tried" for bits in lengths]
+    for bar, text in zip(bars, texts, strict=True):
+        axes.text(0.15, bar.get_center()[1], text, va="center", fontsize=8)
+    widths = [formats[name].width for name in needed]
+    axes.plot(widths, list(needed), "D", color=COLOURS[1], label="in the formats")
+    axes.set_ylim(len(needed) - 0.4, -0.6)
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    axes.grid(axis="y", visible=False)
+    axes.set(xlabel="bits", title=f"Signals of {formats.algorithm}, by sensitivity")
+    figure.legend(loc="outside lower center", ncols=2)
+    return figure
+
+
+def sweeps_figure(readings: Sequence[Reading], signals: Sequence[str]) -> Figure:
+    """For each signal, its loss and under that its BER, against its width and its rounding."""
+    across = min(len(signals), PANELS_ACROSS)
+    down = math.ceil(len(signals) / across)
+    figure, panels = new_figure(across, 2 * down, (max(2.6 * across, 7), 0.8 + 3.8 * down))
+    unused = set(panels)
+    for n, name in enumerate(signals):
+        first = n // across * 2 * across + n % across
+        upper, lower = panels[first], panels[first + across]
+        unused -= {upper, lower}
+        _draw_sweep(upper, lower, [reading for reading in readings if reading.signal == name])
+        upper.set_title(name)
+        if n % across == 0:
+            upper.set_ylabel("loss, dB")
+            lower.set_ylabel("BER")
+    for panel in unused:
+        panel.set_visible(False)
+    handles = {
+        label: handle
+        for panel in panels
+        for handle, label in zip(*panel.get_legend_handles_labels(), strict=True)
+    }
+    figure.legend(handles.values(), handles, loc="outside lower center", ncols=min(4 + across, 8))
+    return figure
+
+
+def _draw_sweep(upper: Axes, lower: Axes, readings: Sequence[Reading]) -> None:
+    curve = [reading for reading in readings if reading.varied == "width"]
+    widths = [reading.width for reading in curve]
+    upper.semilogy(widths, [max(r.loss_db, LEAST_LOSS_DB) for r in curve], ".-", label="its own")
+    lower.plot(widths, [reading.ber for reading in curve], ".-")
+    lower.axhline(readings[0].float_ber, color="black", linestyle=":", label="float")
+    for reading in readings:
+        if reading.varied == "rounding":
+            n = 1 + list(Rounding).index(Rounding(reading.rounding))
+            look: dict[str, Any] = {"color": COLOURS[n], "marker": MARKERS[n], "fillstyle": "none"}
+            loss = max(reading.loss_db, LEAST_LOSS_DB)
+            upper.plot(reading.width, loss, linestyle="", label=reading.rounding, **look)
+            lower.plot(reading.width, reading.ber, **look)
+    if any(reading.ber for reading in readings):
+        lower.set_yscale("log")
+        lower.set_ylim(top=max(lower.get_ylim()[1], 10 * readings[0].float_ber))
+        lower.yaxis.set_minor_formatter(NullFormatter())
+    upper.set_ylim(LEAST_LOSS_DB / 2, 20)
+    upper.sharex(lower)
+    lower.xaxis.set_major_locator(MaxNLocator(5, integer=True, min_n_ticks=1))
+    lower.set_xlabel("bits")
+
+
+def tradeoff_figure(results: Sequence[Mapping[str, Any]]) -> Figure:
+    """Cost and logic against loss, from the documents of `scfde wordlength --tradeoff`."""
+    figure, (whole, logic) = new_figure(2)
+    heights = {whole: lambda p: p["cost"], logic: lambda p: p["luts"] + p["flip_flops"]}
+    for axes, height in heights.items():
+        for n, result in enumerate(results):
+            searched = [*result["tradeoff"], result["modelled"]["searched"]]
+            uniform, name = result["uniform_tradeoff"], result["algorithm"]
+            dashed = line(n) | {"linestyle": "--", "fillstyle": "none"}
+            for points, look, kind in (
+                (searched, line(n), "searched"),
+                (uniform, dashed, "uniform"),
+            ):
+                ordered = sorted(points, key=lambda point: point["loss_db"])
+                places = [(p["loss_db"], height(p) / 1000) for p in ordered]
+                axes.semilogx(*zip(*places, strict=True), label=f"{name}, {kind}", **look)
+            for point in uniform:
+                place = point["loss_db"], height(point) / 1000
+                axes.annotate(point["width"], place, (4, 5), textcoords="offset points", fontsize=8)
+        axes.set(xlabel="loss on unseen channels, dB", ylim=(0, None))
+        axes.xaxis.set_major_formatter("{x:g}")
+    whole.set(ylabel="thousands of LUTs", title=f"Cost on {results[0]['family']}")
+    logic.set(ylabel="thousands", title="LUTs and flip-flops alone")
+    figure.legend(*whole.get_legend_handles_labels(), loc="outside lower center", ncols=4)
+    return figure

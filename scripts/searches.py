@@ -1,0 +1,182 @@
+"""A word-length search as `scfde wordlength` runs it, records it and prints it."""
+
+import re
+import shlex
+import textwrap
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from scfde.fixedpoint.formats import Format
+from scfde.fixedpoint.signals import signals_of
+from scfde.model.errors import InputError, unknown
+from scfde.rtl.cost import family_named
+from scfde.scripts import suites
+from scfde.scripts.console import note, print_json, print_table, progress
+from scfde.scripts.given import Given
+from scfde.studies.config import canonical
+from scfde.studies.documents import document
+from scfde.studies.pool import Pool
+from scfde.studies.wordlength import Point, Search, Suite
+from scfde.studies.wordlength.hardware import check_cost_model, check_on_rtl, synthesized
+from scfde.studies.wordlength.search import LAST_SHARE
+
+RESOURCES = {
+    "luts": "LUTs",
+    "flip_flops": "flip-flops",
+    "multipliers": "multipliers",
+    "block_rams": "block RAMs",
+    "cost": "cost",
+}
+# The options that shape a result, and the values at which a command need not give them.
+_DEFAULTS = {"family": "ecp5", "max_saturation": LAST_SHARE, "realizations": 20, "seed": 0}
+
+
+class Job:
+    """The search for one algorithm. `chosen` holds the command's options by name."""
+
+    def __init__(self, given: Given, algorithm: str, chosen: Mapping[str, Any], pool: Pool) -> None:
+        scenarios = suites.standard(given, algorithm, chosen["levels"], portable=chosen["portable"])
+        self._given, self._chosen, self._settings = given, chosen, scenarios[0].settings
+        self._suite = Suite(scenarios, chosen["realizations"], chosen["seed"])
+        held = dict(_held(text, algorithm) for text in chosen["hold"])
+        family, share = chosen["family"], chosen["max_saturation"]
+        self._search = Search(self._suite, pool, family=family, held=held, max_saturation=share)
+
+    def run(self, path: Path) -> dict[str, Any]:
+        """Write the formats to `path`, and return the evidence."""
+        chosen, search, settings = self._chosen, self._search, self._settings
+        best = search.cheapest(chosen["max_loss"])
+        compared = check_on_rtl(settings, best.formats, chosen["seed"]) if chosen["rtl"] else 0
+        best.formats.save(path, self._heading(best))
+        uniform = search.cheapest_uniform(chosen["max_loss"])
+        points = {"searched": best} | ({"uniform": uniform} if uniform else {})
+        curves = {}
+        if chosen["tradeoff"]:
+            curves = {"tradeoff": search.tradeoff(), "uniform_tradeoff": search.uniform_tradeoff()}
+        return document(
+            "wordlength",
+            algorithm=settings.algorithm,
+            max_loss_db=chosen["max_loss"],
+            loss_db=best.loss.db,
+            cost=best.estimate.cost,
+            uniform_cost=uniform and uniform.estimate.cost,
+            uniform_width=uniform and uniform.width,
+            family=chosen["family"],
+            rtl_words_compared=compared,
+            command=self._command(),
+            seed=self._suite.seed,
+            realizations=self._suite.channels,
+            weights=family_named(chosen["family"]).weights._asdict(),
+            modelled=points,
+            yosys={name: self._yosys(point) for name, point in points.items() if chosen["synth"]},
+            **curves,
+            confirmation=best.loss.cells,
+            formats=best.formats,
+            uniform_formats=uniform and [uniform.formats.to_dict()["signals"]],
+            settings=settings,
+        )
+
+    def _yosys(self, point: Point) -> dict[str, Any]:
+        return synthesized(self._settings, point.formats, self._chosen["family"])._asdict()
+
+    def _heading(self, best: Point) -> str:
+        facts = (
+            f"On {self._suite.channels} unseen channels these formats lose {best.loss.db:.3f} dB "
+            f"against floating point, in the worst scenario ({best.loss.worst.scenario})."
+        )
+        return f"Made by: {self._command()}\n{textwrap.fill(facts, 96)}"
+
+    def _command(self) -> str:
+        """A command that gives the same formats."""
+        chosen, words = self._chosen, ["scfde", "wordlength"]
+        words += ["--algorithm", self._settings.algorithm, "--max-loss", f"{chosen['max_loss']:g}"]
+        words += ["--portable"] * chosen["portable"]
+        for text in chosen["hold"]:
+            words += ["--hold", text]
+        for key, default in _DEFAULTS.items():
+            if chosen[key] != default:
+                words += [f"--{key.replace('_', '-')}", str(chosen[key])]
+        if chosen["levels"]:
+            words.append(f"--level={_listed(chosen['levels'])}")
+        for name, values in self._given.values.items():
+            if name != "algorithm":
+                words += ["--set", f"{name}={_listed(values)}"]
+        return shlex.join(words)
+
+
+def print_result(result: Mapping[str, Any]) -> None:
+    """The formats, the loss in each scenario, and the cost beside the uniform baseline's."""
+    signals = result["formats"]["signals"]
+    print_table(
+        ["signal", "width", "fraction", "rounding"],
+        ([name, f["width"], f.get("fraction"), f.get("rounding")] for name, f in signals.items()),
+        f"{result['algorithm']} within {result['max_loss_db']:g} dB",
+    )
+    losses: dict[str, dict[bool, float]] = {}
+    for cell in sorted(result["confirmation"], key=lambda cell: abs(cell["loss_db"])):
+        losses.setdefault(cell["scenario"], {})[cell["training"]] = cell["loss_db"]
+    print_table(
+        ["scenario", "in training", "after it"],
+        (
+            [name, f"{losses[name][True]:.3f}", f"{losses[name][False]:.3f}"]
+            for name in dict.fromkeys(cell["scenario"] for cell in result["confirmation"])
+        ),
+        f"\nLoss in dB on {result['realizations']} unseen channels",
+    )
+    names = {"searched": "searched", "uniform": f"uniform {result['uniform_width']} bits"}
+    print_table(
+        ["formats", "loss, dB", "counted by", *RESOURCES.values()],
+        (
+            [names[name], f"{result['modelled'][name]['loss_db']:.3f}", source, *_amounts(row)]
+            for source, key in (("cost model", "modelled"), ("Yosys", "yosys"))
+            for name, row in result[key].items()
+        ),
+        f"\nCost on {result['family']}",
+    )
+    print()
+    if result["uniform_cost"] is None:
+        print("No uniform word length keeps this budget.")
+    if result["rtl_words_compared"]:
+        print(f"The RTL equals the bit-true model in all {result['rtl_words_compared']} words.\n")
+
+
+def check_costs(family: str, as_json: bool) -> None:
+    """Print the cost model's figures beside Yosys's."""
+    with progress("synthesis") as advance:
+        records = check_cost_model(family, advance)
+    if as_json:
+        print_json(document("costs", family=family, records=records))
+        return
+    print_table(
+        ["design", *RESOURCES.values(), "error"],
+        (
+            [row["design"]]
+            + [f"{row[key]:.0f} / {row[f'yosys_{key}']:.0f}" for key in RESOURCES]
+            + [f"{row['error']:+.1%}"]
+            for row in records
+        ),
+        f"Cost model / Yosys, on {family}",
+    )
+    note(f"the largest error of the cost is {max(abs(row['error']) for row in records):.1%}")
+
+
+def _amounts(row: Mapping[str, Any]) -> list[int]:
+    return [round(row[key]) for key in RESOURCES]
+
+
+def _listed(values: Sequence[Any]) -> str:
+    return ",".join(_listed(v) if isinstance(v, tuple) else str(v) for v in values)
+
+
+def _held(text: str, algorithm: str) -> tuple[str, Format]:
+    parts = re.fullmatch(r"(.+?)=\s*(\d{1,9})\s*(?:,\s*(-?\d{1,9})\s*(?:,\s*(\S+)\s*)?)?", text)
+    if not parts:
+        raise InputError(f"--hold takes SIGNAL=WIDTH,FRACTION[,ROUNDING], not {text!r}")
+    name, signals = canonical(parts[1]), signals_of(algorithm)
+    if name not in signals:
+        raise unknown(f"{algorithm} signal", parts[1], signals)
+    if parts[3] is None and not signals[name].is_table:
+        raise InputError(f"--hold {text} needs the fraction bits too, as in input=8,5")
+    rounding: Any = (parts[4] or "half-up").lower()
+    return name, Format(int(parts[2]), int(parts[3] or 0), rounding)

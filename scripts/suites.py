@@ -1,0 +1,104 @@
+"""The options by which the word-length commands are given their scenarios."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from scfde.model.errors import InputError
+from scfde.model.settings import Settings
+from scfde.scripts import options
+from scfde.scripts.given import Given
+from scfde.studies.config import combinations, split
+from scfde.studies.documents import describe
+
+if TYPE_CHECKING:
+    from scfde.studies.wordlength import Scenario
+
+
+def numbers(kind: Callable[[str], Any]) -> Callable[[click.Context, click.Parameter, Any], Any]:
+    """The callback of an option that takes a comma list of numbers."""
+
+    def parse(_: click.Context, param: click.Parameter, text: str | None) -> list[Any] | None:
+        try:
+            return None if text is None else [kind(x) for x in split(str(param.name), text)]
+        except ValueError:
+            raise click.BadParameter(f"{text!r} is not a comma list of numbers") from None
+
+    return parse
+
+
+def scenario_options(snr: str, users: str, level: str) -> Callable[[Any], Any]:
+    """They arrive as `given`, `levels`, `realizations` and `seed`. The arguments are for --help."""
+    return options.together(
+        options.detector,
+        options.setting("--snr", "DB", "Eb/N0 of one user; a list.", snr),
+        options.setting("--users", "K", "Active users; a list.", users),
+        options.channel,
+        click.option(
+            "--level",
+            "levels",
+            metavar="DB",
+            callback=numbers(float),
+            help=f"Input levels, over unit power; a list.  [default: {level}]",
+        ),
+        click.option(
+            "--realizations",
+            type=options.Count(),
+            default=20,
+            show_default=True,
+            help="Channels of each scenario.",
+        ),
+        options.seed,
+    )
+
+
+standard_options = scenario_options("0,16", "1,7", "-4,4")
+
+
+def algorithms(given: Given) -> list[str]:
+    """The hardware algorithms that were asked for."""
+    from scfde.fixedpoint.signals import signals_of
+
+    names = list(dict.fromkeys(given.axes(algorithm="da-rls")["algorithm"]))
+    for name in names:
+        signals_of(name)
+    return names
+
+
+def one_algorithm(given: Given) -> str:
+    """The same, for a command that takes only one."""
+    first, *others = algorithms(given)
+    if others:
+        raise InputError(f"this command takes one algorithm, not {1 + len(others)}")
+    return first
+
+
+def standard(
+    given: Given, algorithm: str, levels: list[float] | None, *, portable: bool = False
+) -> tuple["Scenario", ...]:
+    """The standard scenarios, once for each value of any other setting that has several."""
+    from scfde.studies.wordlength.scenarios import LEVELS_DB, SNRS_DB, standard_scenarios
+
+    axes = given.axes() | {"algorithm": [algorithm]}
+    snrs, users = axes.pop("snr_db", SNRS_DB), axes.pop("users", [])
+    return tuple(
+        replace(each, note=", ".join(filter(None, (each.note, _what_varies(settings, axes)))))
+        for settings in combinations(axes)
+        for each in standard_scenarios(
+            settings, snrs, users, levels or LEVELS_DB, portable=portable
+        )
+    )
+
+
+def listed(given: Given, algorithm: str, levels: list[float] | None) -> tuple["Scenario", ...]:
+    """Just the combinations of the values given."""
+    from scfde.studies.wordlength import Scenario
+
+    links = combinations(given.axes() | {"algorithm": [algorithm]})
+    return tuple(Scenario(settings, level) for settings in links for level in levels or [0.0])
+
+
+def _what_varies(settings: Settings, axes: dict[str, list[Any]]) -> str:
+    return describe({name: getattr(settings, name) for name in axes if len(axes[name]) > 1})

@@ -1,0 +1,93 @@
+"""The evidence that needs tools: the RTL against the model, and Yosys against the cost model."""
+
+from typing import Any
+
+import numpy as np
+
+from scfde.fixedpoint.detector import FixedDetector, quantize
+from scfde.fixedpoint.formats import Formats
+from scfde.model.detector import Mode
+from scfde.model.errors import CheckError
+from scfde.model.link import Link
+from scfde.model.settings import Settings
+from scfde.rtl.cost import Estimate, Resources, estimate, family_named
+from scfde.studies.pool import Progress
+from scfde.studies.wordlength.ranges import uniform, whole_bits
+from scfde.tb import synth
+from scfde.tb.builds import core_design
+from scfde.tb.harness import RtlDetector
+
+# The factor on the chips, the mode and the blocks of each stretch.
+STRETCHES = (
+    (1.0, Mode.TRAIN, 200),
+    (1.0, Mode.TRACK, 40),
+    (30.0, Mode.TRAIN, 20),
+    (0.0, Mode.TRAIN, 10),
+    (1.0, Mode.TRAIN, 20),
+    (1.0, Mode.FROZEN, 10),
+)
+# The algorithm, N, Nc, and one width for all words or else the default formats.
+DESIGNS = (
+    ("da-lms", 8, 2, 8),
+    ("da-lms", 32, 4, None),
+    ("da-rls", 8, 2, 20),
+    ("da-rls", 16, 4, None),
+    ("da-cg", 16, 2, None),
+    ("da-cg-geared", 64, 1, 12),
+)
+
+
+def check_on_rtl(settings: Settings, formats: Formats, seed: int = 0) -> int:
+    """Run the core and the model in every mode, on clipped and on silent input too.
+
+    Returns how many soft symbols and weights were compared; `CheckError` if any differs.
+    """
+    gains, modes, counts = zip(*STRETCHES, strict=True)
+    chips, symbols = Link(settings, seed).send(sum(counts))
+    words = quantize(chips * np.repeat(gains, counts)[:, None], formats)
+    plan = np.repeat(modes, counts).astype(np.int8)
+    model, core = FixedDetector(settings, formats), RtlDetector(settings, formats)
+    try:
+        soft = [detector.detect_words(words, symbols, plan) for detector in (model, core)]
+        compared = {
+            "soft symbol": soft,
+            "weight": [model.weight_words, core.weight_words],
+            "count of saturations": [np.array([each.saturations]) for each in (model, core)],
+        }
+    finally:
+        core.close()
+    for what, (wanted, got) in compared.items():
+        for place in np.argwhere(wanted != got)[:1].tolist():
+            values = f"{got[tuple(place)]}, not the model's {wanted[tuple(place)]}"
+            raise CheckError(f"the RTL's {what} at {place} is {values}")
+    return soft[0].size + model.weight_words.size
+
+
+def synthesized(settings: Settings, formats: Formats, family: str) -> Estimate:
+    """As `estimate`, with the resources that Yosys reports, and so their cost."""
+    modelled = estimate(settings, formats, family)
+    found = synth.resources(core_design(settings, formats), family)
+    # Yosys's blocks on UltraScale+ have 36 kbit.
+    rams = round(found.block_rams * (2 if family == "xcup" else 1))
+    resources = Resources(found.luts, found.flip_flops, found.multipliers, rams)
+    return modelled._replace(cost=family_named(family).cost(resources), **resources._asdict())
+
+
+def check_cost_model(family: str, progress: Progress | None = None) -> list[dict[str, Any]]:
+    """For each of `DESIGNS`, the cost model's figures, Yosys's, and the error of the cost."""
+    records = []
+    for algorithm, size, spreading, width in DESIGNS:
+        sizes = {"block_size": size, "spreading": spreading, "prefix": 3}
+        settings = Settings.from_dict({"algorithm": algorithm, **sizes})
+        formats = Formats.default(algorithm)
+        if width:
+            formats = uniform(algorithm, width, {n: whole_bits(f) for n, f in formats.items()})
+        model, found = (way(settings, formats, family) for way in (estimate, synthesized))
+        name = f"{algorithm}, {size} × {spreading}, {f'{width} bits' if width else 'default'}"
+        record: dict[str, Any] = {"design": name, "error": model.cost / found.cost - 1}
+        for key in (*Resources._fields, "cost"):
+            record |= {key: getattr(model, key), f"yosys_{key}": getattr(found, key)}
+        records.append(record)
+        if progress:
+            progress(len(records), len(DESIGNS))
+    return records

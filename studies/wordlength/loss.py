@@ -1,0 +1,211 @@
+"""The output SINR that formats lose against floating point, on the same data."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from scfde.fixedpoint.detector import FixedDetector, quantize
+from scfde.fixedpoint.formats import Format, Formats
+from scfde.fixedpoint.tables import Words
+from scfde.model.detector import Int8, Real, schedule
+from scfde.model.detectors import open_detector
+from scfde.model.errors import InputError
+from scfde.model.tally import SINR_LIMIT_DB
+from scfde.studies.pool import Pool, Progress
+from scfde.studies.wordlength.scenarios import TRAIN, Scenario, check_formats
+
+CHANNELS = 20
+DB = 10 / np.log(10)
+
+
+@dataclass(frozen=True)
+class Suite:
+    """Scenarios, each on `channels` realisations of its link, drawn from `seed`.
+
+    A `sample` is a far smaller set for ranking candidates: one or two realisations a scenario,
+    and other ones for each.
+    """
+
+    scenarios: tuple[Scenario, ...]
+    channels: int = CHANNELS
+    seed: int = 0
+    first: int = 0
+    sample: bool = False
+
+    def __post_init__(self) -> None:
+        if self.channels < 1 or not self.scenarios:
+            raise InputError("a suite needs at least one scenario and one channel")
+
+    def realizations(self, index: int) -> list[int]:
+        """Those of the scenario at `index`."""
+        if not self.sample:
+            return list(range(self.first, self.first + self.channels))
+        scenario = self.scenarios[index]
+        # Rounding shows most where the noise is least.
+        quietest = scenario.settings.snr_db == max(s.settings.snr_db for s in self.scenarios)
+        count = 2 if quietest and scenario.train <= TRAIN else 1
+        return sorted({self.first + (2 * index + n) % self.channels for n in range(count)})
+
+    def runs(self) -> Iterator[tuple[int, Scenario, int]]:
+        """Each scenario's index, the scenario and a realisation."""
+        for index, scenario in enumerate(self.scenarios):
+            for realization in self.realizations(index):
+                yield index, scenario, realization
+
+
+@dataclass(frozen=True)
+class Cell:
+    """One window of one scenario, as the mean over its channels.
+
+    `loss_db` is float's SINR less fixed point's, and `error_db` the standard error of that.
+    `departure_db` is what the difference between their soft symbols would cost as plain noise: it
+    is never negative, and far steadier than the loss.
+    """
+
+    scenario: str
+    blocks: tuple[int, int]
+    training: bool
+    allowance: float
+    loss_db: float
+    error_db: float
+    departure_db: float
+    bits: int
+    errors: int
+    float_errors: int
+
+
+@dataclass(frozen=True)
+class Loss:
+    """What one set of formats loses in each window of each scenario.
+
+    A gain over float counts by its size: DA-CG does better the worse it converges, and formats
+    that profit from that no longer compute DA-CG.
+    """
+
+    cells: tuple[Cell, ...]
+
+    @property
+    def worst(self) -> Cell:
+        """The cell that takes the most of its allowance."""
+        return max(self.cells, key=lambda cell: abs(cell.loss_db) / cell.allowance)
+
+    @property
+    def db(self) -> float:
+        """The loss of the worst cell over its allowance: the figure that a budget bounds."""
+        return abs(self.worst.loss_db) / self.worst.allowance
+
+    def bound_db(self, errors: float) -> float:
+        """As `db`, with so many standard errors added to each cell."""
+        return max((abs(c.loss_db) + errors * c.error_db) / c.allowance for c in self.cells)
+
+    @property
+    def harm(self) -> float:
+        """A smooth stand-in for `db`, steady enough on a sample to rank candidates by.
+
+        A cell counts by its departure, or by its loss where that is more than chance explains.
+        The cells are joined by a 4-norm, so that those near the worst count too.
+        """
+        loss, departure, bits, allowance = np.array(
+            [(c.loss_db, c.departure_db, c.bits, c.allowance) for c in self.cells]
+        ).T
+        chance = 2 * np.sqrt(DB * departure / bits)
+        return float(np.linalg.norm(np.maximum(departure, abs(loss) - 3 * chance) / allowance, 4))
+
+    @property
+    def ber(self) -> tuple[float, float]:
+        """The bit error rates after training, over all scenarios: fixed point's and float's."""
+        after = [cell for cell in self.cells if not cell.training]
+        bits = sum(cell.bits for cell in after)
+        return sum(c.errors for c in after) / bits, sum(c.float_errors for c in after) / bits
+
+
+def measure_loss(
+    suite: Suite, candidates: Sequence[Formats], pool: Pool, progress: Progress | None = None
+) -> list[Loss]:
+    """The loss of each candidate. They share each run's link and its floating-point detector."""
+    if not candidates:
+        return []
+    check_formats(suite.scenarios, candidates[0])
+    runs = list(suite.runs())
+    tasks = [_Task(scenario, suite.seed, r, tuple(candidates)) for _, scenario, r in runs]
+    results: list[list[Real]] = [[] for _ in suite.scenarios]
+    for (index, _, _), result in zip(runs, pool.map(_compare, tasks, progress), strict=True):
+        results[index].append(result)
+    tables = [np.array(result).swapaxes(0, 1) for result in results]
+    return [
+        Loss(
+            tuple(c for s, t in zip(suite.scenarios, tables, strict=True) for c in _cells(s, t[n]))
+        )
+        for n in range(len(candidates))
+    ]
+
+
+class _Task(NamedTuple):
+    scenario: Scenario
+    seed: int
+    realization: int
+    candidates: tuple[Formats, ...]
+
+
+def _cells(scenario: Scenario, table: Real) -> Iterator[Cell]:
+    """From channels × windows × (loss, departure, errors, float's errors)."""
+    channels = len(table)
+    for (start, end), column in zip(scenario.windows, table.transpose(1, 2, 0), strict=True):
+        loss, departure, errors, float_errors = column
+        yield Cell(
+            scenario=scenario.label,
+            blocks=(start, end),
+            training=end <= scenario.train,
+            allowance=scenario.allowance,
+            loss_db=float(loss.mean()),
+            error_db=float(loss.std() / np.sqrt(max(channels - 1, 1))),
+            departure_db=float(departure.mean()),
+            bits=channels * (end - start) * scenario.settings.block_size,
+            errors=int(errors.sum()),
+            float_errors=int(float_errors.sum()),
+        )
+
+
+def _compare(task: _Task) -> list[Real]:
+    scenario, settings = task.scenario, task.scenario.settings
+    chips, symbols = scenario.send(task.seed, task.realization)
+    plan = schedule(settings, len(chips), symbols[: scenario.train], None)
+    reference = _Output(open_detector(settings).detect(chips, *plan), symbols, scenario)
+    converted: dict[Format, Words] = {}
+    results = []
+    for formats in task.candidates:
+        if formats["input"] not in converted:
+            converted[formats["input"]] = quantize(chips, formats)
+        words = FixedDetector(settings, formats).detect_words(converted[formats["input"]], *plan)
+        results.append(_Output(words * formats["soft"].lsb, symbols, scenario).against(reference))
+    return results
+
+
+class _Output:
+    """Soft symbols y = s·b + r, with s, the power of r and the errors in each window."""
+
+    def __init__(self, soft: Real, symbols: Int8, scenario: Scenario) -> None:
+        self._soft = soft
+        self._starts, ends = np.array(scenario.windows).T
+        self._bits = (ends - self._starts) * soft.shape[1]
+        self._amplitude = self._mean(soft, symbols.astype(np.float64))
+        self._power = self._mean(soft, soft)
+        self._errors = np.add.reduceat(((soft < 0) != (symbols < 0)).sum(axis=1), self._starts)
+        self._residual = np.maximum(self._power - self._amplitude**2, 1e-30)
+
+    def against(self, reference: "_Output") -> Real:
+        """Windows × (loss, departure, errors, the reference's errors)."""
+        # A mere difference in scale costs nothing, so the best scale is taken out.
+        shared = self._mean(self._soft, reference._soft) ** 2 / np.maximum(self._power, 1e-30)
+        departure = DB * np.log1p(np.maximum(reference._power - shared, 0) / reference._residual)
+        loss = reference._sinr_db() - self._sinr_db()
+        return np.stack([loss, departure, self._errors, reference._errors], axis=1)
+
+    def _sinr_db(self) -> Real:
+        ratio = np.maximum(self._amplitude**2 / (2 * self._residual), 1e-30)
+        return np.asarray((DB * np.log(ratio)).clip(-SINR_LIMIT_DB, SINR_LIMIT_DB))
+
+    def _mean(self, a: Real, b: Real) -> Real:
+        return np.asarray(np.add.reduceat(np.einsum("ij,ij->i", a, b), self._starts) / self._bits)

@@ -1,0 +1,128 @@
+"""The ranges of the signals over a suite, and the binary points that follow from them."""
+
+from collections.abc import Mapping
+from dataclasses import astuple, dataclass, replace
+from typing import Any
+
+from scfde.fixedpoint.formats import FRACTIONS, Format, Formats
+from scfde.fixedpoint.ranges import Range, RangeProbe
+from scfde.fixedpoint.signals import Signal, signals_of
+from scfde.model.errors import InputError
+from scfde.studies.pool import Pool, Progress
+from scfde.studies.wordlength.loss import Suite
+from scfde.studies.wordlength.scenarios import Scenario, check_formats
+
+# The share of its values that a suggested binary point lets saturate, in the worst scenario.
+SUGGESTED_SHARE = 1e-4
+WIDE_BITS = range(22, 11, -1)
+# These two are squares of amplitudes, and span twice as many octaves as the other signals.
+SQUARES, SQUARE_BITS = ("scale", "energy"), 8
+FIRST_WHOLE_BITS = 7
+
+
+@dataclass(frozen=True)
+class Survey:
+    """The range of each signal in each scenario, when the model runs with `formats`."""
+
+    formats: Formats
+    scenarios: tuple[dict[str, Range], ...]
+
+    @property
+    def ranges(self) -> dict[str, Range]:
+        """The range of each signal over all scenarios."""
+        return {
+            name: sum(parts, Range()) for name in self.formats if (parts := self._ranges_of(name))
+        }
+
+    def whole_bits(self, share: float = SUGGESTED_SHARE) -> dict[str, int]:
+        """The bits before each point, a sign apart, that hold all but `share` in any scenario."""
+        return {
+            name: max(part.whole_bits(share) for part in parts)
+            for name in self.formats
+            if (parts := [part for part in self._ranges_of(name) if any(part.histogram)])
+        }
+
+    def records(self) -> list[dict[str, Any]]:
+        """A row for each signal."""
+        whole, records = self.whole_bits(), []
+        for name, seen in self.ranges.items():
+            fmt = self.formats[name]
+            records.append(
+                {
+                    "signal": name,
+                    "width": fmt.width,
+                    "fraction": fmt.fraction,
+                    "min": seen.low,
+                    "max": seen.high,
+                    "count": seen.count,
+                    "saturations": seen.saturations,
+                    "underflows": seen.underflows(fmt),
+                    "suggested_fraction": fmt.width - fmt.signed - whole.get(name, whole_bits(fmt)),
+                }
+            )
+        return records
+
+    def _ranges_of(self, name: str) -> list[Range]:
+        return [ranges[name] for ranges in self.scenarios if name in ranges]
+
+
+def survey(suite: Suite, formats: Formats, pool: Pool, progress: Progress | None = None) -> Survey:
+    """Run the suite and watch every signal."""
+    check_formats(suite.scenarios, formats)
+    runs = list(suite.runs())
+    tasks = [(scenario, suite.seed, realization, formats) for _, scenario, realization in runs]
+    found: list[dict[str, Range]] = [{} for _ in suite.scenarios]
+    for (index, _, _), result in zip(runs, pool.map(_watch, tasks, progress), strict=True):
+        for name, (count, low, high, saturations, histogram) in result.items():
+            seen = Range(count, low, high, saturations, tuple(histogram))
+            found[index][name] = found[index].get(name, Range()) + seen
+    return Survey(formats, tuple(found))
+
+
+def wide_survey(suite: Suite, pool: Pool, progress: Progress | None = None) -> Survey:
+    """A survey with words so long that they hardly shape the ranges. It needs no formats."""
+    whole: dict[str, int] = {}
+    for _ in range(2):
+        whole = survey(replace(suite, sample=True), widest(suite, whole), pool).whole_bits(0)
+        whole = {name: bits + 1 for name, bits in whole.items()}
+    return survey(suite, widest(suite, whole), pool, progress)
+
+
+def widest(suite: Suite, whole: Mapping[str, int], held: Mapping[str, Format] = {}) -> Formats:
+    """The longest formats with these whole bits that the model's 64-bit arithmetic can run."""
+    algorithm = suite.scenarios[0].settings.algorithm
+    for width in WIDE_BITS:
+        squares = uniform(algorithm, width + SQUARE_BITS, whole)
+        longer = {name: squares[name] for name in SQUARES if name in squares}
+        formats = uniform(algorithm, width, whole).replace(**longer | dict(held))
+        try:
+            check_formats(suite.scenarios, formats)
+        except InputError as error:
+            refusal = error
+        else:
+            return formats
+    raise refusal
+
+
+def uniform(algorithm: str, width: int, whole: Mapping[str, int]) -> Formats:
+    """One width for all signals, as far as each one's limits allow, with these whole bits."""
+
+    def fitted(name: str, signal: Signal) -> Format:
+        bits = min(max(width, signal.min_width), signal.max_width)
+        fraction = bits - signal.signed - whole.get(name, 0 if name == "mu" else FIRST_WHOLE_BITS)
+        return Format(bits, min(max(fraction, FRACTIONS[0]), FRACTIONS[-1]))
+
+    return Formats(algorithm, {n: fitted(n, s) for n, s in signals_of(algorithm).items()})
+
+
+def whole_bits(fmt: Format) -> int:
+    """The bits before a format's point, its sign apart."""
+    return fmt.width - fmt.signed - fmt.fraction
+
+
+def _watch(task: tuple[Scenario, int, int, Formats]) -> dict[str, tuple[Any, ...]]:
+    scenario, seed, realization, formats = task
+    chips, symbols = scenario.send(seed, realization)
+    probe = RangeProbe(scenario.settings, formats)
+    probe.process(chips, symbols[: scenario.train])
+    return {name: astuple(seen) for name, seen in probe.ranges.items()}

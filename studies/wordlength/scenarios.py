@@ -1,0 +1,149 @@
+"""The conditions under which formats are judged."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise, product
+from operator import attrgetter
+from typing import Any
+
+from scfde.fixedpoint.formats import Formats
+from scfde.fixedpoint.limits import checked_formats
+from scfde.model.detector import Complex, Int8
+from scfde.model.errors import InputError
+from scfde.model.link import Link
+from scfde.model.settings import Settings
+from scfde.studies.documents import describe
+
+SNRS_DB = (0.0, 16.0)
+LEVELS_DB = (-4.0, 4.0)
+MAX_LEVEL_DB = 100
+TRAIN, SHORT_TRAIN, LONG_TRAIN, MAX_TRAIN = 500, 150, 1500, 20_000
+TEST = 100
+# In its first ten blocks a detector has yet to learn anything that rounding could spoil.
+WINDOW_EDGES = (10, 50, 150, 500, 1000)
+OTHER_SIZES = ((8, 2), (16, 1), (64, 16))
+OTHER_CONSTANTS: dict[str, tuple[str, tuple[float, ...]]] = {
+    "da-rls": ("forgetting", (0.99, 0.999)),
+    "da-lms": ("mu_w", (0.002, 0.04)),
+}
+PORTABLE_ALLOWANCE = 2.0
+# At half the amplitude the weights are twice as large, and the converter's noise counts fourfold.
+WEAK_DB, WEAK_ALLOWANCE = -6.0, 4.0
+# With one or two chips a symbol, further CG iterations are too ill-conditioned to follow float.
+PORTABLE_ITERATIONS = 2
+
+_DETECTOR = attrgetter(
+    *("algorithm", "block_size", "spreading", "iterations", "update_interval"),
+    *("forgetting", "delta", "mu_w"),
+)
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """A link, a detector, and the level at the converter in dB over unit power.
+
+    A run has `train` blocks with pilots and `test` without. The loss here may be `allowance`
+    times the budget. `note` says what sets the scenario apart, beyond its SNR and users.
+    """
+
+    settings: Settings
+    level_db: float = 0.0
+    train: int = TRAIN
+    test: int = TEST
+    allowance: float = 1.0
+    note: str = ""
+
+    def __post_init__(self) -> None:
+        if not WINDOW_EDGES[1] <= self.train <= MAX_TRAIN or not 1 <= self.test <= MAX_TRAIN:
+            raise InputError(
+                f"a scenario takes {WINDOW_EDGES[1]} to {MAX_TRAIN} training blocks and 1 to "
+                f"{MAX_TRAIN} after them, not {self.train} and {self.test}"
+            )
+        if not abs(self.level_db) <= MAX_LEVEL_DB:
+            raise InputError(f"a level must lie within ±{MAX_LEVEL_DB} dB, not {self.level_db}")
+
+    @property
+    def label(self) -> str:
+        """A few words that tell it from the others."""
+        link = describe({"snr_db": self.settings.snr_db, "users": self.settings.users})
+        level = f"level {self.level_db:+g} dB" if self.level_db else ""
+        return ", ".join(part for part in (link, level, self.note) if part)
+
+    @property
+    def windows(self) -> list[tuple[int, int]]:
+        """The spans of blocks over which SINR is measured; the last follows the training."""
+        edges = [edge for edge in WINDOW_EDGES if edge <= self.train * 2 / 3]
+        return list(pairwise([*edges, self.train, self.train + self.test]))
+
+    def send(self, seed: int, realization: int) -> tuple[Complex, Int8]:
+        """The chips at the converter, and the symbols that they carry."""
+        chips, symbols = Link(self.settings, seed, realization).send(self.train + self.test)
+        chips *= 10 ** (self.level_db / 20)
+        return chips, symbols
+
+
+def standard_scenarios(
+    settings: Settings,
+    snrs_db: Sequence[float] = SNRS_DB,
+    users: Sequence[int] = (),
+    levels_db: Sequence[float] = LEVELS_DB,
+    *,
+    portable: bool = False,
+) -> tuple[Scenario, ...]:
+    """Every SNR with every number of users (by default 1 and Nc − 1), and what else a core meets.
+
+    That is a long training, each level at the middle SNR, and fewer CG iterations. `portable`
+    adds other sizes, other values of λ or μ, and a weak input, where more loss is allowed.
+    """
+    if not snrs_db:
+        raise InputError("give at least one SNR")
+    users = users or sorted({1, max(min(most_users(settings), settings.spreading - 1), 1)})
+    found = [Scenario(replace(settings, snr_db=s, users=k)) for s, k in product(snrs_db, users)]
+    hardest = replace(settings, snr_db=max(snrs_db), users=max(users))
+    busy = replace(hardest, users=(min(users) + max(users)) // 2)
+    middle = replace(busy, snr_db=(min(snrs_db) + max(snrs_db)) / 2)
+    found.append(Scenario(busy, train=LONG_TRAIN, note="long"))
+    found += [Scenario(middle, level, SHORT_TRAIN) for level in levels_db if level]
+    if "cg" in settings.algorithm:
+        fewer = (count for count in (1, 3) if count < settings.iterations)
+        found += [_variant(hardest, SHORT_TRAIN, 1.0, iterations=count) for count in fewer]
+    if portable:
+        found += [*_other_cores(middle), Scenario(hardest, WEAK_DB, allowance=WEAK_ALLOWANCE)]
+    return tuple(found)
+
+
+def most_users(settings: Settings) -> int:
+    """How many users there are codes for."""
+    return len(settings.codes or range(settings.spreading)) - settings.joining_users
+
+
+def check_formats(scenarios: Sequence[Scenario], formats: Formats) -> None:
+    """Raise `InputError` unless the bit-true model can run every scenario with these formats."""
+    # A search asks this of every candidate, and most scenarios differ in their link alone.
+    detectors = {_DETECTOR(scenario.settings): scenario.settings for scenario in scenarios}
+    for settings in detectors.values():
+        checked_formats(settings, formats)
+
+
+def _variant(settings: Settings, train: int, allowance: float, **changes: Any) -> Scenario:
+    return Scenario(replace(settings, **changes), 0.0, train, TEST, allowance, describe(changes))
+
+
+def _other_cores(settings: Settings) -> Iterator[Scenario]:
+    for size, spreading in OTHER_SIZES:
+        chips = min(size * spreading, Settings.taps)
+        other = Settings(
+            algorithm=settings.algorithm,
+            block_size=size,
+            spreading=spreading,
+            users=min(settings.users, spreading),
+            snr_db=settings.snr_db,
+            iterations=min(settings.iterations, PORTABLE_ITERATIONS),
+            prefix=chips,
+            taps=chips,
+            channel_cut=3 * (chips - 1),
+        )
+        yield Scenario(other, 0.0, SHORT_TRAIN, TEST, PORTABLE_ALLOWANCE, f"{size} × {spreading}")
+    name, values = OTHER_CONSTANTS.get(settings.algorithm, ("", ()))
+    for value in values:
+        yield _variant(settings, TRAIN, PORTABLE_ALLOWANCE, **{name: value})

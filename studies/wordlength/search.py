@@ -1,0 +1,192 @@
+"""From a loss budget to the cheapest formats that keep it."""
+
+import logging
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+from scfde.fixedpoint.formats import Format, Formats
+from scfde.fixedpoint.signals import signals_of
+from scfde.model.errors import CheckError, InputError
+from scfde.model.settings import Settings
+from scfde.rtl.cost import Estimate
+from scfde.studies.pool import Pool
+from scfde.studies.soak import TOLERANCE_DB, SoakPlan, soak
+from scfde.studies.wordlength.descent import Step, descend
+from scfde.studies.wordlength.judge import Judge
+from scfde.studies.wordlength.loss import Loss, Suite, measure_loss
+from scfde.studies.wordlength.moves import Moves
+from scfde.studies.wordlength.ranges import Survey, wide_survey, widest
+from scfde.studies.wordlength.scenarios import most_users
+from scfde.studies.wordlength.uniform import Baseline
+
+TRADEOFF_DB = (0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1.0)
+MARGIN = 1.0  # standard errors, so that the budget holds on other channels too
+# The shares of a signal's values that may saturate at the start of the descent, and at its end.
+FIRST_SHARE, LAST_SHARE = 1e-6, 3e-3
+# The harm on the sample lies within this factor of the loss on the whole suite.
+REACH = 3.0
+SMALLEST_STEP = 1.03
+
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Point:
+    """Formats, their cost, and their loss on channels, data and noise that no search has seen."""
+
+    formats: Formats
+    estimate: Estimate
+    loss: Loss
+    width: int | None = None
+    """The one word length of uniform formats."""
+
+    def to_dict(self) -> dict[str, Any]:
+        """The figures, as one flat record."""
+        width = {} if self.width is None else {"width": self.width}
+        return {**width, "loss_db": self.loss.db, **self.estimate._asdict()}
+
+
+class Search:
+    """Word lengths for the core of the suite's first scenario, priced in one FPGA `family`.
+
+    Signals in `held` stay as given. In no scenario may more than the share `max_saturation` of a
+    signal's values saturate. All answers come from one descent, so a second budget costs little.
+    """
+
+    def __init__(
+        self,
+        suite: Suite,
+        pool: Pool,
+        *,
+        family: str = "ecp5",
+        held: Mapping[str, Format] = {},
+        max_saturation: float = LAST_SHARE,
+    ) -> None:
+        if not 0 <= max_saturation <= 1:
+            raise InputError(f"the share that may saturate must be 0 to 1, not {max_saturation}")
+        self._share = max_saturation
+        self._judge, self._held = Judge(suite, family, pool), dict(held)
+        self._path: list[Step] = []
+        self._descent: Iterator[Step] | None = None
+        widest(suite, {}, held)
+
+    def cheapest(self, budget_db: float) -> Point:
+        """The cheapest formats that keep the budget, on unseen data too, and survive a soak.
+
+        If none do, `CheckError` gives the best loss reached.
+        """
+        if not 0 <= budget_db < math.inf:
+            raise InputError(f"the loss budget must be 0 dB or more, not {budget_db}")
+        best = self._judge.loss(self._start)
+        if best.bound_db(MARGIN) > budget_db:
+            raise CheckError(_out_of_reach(budget_db, best))
+        path = self._path_to(budget_db)
+        last = self._last_within(path, budget_db)
+        # Each try gets data of its own: a result picked among several on one set has seen it.
+        for tries in range(last.bit_length() + 1):
+            formats = path[max(last + 1 - 2**tries, 0)]
+            _log.info("confirming on unseen channels, and in a short soak")
+            (point,) = self._points([formats], draw=1 + tries)
+            if point.loss.db <= budget_db and self._recovers(formats, budget_db):
+                return point
+        if point.loss.db > budget_db:
+            raise CheckError(_out_of_reach(budget_db, point.loss))
+        raise CheckError(
+            f"no formats recover from every upset of a soak, though a loss of {best.db:.2g} dB "
+            "was reached; `scfde soak` shows which upset it is"
+        )
+
+    def cheapest_uniform(self, budget_db: float) -> Point | None:
+        """The shortest uniform word length that keeps the budget, if any does."""
+        _log.info("looking for the shortest uniform word length")
+        if not (found := self._baseline.cheapest(budget_db)):
+            return None
+        return replace(self._points([found[1]])[0], width=found[0])
+
+    def tradeoff(self, losses_db: Sequence[float] = TRADEOFF_DB) -> list[Point]:
+        """Formats of the descent near each of these losses."""
+        self._path_to(min(losses_db))
+        self._path_to(max(losses_db) / 2)
+        # The harm joins several cells, so it lies above the worst one's loss.
+        near = (
+            min(self._path, key=lambda step: abs(step.harm - 1.5 * loss)).formats
+            for loss in losses_db
+        )
+        return self._points(list(dict.fromkeys(near)))
+
+    def uniform_tradeoff(self, losses_db: Sequence[float] = TRADEOFF_DB) -> list[Point]:
+        """Every uniform word length that spans these losses, the longest first."""
+        _log.info("measuring uniform word lengths")
+        widths = self._baseline.spanning(min(losses_db), max(losses_db))
+        points = self._points([self._baseline.at(width) for width in widths])
+        return [replace(p, width=width) for p, width in zip(points, widths, strict=True)]
+
+    @cached_property
+    def _survey(self) -> Survey:
+        _log.info("%s: measuring the ranges of the signals", self._judge.settings.algorithm)
+        return wide_survey(self._judge.suite, self._judge.pool)
+
+    @cached_property
+    def _start(self) -> Formats:
+        whole = self._survey.whole_bits(min(FIRST_SHARE, self._share))
+        return widest(self._judge.suite, whole, self._held)
+
+    @cached_property
+    def _baseline(self) -> Baseline:
+        return Baseline(self._judge, self._survey.whole_bits(), self._held)
+
+    def _path_to(self, budget_db: float) -> list[Formats]:
+        """Descend until well past the budget. Returns the start, and the formats near the end."""
+        if self._descent is None:
+            _log.info("pricing a bit of each signal")
+            free = [name for name in signals_of(self._start.algorithm) if name not in self._held]
+            moves = Moves(self._judge, self._start, free, self._survey.whole_bits(self._share))
+            least = min(max(budget_db, 1e-6), TRADEOFF_DB[0])
+            self._descent = descend(self._judge, moves, self._start, least)
+        shown = self._path[-1].harm if self._path else 0.0
+        while not self._path or self._path[-1].harm < REACH * budget_db:
+            if not (step := next(self._descent, None)):
+                break
+            self._path.append(step)
+            if step.harm > max(2 * shown, budget_db / 100) or len(self._path) % 25 == 0:
+                bits, shown = sum(fmt.width for fmt in step.formats.values()), step.harm
+                _log.info("descending: %d bits in all, about %.2g dB", bits, step.harm / 1.5)
+        kept = [self._path[-1]]
+        for step in reversed(self._path[1:]):
+            if budget_db / REACH < step.harm < kept[-1].harm / SMALLEST_STEP:
+                kept.append(step)
+        early = [step for step in self._path if step.harm <= budget_db / REACH]
+        return [step.formats for step in (self._path[0], *early[-1:], *reversed(kept))]
+
+    def _last_within(self, path: list[Formats], budget_db: float) -> int:
+        """By bisection, since the loss grows along the path."""
+        _log.info("measuring the loss on all channels")
+        good, bad = 0, len(path)
+        while bad - good > 1:
+            middle = (good + bad) // 2
+            within = self._judge.loss(path[middle]).bound_db(MARGIN) <= budget_db
+            good, bad = (middle, bad) if within else (good, middle)
+        return good
+
+    def _points(self, candidates: list[Formats], draw: int = 1) -> list[Point]:
+        judge, suite = self._judge, self._judge.suite
+        unseen = replace(suite, seed=suite.seed + draw, first=suite.first + draw * suite.channels)
+        losses = measure_loss(unseen, candidates, judge.pool)
+        return list(map(Point, candidates, judge.estimates(candidates), losses))
+
+    def _recovers(self, formats: Formats, budget_db: float) -> bool:
+        settings = self._judge.settings
+        users = min(Settings.users, most_users(settings))
+        home = replace(settings, snr_db=Settings.snr_db, users=users)
+        plan = SoakPlan(0, tolerance_db=max(budget_db, TOLERANCE_DB), seed=self._judge.suite.seed)
+        return all(episode.recovered_after is not None for episode in soak(home, formats, plan))
+
+
+def _out_of_reach(budget_db: float, best: Loss) -> str:
+    return (
+        f"a loss of {budget_db:g} dB is out of reach: the best reached is {best.db:.2g} dB "
+        f"({best.bound_db(MARGIN):.2g} with its margin), at {best.worst.scenario}; raise the budget"
+    )
