@@ -1,5 +1,6 @@
 """One quick proof, and that each way of failing is reported. `make formal` runs them all."""
 
+import re
 from dataclasses import replace
 
 import pytest
@@ -18,7 +19,8 @@ def test_the_skid_buffer_is_proved():
 
 def test_a_fault_inside_the_design_is_found():
     proof = PROOFS["skid-buffer"]()
-    text = proof.problem.design.verilog.replace("assign i_ready = room;", "assign i_ready = 1;")
+    text, planted = re.subn(r"\bspare <=", "spare <= ~", proof.problem.design.verilog)
+    assert planted
     broken = replace(proof.problem, design=Design("dut", text))
     verdict = prove("broken", replace(proof, problem=broken))
     assert not verdict.passed
