@@ -34,7 +34,7 @@ WORKLOADS = {
     "verilator": Workload(train=200, test=800, depth=4),
     "icarus": Workload(train=6, test=6, depth=1, scenarios=("power-up", "tour", LINK)),
 }
-CURVE_POINTS = 24
+CURVE_POINTS = 16
 
 
 @dataclass(frozen=True)
@@ -166,16 +166,14 @@ def _judge(case: Case, formats: Formats, script: Script, outcome: Outcome) -> Co
 
 
 def _curve(soft: Real, symbols: Int8) -> dict[str, list[float]]:
-    """SINR and BER of the a-priori outputs in training, over windows that grow with time."""
+    """The SINR of the a-priori outputs in training, over windows that grow with time."""
     if len(soft) < 2:
-        return {"blocks": [], "sinr_db": [], "ber": []}
+        return {"blocks": [], "sinr_db": []}
     edges = np.unique(np.rint(np.linspace(1, len(soft) ** 0.5, CURVE_POINTS) ** 2).astype(int))
     windows = [slice(a, b) for a, b in itertools.pairwise(edges)]
     # Until the first update applies, the output is zero and has no SINR.
     windows = [window for window in windows if soft[window].any()]
-    tallies = [Tally.of(soft[window], symbols[window]) for window in windows]
     return {
         "blocks": [(window.start + window.stop - 1) / 2 for window in windows],
-        "sinr_db": [tally.sinr_db for tally in tallies],
-        "ber": [tally.ber for tally in tallies],
+        "sinr_db": [Tally.of(soft[window], symbols[window]).sinr_db for window in windows],
     }

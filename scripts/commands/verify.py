@@ -97,7 +97,7 @@ def mutation(given: Given, faults: int, seed: int, out: Path, as_json: bool) -> 
     """Plant random faults in small cores, and count those that the core's bench catches."""
     from scfde.tb.evidence.mutation import GOAL, campaign
 
-    records, missed, unseen = [], [], []
+    records, caught, missed, unseen = [], [], [], []
     for settings, formats in _cores(
         given, algorithm=["da-rls", "da-cg-geared"], **SMALL, **CHANNEL
     ):
@@ -107,9 +107,10 @@ def mutation(given: Given, faults: int, seed: int, out: Path, as_json: bool) -> 
         counts = {"change_behaviour": changing, "caught": changing - len(result.missed)}
         records.append({"algorithm": name, "faults": len(result.faults), **counts})
         records[-1]["percent"] = _percent(result.score)
+        caught += [f"{name}: {f.description}, {f.caught}" for f in result.faults if f.caught]
         missed += [f"{name}: {fault.description}" for fault in result.missed]
         unseen += [f"{name}: {f.description}" for f in result.faults if f.differs_at is None]
-    _finish("mutation", records, out, as_json, missed=missed, without_effect=unseen)
+    _finish("mutation", records, out, as_json, caught=caught, missed=missed, without_effect=unseen)
     if short := [record["algorithm"] for record in records if record["percent"] < 100 * GOAL]:
         raise CheckError(f"{', '.join(short)}: the bench catches under {GOAL:.0%} of the faults")
 

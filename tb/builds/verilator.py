@@ -117,7 +117,7 @@ def _compile_and_link(work: Path, options: Options) -> None:
         objects = [job.result() for job in model]
     compiler = require("c++")
     # A fetched compiler's C++ library is newer than the one the system would load.
-    static = ("-static-libstdc++", "-static-libgcc") if compiler.fetched else ()
+    static = ("-static-libstdc++", "-Wl,--allow-shlib-undefined") if compiler.fetched else ()
     loose = ("-Wl,-undefined,dynamic_lookup",) if sys.platform == "darwin" else ()
     flags = ("-pthread", *static, *loose, *options.link)
     compiler.run(*objects, *runtime, *flags, "-o", "../model", cwd=work)

@@ -41,5 +41,7 @@ def run(
 def gist(output: str) -> str:
     """The line of a program's output that best says what went wrong."""
     lines = [line.strip() for line in output.splitlines() if line.strip()] or ["no output"]
-    errors = (line for line in lines if re.search(r"error\b|%Warning", line, re.IGNORECASE))
+    errors = (
+        line for line in lines if re.search(r"error\b|undefined reference", line, re.IGNORECASE)
+    )
     return next(errors, lines[-1])[:300]

@@ -12,6 +12,7 @@ from pathlib import Path
 import pytest
 
 import scfde
+from scfde.fixedpoint.formats import Format, Formats
 from scfde.scripts.main import main
 from tests.tb.small import OPTIONS
 
@@ -45,13 +46,17 @@ def test_a_wrong_rounding_in_the_rtl_fails_and_can_be_replayed(tmp_path):
     assert wrong != cast.read_text()
     cast.write_text(wrong)
 
-    def run(*words):
+    def run(*words, package=tmp_path):
         program = "import sys; from scfde.scripts.main import main; sys.exit(main())"
-        env = os.environ | {"PYTHONPATH": str(tmp_path)}
-        command = [sys.executable, "-c", program, *words]
+        env = os.environ | {"PYTHONPATH": str(package)}
+        command = [sys.executable, "-P", "-c", program, *words]
         return subprocess.run(command, cwd=tmp_path, env=env, capture_output=True, text=True)
 
-    failed = run(*QUICK, "--simulator", "icarus", "--out", "my results")
+    formats = Formats.default("da-lms")
+    formats.replace(soft=Format(8, 5, "half-up")).save(tmp_path / "my formats.toml")
+    chosen = ("--simulator", "icarus", "--formats", "my formats.toml", "--out", "my results")
+    assert run(*QUICK, *chosen, package=tmp_path / "none").returncode == 0
+    failed = run(*QUICK, *chosen)
     assert failed.returncode == 1, failed.stderr
     first = r"block \d+, symbol \d+, signal symbols\.soft: the model has -?\d+, the RTL -?\d+"
     found = re.search(first, failed.stderr)[0]

@@ -1,0 +1,41 @@
+"""The core equals the bit-true model under cocotb."""
+
+import pytest
+
+from scfde.fixedpoint.formats import HARDWARE_ALGORITHMS, Formats
+from scfde.model.settings import Settings
+from scfde.tb.benches.core import Workload, core_script
+from scfde.tb.benches.play import play
+from scfde.tb.builds import core_design
+from tests.tb.small import small
+
+
+def check(settings, work, simulator):
+    formats = Formats.default(settings.algorithm)
+    script = core_script(settings, formats, work)
+    outcome = play(core_design(settings, formats), script, simulator)
+    assert outcome.first is None, str(outcome.first)
+    assert len(outcome.taken) == len(script.steps)
+    return outcome
+
+
+@pytest.mark.parametrize("algorithm", HARDWARE_ALGORITHMS)
+def test_every_scenario_under_verilator(algorithm):
+    outcome = check(small(algorithm), Workload(depth=3), "verilator")
+    assert outcome.words_compared > 2000
+
+
+@pytest.mark.parametrize("algorithm", ["da-rls", "da-cg-geared", "da-lms"])
+def test_every_scenario_without_an_x_under_icarus(algorithm):
+    outcome = check(small(algorithm, iterations=2), Workload(2, 2, depth=1), "icarus")
+    assert min(outcome.seen[n] for n in ("reset in mid-block", "misframed", "symbols wait")) > 0
+
+
+@pytest.mark.parametrize("algorithm", ["da-rls", "da-cg"])
+def test_the_papers_size(algorithm, simulator):
+    """All modes, D = 1 and 8, and clipped, all-zero and most-negative blocks."""
+    outcome = check(
+        Settings(algorithm=algorithm), Workload(scenarios=["power-up", "tour"]), simulator
+    )
+    assert outcome.words_compared >= (6 + 17) * 32 + 2 * 256
+    assert outcome.seen["update interval 1"] == outcome.seen["update interval 8"] == 1
