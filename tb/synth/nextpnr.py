@@ -5,6 +5,7 @@ import json
 import logging
 import re
 from dataclasses import dataclass, replace
+from itertools import groupby
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -77,7 +78,7 @@ def route(design: Design, target: Target) -> Routed:
         netlist = json.loads((synthesis / "netlist.json").read_text(encoding="utf-8"))
         module = netlist["modules"][design.name]
         copies = replicate.replicate_operands(module)
-        floorplan.pin_multipliers(module["cells"], target.seed)
+        floorplan.pin_blocks(module["cells"], target.seed)
         (folder / "copies.txt").write_text(str(copies), encoding="utf-8")
         (folder / "netlist.json").write_text(json.dumps(netlist), encoding="utf-8")
         (folder / "pins.lpf").write_text(target.lpf, encoding="utf-8")
@@ -126,8 +127,8 @@ def _critical_path(report: dict[str, Any], clock: str) -> tuple[Hop, ...]:
         if entry["from"].endswith(clock) and entry["to"].endswith(clock)
     )
     # Yosys names a cell after a register near it, then adds the kinds of the cells in between.
-    return tuple(
-        Hop(hop["type"], re.split(r"_(?=[A-Z]{3})", hop["to"]["cell"])[0], round(hop["delay"], 2))
-        for hop in path
-        if hop["type"] != "source"
+    hops = (hop for hop in path if hop["delay"] > 0)
+    runs = groupby(
+        hops, lambda hop: (hop["type"], re.split(r"_(?=[A-Z]{3})", hop["to"]["cell"])[0])
     )
+    return tuple(Hop(*key, round(sum(hop["delay"] for hop in run), 2)) for key, run in runs)

@@ -5,9 +5,7 @@ from copy import deepcopy
 from itertools import count
 from typing import Any
 
-from scfde.tb.synth.floorplan import MULTIPLIER
-
-FLIP_FLOP = "TRELLIS_FF"
+from scfde.tb.synth.floorplan import FLIP_FLOP, MULTIPLIER
 
 
 def replicate_operands(module: dict[str, Any]) -> int:

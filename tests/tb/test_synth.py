@@ -7,10 +7,12 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from scfde.model.errors import InputError
+from scfde.rtl.streams import Fifo
 from scfde.tb.builds import elaborate
 from scfde.tb.synth import Resources, Target, floorplan, resources, route
+from scfde.tb.synth.floorplan import FLIP_FLOP
 from scfde.tb.synth.nextpnr import check_fit
-from scfde.tb.synth.replicate import FLIP_FLOP, replicate_operands
+from scfde.tb.synth.replicate import replicate_operands
 from scfde.tb.synth.yosys import synthesize
 
 LINKS = 12
@@ -69,7 +71,7 @@ def test_replication_gives_each_multiplier_equal_registers_of_its_own(module):
 
 
 def test_the_floorplan_keeps_neighbours_together(module):
-    floorplan.pin_multipliers(module["cells"], seed=0)
+    floorplan.pin_blocks(module["cells"], seed=0)
     sites = [cell["attributes"]["BEL"] for cell in of_type(module, floorplan.MULTIPLIER)]
     places = np.array([[int(part[1:]) for part in site.split("/")[:2]] for site in sites])
     assert len(set(sites)) == LINKS
@@ -84,6 +86,13 @@ def test_a_routed_design_reports_its_clock_and_the_path_that_sets_it(design):
     assert sum(hop.ns for hop in routed.critical_path) == pytest.approx(
         1000 / routed.fmax_mhz, abs=0.05
     )
+
+
+def test_a_block_rams_registers_are_pinned_beside_it():
+    routed = route(elaborate(Fifo(72, 64), "queue"), Target())
+    assert routed.resources.block_rams == 2
+    log = (routed.folder / "nextpnr.log").read_text()
+    assert "Placed 74 cells based on constraints" in log
 
 
 def test_a_design_that_does_not_fit_is_refused_by_name():
