@@ -159,7 +159,8 @@ def _environment(design: Design, bench: Bench, simulator: str, folder: Path) -> 
         raise ToolError(f"cocotb needs Python's shared library; {LIBPYTHON_CURE}")
     module, paths = bench.module, [str(Path(path).absolute()) for path in sys.path]
     if isinstance(module, Path):
-        module, paths = module.stem, [str(module.absolute().parent), *paths]
+        paths.insert(0, str(module.absolute().parent))
+        module = module.stem
     # A variable left over from other cocotb work must not pick the tests or move the results.
     inherited = {
         name: value

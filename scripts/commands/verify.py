@@ -74,7 +74,8 @@ def coverage(given: Given, out: Path, as_json: bool) -> None:
     from scfde.tb.evidence.coverage import LINE_GOAL, measure
 
     results = {s.algorithm: measure(s, formats) for s, formats in _cores(given, **SMALL, **CHANNEL)}
-    records, missed = [], []
+    records: list[dict[str, Any]] = []
+    missed = []
     for algorithm, result in results.items():
         records.append({"algorithm": algorithm})
         for kind, share in vars(result).items():
@@ -97,7 +98,8 @@ def mutation(given: Given, faults: int, seed: int, out: Path, as_json: bool) -> 
     """Plant random faults in small cores, and count those that the core's bench catches."""
     from scfde.tb.evidence.mutation import GOAL, campaign
 
-    records, caught, missed, unseen = [], [], [], []
+    records: list[dict[str, Any]] = []
+    caught, missed, unseen = [], [], []
     for settings, formats in _cores(
         given, algorithm=["da-rls", "da-cg-geared"], **SMALL, **CHANNEL
     ):

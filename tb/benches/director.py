@@ -184,7 +184,7 @@ class Director:
         past = np.pad(self._lanes, ((length - len(self._lanes), 0), (0, 0)))
         stream = np.concatenate((past, chips))
         self._lanes = stream[-length:]
-        return stream[ends[:, None] + 1 + np.arange(length)]
+        return np.asarray(stream[ends[:, None] + 1 + np.arange(length)])
 
     def _detect(self, frames: Words, blocks: Blocks, misframed: Words) -> Words:
         """The table of symbols that the model makes of these frames."""

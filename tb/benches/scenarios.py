@@ -67,7 +67,7 @@ def knobs(stage: Director, depth: int) -> None:
         fmt = stage.formats["mu"]
         choices = [{"mu_w": word * fmt.lsb / 2} for word in (2, fmt.largest // 3, fmt.largest)]
     for choice in choices:
-        stage.start(update_interval=1, **choice)
+        stage.start("restart", update_interval=1, **choice)
         stage.send(signal(stage, [TRAIN] * min(depth, 2) + [FROZEN]))
 
 

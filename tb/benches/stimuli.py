@@ -55,5 +55,7 @@ def _shape(stage: Director, modes: Sequence[Mode]) -> tuple[int, int, int]:
 
 
 def _with_frames(stage: Director, modes: Sequence[Mode], frames: Words) -> Blocks:
-    pilots = stage.rng.choice(np.int8([1, -1]), (len(modes), stage.settings.block_size))
+    pilots = stage.rng.choice(
+        np.array([1, -1], dtype=np.int8), (len(modes), stage.settings.block_size)
+    )
     return Blocks(frames, pilots, np.array(modes, dtype=np.int8))
