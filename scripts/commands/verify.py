@@ -82,10 +82,10 @@ def coverage(given: Given, out: Path, as_json: bool) -> None:
             records[-1] |= {kind: share.total, f"{kind}_percent": _percent(share.reached)}
             missed += [f"{algorithm} {kind}: {point}" for point in share.missed]
     _finish("coverage", records, out, as_json, missed=missed)
-    if short := [algorithm for algorithm, result in results.items() if not result.passed]:
-        raise CheckError(
-            f"{', '.join(short)}: under {LINE_GOAL:.0%} of lines, or a situation missed"
-        )
+    for algorithm, result in results.items():
+        if not result.passed:
+            lacks = ", ".join(result.functions.missed) or f"{LINE_GOAL:.0%} of the lines"
+            raise CheckError(f"the bench of {algorithm} does not reach: {lacks}")
 
 
 @command.command()

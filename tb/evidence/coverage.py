@@ -22,12 +22,15 @@ LINE_GOAL = 0.95
 # Bits before the point, for the signals that one bit less would not make saturate.
 CRAMPED_WHOLE_BITS = {
     "spectrum": 1,
+    "tap": 0,
     "target": 0,
     "step": -1,
     "factor": 0,
     "scale_operand": 1,
     "ratio": -2,
+    "pivot": -1,
     "curvature": 2,
+    "beta": -1,
 }
 WORK = Workload(train=50, test=10, depth=4)
 # The words of ROMs, and unnamed wires: padded operands, whose named results count instead.

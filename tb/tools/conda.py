@@ -7,6 +7,7 @@ so that the bootstrap can use it before scfde is installed.
 """
 
 import asyncio
+import os
 import sys
 from pathlib import Path
 
@@ -52,3 +53,5 @@ if __name__ == "__main__":
         asyncio.run(_install(Path(sys.argv[1]), Path(sys.argv[2]), sys.argv[3:]))
     except Exception as error:  # rattler's errors share no base class
         sys.exit(f"error: {' '.join(str(error).split())}")
+    # A thread of rattler's can still call into Python while that shuts down, and then crashes.
+    os._exit(0)

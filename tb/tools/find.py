@@ -140,7 +140,7 @@ def _fetch(name: str) -> None:
             process.run([sys.executable, "-P", installer, prefix, downloads, recipe.package])
         except ToolError as error:
             raise ToolError(
-                f"cannot fetch {name} from conda-forge ({str(error).partition('error: ')[2]}); "
+                f"cannot fetch {name} from conda-forge ({str(error).split('error: ', 1)[-1]}); "
                 f"check the network, or put {recipe.programs[0]} {recipe.oldest} or newer on PATH"
             ) from None
         (prefix / "complete").touch()
