@@ -1,3 +1,4 @@
+# amaranth: UnusedElaboratable=no
 """What a core costs, from its own tally of resources and with no synthesis."""
 
 from dataclasses import dataclass

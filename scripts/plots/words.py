@@ -94,7 +94,9 @@ def sweeps_figure(readings: Sequence[Reading], signals: Sequence[str]) -> Figure
 def _draw_sweep(upper: Axes, lower: Axes, readings: Sequence[Reading]) -> None:
     curve = [reading for reading in readings if reading.varied == "width"]
     widths = [reading.width for reading in curve]
-    upper.semilogy(widths, [max(r.loss_db, LEAST_LOSS_DB) for r in curve], ".-", label="its own")
+    upper.semilogy(
+        widths, [max(r.loss_db, LEAST_LOSS_DB) for r in curve], ".-", label="own rounding"
+    )
     lower.plot(widths, [reading.ber for reading in curve], ".-")
     lower.axhline(readings[0].float_ber, color="black", linestyle=":", label="float")
     for reading in readings:
@@ -108,7 +110,7 @@ def _draw_sweep(upper: Axes, lower: Axes, readings: Sequence[Reading]) -> None:
         lower.set_yscale("log")
         lower.set_ylim(top=max(lower.get_ylim()[1], 10 * readings[0].float_ber))
         lower.yaxis.set_minor_formatter(NullFormatter())
-    upper.set_ylim(LEAST_LOSS_DB / 2, 20)
+    upper.set_ylim(LEAST_LOSS_DB / 2, 300)
     upper.sharex(lower)
     lower.xaxis.set_major_locator(MaxNLocator(5, integer=True, min_n_ticks=1))
     lower.set_xlabel("bits")

@@ -28,12 +28,11 @@ STRETCHES = (
 )
 # The algorithm, N, Nc, and one width for all words or else the default formats.
 DESIGNS = (
-    ("da-lms", 8, 2, 8),
-    ("da-lms", 32, 4, None),
-    ("da-rls", 8, 2, 20),
-    ("da-rls", 16, 4, None),
-    ("da-cg", 16, 2, None),
-    ("da-cg-geared", 64, 1, 12),
+    ("da-lms", 8, 1, None),
+    ("da-lms", 32, 2, 8),
+    ("da-rls", 8, 2, None),
+    ("da-cg", 16, 1, None),
+    ("da-cg-geared", 8, 2, 10),
 )
 
 

@@ -29,6 +29,8 @@ FIRST_SHARE, LAST_SHARE = 1e-6, 3e-3
 # The harm on the sample lies within this factor of the loss on the whole suite.
 REACH = 3.0
 SMALLEST_STEP = 1.03
+# The harm joins several cells, so it lies above the worst one's loss by about this factor.
+HARM_A_LOSS = 1.5
 
 _log = logging.getLogger(__name__)
 
@@ -110,9 +112,10 @@ class Search:
         """Formats of the descent near each of these losses."""
         self._path_to(min(losses_db))
         self._path_to(max(losses_db) / 2)
-        # The harm joins several cells, so it lies above the worst one's loss.
+        # Held signals may put a floor under the harm, and the long words on it are no trade-off.
+        floor = SMALLEST_STEP * self._path[0].harm
         near = (
-            min(self._path, key=lambda step: abs(step.harm - 1.5 * loss)).formats
+            [step for step in self._path if step.harm <= max(HARM_A_LOSS * loss, floor)][-1].formats
             for loss in losses_db
         )
         return self._points(list(dict.fromkeys(near)))
@@ -153,7 +156,7 @@ class Search:
             self._path.append(step)
             if step.harm > max(2 * shown, budget_db / 100) or len(self._path) % 25 == 0:
                 bits, shown = sum(fmt.width for fmt in step.formats.values()), step.harm
-                _log.info("descending: %d bits in all, about %.2g dB", bits, step.harm / 1.5)
+                _log.info("descending: %d bits in all, about %.2g dB", bits, shown / HARM_A_LOSS)
         kept = [self._path[-1]]
         for step in reversed(self._path[1:]):
             if budget_db / REACH < step.harm < kept[-1].harm / SMALLEST_STEP:
