@@ -146,7 +146,16 @@ def _icarus(design: Design, bench: Bench) -> list[str | Path]:
     def make(folder: Path) -> None:
         (folder / "design.v").write_text(text, encoding="utf-8")
         tops = ("-s", design.name, "-s", "scfde_dump")
-        icarus.run("-g2012", *tops, "-o", "model.vvp", "design.v", cwd=folder)
+        arguments = ("-g2012", *tops, "-o", "model.vvp", "design.v")
+        if not icarus.fetched:
+            icarus.run(*arguments, cwd=folder)
+            return
+        # iverilog hands the name of its own folder to a shell unquoted, so it gets a plain one.
+        parts, model = icarus.path.parents[1] / "lib" / "ivl", folder / "model.vvp"
+        (folder / "ivl").symlink_to(parts)
+        icarus.run("-Bivl", *arguments, cwd=folder)
+        modules = b':vpi_module "' + bytes(parts)
+        model.write_bytes(model.read_bytes().replace(b':vpi_module "ivl', modules))
 
     model = cached("icarus", [text, icarus.version, icarus.path], make) / "model.vvp"
     waves = f"+waves={bench.waves.absolute()}" if bench.waves else "-none"
