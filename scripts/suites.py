@@ -81,7 +81,7 @@ def standard(
     """The standard scenarios, once for each value of any other setting that has several."""
     from scfde.studies.wordlength.scenarios import LEVELS_DB, SNRS_DB, standard_scenarios
 
-    axes = given.axes() | {"algorithm": [algorithm]}
+    axes: dict[str, Any] = given.axes() | {"algorithm": [algorithm]}
     snrs, users = axes.pop("snr_db", SNRS_DB), axes.pop("users", [])
     return tuple(
         replace(each, note=", ".join(filter(None, (each.note, _what_varies(settings, axes)))))

@@ -80,7 +80,8 @@ def _scan(tape: Words, counts: Words, extremes: Real) -> None:
         low = high = words[0]
         for i in range(size):
             low, high = min(low, words[i]), max(high, words[i])
-            octave = 64 - leading_zeros(abs(words[i])) - fraction - _LOWEST
+            bits = 64 - leading_zeros(abs(words[i]))  # type: ignore[call-arg]
+            octave = bits - fraction - _LOWEST
             counts[row, min(max(octave, 0), _ZEROS - 1) if words[i] else _ZEROS] += 1
         extremes[row, 0] = min(extremes[row, 0], low * 2.0**-fraction)
         extremes[row, 1] = max(extremes[row, 1], high * 2.0**-fraction)

@@ -119,8 +119,7 @@ def _draw_sweep(upper: Axes, lower: Axes, readings: Sequence[Reading]) -> None:
 def tradeoff_figure(results: Sequence[Mapping[str, Any]]) -> Figure:
     """Cost and logic against loss, from the documents of `scfde wordlength --tradeoff`."""
     figure, (whole, logic) = new_figure(2)
-    heights = {whole: lambda p: p["cost"], logic: lambda p: p["luts"] + p["flip_flops"]}
-    for axes, height in heights.items():
+    for axes, summed in ((whole, ["cost"]), (logic, ["luts", "flip_flops"])):
         for n, result in enumerate(results):
             searched = [*result["tradeoff"], result["modelled"]["searched"]]
             uniform, name = result["uniform_tradeoff"], result["algorithm"]
@@ -130,10 +129,10 @@ def tradeoff_figure(results: Sequence[Mapping[str, Any]]) -> Figure:
                 (uniform, dashed, "uniform"),
             ):
                 ordered = sorted(points, key=lambda point: point["loss_db"])
-                places = [(p["loss_db"], height(p) / 1000) for p in ordered]
+                places = [_place(point, summed) for point in ordered]
                 axes.semilogx(*zip(*places, strict=True), label=f"{name}, {kind}", **look)
             for point in uniform:
-                place = point["loss_db"], height(point) / 1000
+                place = _place(point, summed)
                 axes.annotate(point["width"], place, (4, 5), textcoords="offset points", fontsize=8)
         axes.set(xlabel="loss on unseen channels, dB", ylim=(0, None))
         axes.xaxis.set_major_formatter("{x:g}")
@@ -141,3 +140,7 @@ def tradeoff_figure(results: Sequence[Mapping[str, Any]]) -> Figure:
     logic.set(ylabel="thousands", title="LUTs and flip-flops alone")
     figure.legend(*whole.get_legend_handles_labels(), loc="outside lower center", ncols=4)
     return figure
+
+
+def _place(point: Mapping[str, Any], summed: Sequence[str]) -> tuple[float, float]:
+    return point["loss_db"], sum(point[key] for key in summed) / 1000

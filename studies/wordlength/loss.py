@@ -179,7 +179,8 @@ def _compare(task: _Task) -> list[Real]:
         if formats["input"] not in converted:
             converted[formats["input"]] = quantize(chips, formats)
         words = FixedDetector(settings, formats).detect_words(converted[formats["input"]], *plan)
-        results.append(_Output(words * formats["soft"].lsb, symbols, scenario).against(reference))
+        soft = np.multiply(words, formats["soft"].lsb, dtype=np.float64)
+        results.append(_Output(soft, symbols, scenario).against(reference))
     return results
 
 

@@ -10,7 +10,7 @@ from scfde.fixedpoint.formats import Format, Formats, Rounding
 from scfde.fixedpoint.signals import signals_of
 from scfde.model.errors import InputError, unknown
 from scfde.studies.pool import Pool, Progress
-from scfde.studies.wordlength.loss import Suite, measure_loss
+from scfde.studies.wordlength.loss import Loss, Suite, measure_loss
 from scfde.studies.wordlength.moves import shorter
 from scfde.studies.wordlength.ranges import whole_bits, widest
 from scfde.studies.wordlength.scenarios import check_formats
@@ -65,19 +65,14 @@ def sensitivity(
                 tried.append((name, varied, candidate))
     if not any(varied == "width" for _, varied, _ in tried):
         raise InputError("none of these widths is legal for these signals; give others")
-    candidates, losses = list(dict.fromkeys(candidate for _, _, candidate in tried)), {}
+    candidates = list(dict.fromkeys(candidate for _, _, candidate in tried))
+    losses: dict[Formats, Loss] = {}
     for at in range(0, len(candidates), CANDIDATES_AT_ONCE):
         some = candidates[at : at + CANDIDATES_AT_ONCE]
         losses |= dict(zip(some, measure_loss(suite, some, pool), strict=True))
         if progress:
             progress(len(losses), len(candidates))
-    return [
-        Reading(
-            name, varied, f[name].width, f[name].fraction, str(f[name].rounding), loss.db, *loss.ber
-        )
-        for name, varied, f in tried
-        for loss in [losses[f]]
-    ]
+    return [_reading(name, varied, f[name], losses[f]) for name, varied, f in tried]
 
 
 def bits_needed(readings: Sequence[Reading], budget_db: float) -> dict[str, float]:
@@ -92,6 +87,10 @@ def bits_needed(readings: Sequence[Reading], budget_db: float) -> dict[str, floa
         if curve := sorted(((r.width, max(r.loss_db, 1e-9)) for r in own), reverse=True):
             needed[name] = _crossing(curve, budget_db)
     return dict(sorted(needed.items(), key=lambda item: -item[1]))
+
+
+def _reading(name: str, varied: str, fmt: Format, loss: Loss) -> Reading:
+    return Reading(name, varied, fmt.width, fmt.fraction, str(fmt.rounding), loss.db, *loss.ber)
 
 
 def _crossing(curve: list[tuple[int, float]], budget_db: float) -> float:
