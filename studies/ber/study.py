@@ -163,7 +163,9 @@ def _results(points: Sequence[_Point], plan: Plan) -> Results:
     settings = asdict(plan) | {name: v if name in swept else v[0] for name, v in values.items()}
     engines = [(point.trial.engine, point.trial.settings) for point in points]
     if any(engine.name == "board" for engine, _ in engines):
-        settings["board"] = "simulated" if any(e.virtual for e, _ in engines) else "real"
+        # What answers on a port may be a simulated board too, so it is not called real.
+        virtual = any(engine.virtual for engine, _ in engines)
+        settings["board"] = "simulated" if virtual else "on a serial port"
     formats = _distinct(e.formats_for(s).to_dict() for e, s in engines if e.name != "float")
     records = [_record(point, row, swept) for point, row in zip(points, rows, strict=True)]
     curves: dict[str, list[dict[str, Any]]] = {"learning": [], "histograms": []}
