@@ -12,6 +12,7 @@ import pytest
 from scfde.fixedpoint.formats import Format, Formats
 from scfde.scripts import console
 from scfde.scripts.main import main
+from tests.results import same_counts
 
 SHORT = ["--realizations=3", "--train=20", "--test=10"]
 SCFDE = [sys.executable, "-c", "import sys, scfde.scripts.main as m; sys.exit(m.main())"]
@@ -110,7 +111,14 @@ def test_after_ctrl_c_and_a_kill_the_same_command_ends_as_an_unbroken_run(ber, t
     command = [*SCFDE, "ber", *study, "--workers=2", "--out=broken"]
     for interrupt in (True, False):
         before = finished_runs(tmp_path / "broken")
-        process = subprocess.Popen(command, stderr=subprocess.PIPE, text=True, process_group=0)
+        process = subprocess.Popen(
+            command,
+            stderr=subprocess.PIPE,
+            text=True,
+            process_group=0,
+            # A test run in the background would hand down that Ctrl-C is ignored.
+            preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+        )
         while finished_runs(tmp_path / "broken") == before and process.poll() is None:
             time.sleep(0.01)
         if interrupt:
@@ -124,7 +132,7 @@ def test_after_ctrl_c_and_a_kill_the_same_command_ends_as_an_unbroken_run(ber, t
     assert 0 < finished_runs(tmp_path / "broken") < 300
     _, resumed, err = ber(*study, "--out=broken")
     assert "came from checkpoints" in err
-    assert resumed == ber(*study, "--out=unbroken")[1]
+    assert json.loads(resumed) == same_counts(json.loads(ber(*study, "--out=unbroken")[1]))
 
 
 @pytest.mark.parametrize("terminal", [False, True])

@@ -12,6 +12,7 @@ import pytest
 from scfde.model.errors import InputError, ToolError
 from scfde.studies.ber import Plan, run_study, sweep
 from scfde.studies.pool import Pool, checkpoints, executors, pool
+from tests.results import same_counts
 
 OWN_DETECTOR = Path(__file__).parents[2] / "examples" / "own_detector.py"
 
@@ -46,7 +47,7 @@ def test_results_keep_their_order_through_small_windows_and_cut_batches(workers,
 def test_spawned_workers_run_a_users_detector(monkeypatch):
     trials, plan = sweep(str(OWN_DETECTOR), snr_db=3), Plan(realizations=1, train=9, test=9)
     with Pool(1) as here:
-        expected = run_study(trials, plan, here).to_dict()
+        expected = same_counts(run_study(trials, plan, here).to_dict())
     monkeypatch.setattr(executors, "START_METHOD", "spawn")
     with Pool(2) as spawned:
         assert run_study(trials, plan, spawned).to_dict() == expected
@@ -105,7 +106,7 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_same_counts(monkeypatch):
     trials = sweep(["da-rls", str(OWN_DETECTOR)], snr_db=[2, 6])
     plan = Plan(realizations=12, train=30, test=30)
     with Pool(1) as here:
-        expected = run_study(trials, plan, here).to_dict()
+        expected = same_counts(run_study(trials, plan, here).to_dict())
     options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     with distributed.LocalCluster(n_workers=2, **options) as cluster:
         nanny, killed = cluster.workers[0], []

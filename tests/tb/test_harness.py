@@ -68,7 +68,8 @@ def test_corner_sizes(algorithm, size, spreading, prefix):
 def test_loaded_weights_are_used():
     settings = small()
     model, rtl = FixedDetector(settings), RtlDetector(settings)
-    weights = np.random.default_rng(0).integers(-9000, 9000, (8, 2, 2))
+    fmt = model.formats["weight"]
+    weights = np.random.default_rng(0).integers(fmt.smallest, fmt.largest, (8, 2, 2))
     for engine in (model, rtl):
         engine.load_weight_words(weights)
     chips, _ = Link(settings).send(3)

@@ -135,7 +135,9 @@ def test_the_verilog_has_plain_names_and_records_its_settings():
     modules = re.findall(r"^module (\S+?) ?\(", design.verilog, re.M)
     assert all(re.fullmatch(r"rx_one\w*", name) for name in modules), modules
     header = design.verilog.partition("*/")[0]
-    assert re.search(r"update_interval +2\n.*weight +18 +15 +half-up", header, re.S)
+    weight = FORMATS["weight"]
+    row = f"weight +{weight.width} +{weight.fraction} +{weight.rounding}"
+    assert re.search(rf"update_interval +2\n.*{row}", header, re.S)
     assert lint(design) == []
 
 
