@@ -100,7 +100,10 @@ def plant(design: Design, count: int, seed: int) -> tuple[Design, list[str]]:
         draw = f"write_rtlil sound.il; mutate -list {2 * count} -seed {seed + 1} -o drawn"
         yosys.run("-q", "-p", f"{prepare}; {draw}", cwd=folder)
         # A fault on a clock pin would make a second clock domain, with races of its own.
-        drawn = [f for f in (folder / "drawn").read_text().splitlines() if "CLK " not in f][:count]
+        # Yosys cannot write one on the resets or the enable of a RAM's unclocked read port.
+        barred = ("CLK ", "RD_SRST ", "RD_ARST ", "RD_EN ")
+        listed = (folder / "drawn").read_text().splitlines()
+        drawn = [fault for fault in listed if not any(pin in fault for pin in barred)][:count]
         faults = [f"{fault} -ctrl {SELECT} {SELECT_BITS} {n}" for n, fault in enumerate(drawn, 1)]
         steps = ["read_rtlil sound.il", *faults, "write_verilog -noattr faulty.v"]
         (folder / "plant.ys").write_text("\n".join(steps))
