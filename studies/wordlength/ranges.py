@@ -18,6 +18,7 @@ WIDE_BITS = range(22, 11, -1)
 # These two are squares of amplitudes, and span twice as many octaves as the other signals.
 SQUARES, SQUARE_BITS = ("scale", "energy"), 8
 FIRST_WHOLE_BITS = 7
+MAX_WIDENINGS = 6
 
 
 @dataclass(frozen=True)
@@ -85,7 +86,14 @@ def wide_survey(suite: Suite, pool: Pool, progress: Progress | None = None) -> S
     for _ in range(2):
         whole = survey(replace(suite, sample=True), widest(suite, whole), pool).whole_bits(0)
         whole = {name: bits + 1 for name, bits in whole.items()}
-    return survey(suite, widest(suite, whole), pool, progress)
+    # One saturated sum can make DA-CG diverge, and the ranges would then be those of the wreck.
+    for _ in range(MAX_WIDENINGS):
+        found = survey(suite, widest(suite, whole), pool, progress)
+        clipped = {name: seen for name, seen in found.ranges.items() if seen.saturations}
+        if not clipped:
+            break
+        whole |= {name: whole[name] + 1 for name in clipped}
+    return found
 
 
 def widest(suite: Suite, whole: Mapping[str, int], held: Mapping[str, Format] = {}) -> Formats:
