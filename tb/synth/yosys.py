@@ -6,7 +6,7 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
-from scfde.model.errors import unknown
+from scfde.model.errors import ToolError, unknown
 from scfde.tb.builds import Design
 from scfde.tb.builds.cache import cached
 from scfde.tb.synth import yowasp
@@ -57,9 +57,22 @@ def synthesize(design: Design, family: str = "ecp5") -> Path:
     def run(folder: Path) -> None:
         log.info("synthesising %s for %s", design.name, family)
         (folder / "design.v").write_text(design.verilog, encoding="utf-8")
-        yowasp.run(yowasp.YOSYS, ["-q", "-p", script], folder)
+        _run_yosys(script, folder)
 
     return cached("synthesis", [design.verilog, script, yowasp.version(yowasp.YOSYS)], run)
+
+
+def _run_yosys(script: str, folder: Path) -> None:
+    record = folder / "yosys.log"
+    try:
+        yowasp.run(yowasp.YOSYS, ["-q", "-l", record.name, "-p", script], folder)
+    except ToolError:
+        # Once ABC has run, the WebAssembly build prints nothing more: only its log has the error.
+        text = record.read_text(encoding="utf-8", errors="replace") if record.exists() else ""
+        if error := re.search(r"^.*ERROR: .*", text, re.MULTILINE):
+            raise ToolError(f"Yosys failed: {error[0]}") from None
+        raise
+    record.unlink()
 
 
 def resources(design: Design, family: str = "ecp5") -> Resources:

@@ -1,15 +1,16 @@
 import json
+import re
 
 import numpy as np
 import pytest
 from amaranth import Module, Signal, signed
-from amaranth.lib import wiring
+from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
-from scfde.model.errors import InputError
+from scfde.model.errors import InputError, ToolError
 from scfde.rtl.streams import Fifo
 from scfde.tb.builds import elaborate
-from scfde.tb.synth import Resources, Target, floorplan, resources, route
+from scfde.tb.synth import Resources, Target, floorplan, resources, route, yosys
 from scfde.tb.synth.floorplan import FLIP_FLOP
 from scfde.tb.synth.nextpnr import check_fit
 from scfde.tb.synth.replicate import replicate_operands
@@ -32,6 +33,18 @@ class Chain(wiring.Component):
             m.d.sync += product.eq(x * k >> 7)
             x = product
         m.d.comb += self.y.eq(x)
+        return m
+
+
+class Lanes(wiring.Component):
+    """Registers in an array, whose elements Amaranth names like the bits of the whole."""
+
+    def __init__(self):
+        super().__init__({"x": In(16), "y": Out(4)})
+
+    def elaborate(self, platform):
+        m, lanes = Module(), Signal(data.ArrayLayout(4, 4))
+        m.d.sync += [lanes.eq(self.x), self.y.eq(lanes[0] ^ lanes[1] & lanes[2] | lanes[3])]
         return m
 
 
@@ -98,3 +111,15 @@ def test_a_block_rams_registers_are_pinned_beside_it():
 def test_a_design_that_does_not_fit_is_refused_by_name():
     with pytest.raises(InputError, match="157 multipliers"):
         check_fit(Resources(luts=1, flip_flops=1, multipliers=157, block_rams=0))
+
+
+def test_no_wire_is_named_like_a_bit_of_another():
+    """Yosys's LUT mapper confuses the two, and stops on some cores."""
+    names = set(re.findall(r"\\lanes\S+", elaborate(Lanes(), "lanes").verilog))
+    assert names == {f"\\lanes.{lane}" for lane in range(4)}
+
+
+def test_a_failure_after_the_lut_mapper_is_named(monkeypatch):
+    monkeypatch.setitem(yosys._COMMANDS, "ecp5", "synth_ecp5; select -assert-none t:LUT4")
+    with pytest.raises(ToolError, match="selection is not empty"):
+        resources(elaborate(Lanes(), "lanes"))
