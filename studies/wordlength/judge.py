@@ -8,7 +8,7 @@ from typing import Any
 from scfde.fixedpoint.formats import Format, Formats
 from scfde.model.errors import InputError
 from scfde.model.settings import Settings
-from scfde.rtl.cost import Estimate, estimate, family_named
+from scfde.rtl.cost import Estimate, cost_without_products, estimate, family_named
 from scfde.studies.pool import Pool
 from scfde.studies.wordlength.loss import Loss, Suite, measure_loss
 from scfde.studies.wordlength.scenarios import check_formats
@@ -55,6 +55,15 @@ class Judge:
         tasks = [(self.settings, formats, self._family_name) for formats in candidates]
         return [Estimate(*fields) for fields in self.pool.map(_estimate, tasks)]
 
+    def costs_without_products(self, candidates: Sequence[Formats]) -> list[float]:
+        """What the registers, adders and RAMs of each core cost."""
+        tasks = [(self.settings, formats, self._family_name) for formats in candidates]
+        return list(self.pool.map(_cost_without_products, tasks))
+
 
 def _estimate(task: tuple[Settings, Formats, str]) -> tuple[Any, ...]:
     return estimate(*task)
+
+
+def _cost_without_products(task: tuple[Settings, Formats, str]) -> float:
+    return cost_without_products(*task)

@@ -58,9 +58,8 @@ class Moves:
         self._signals = signals_of(start.algorithm)
         self._prices: dict[tuple[str, Kind], float] = {}
         cut = [start.replace(**{name: shorter(start[name], PRICED_BITS)}) for name in free]
-        multiplier = judge.family.weights.multipliers
-        estimates = judge.estimates([start, *(f if judge.is_legal(f) else start for f in cut)])
-        whole, *rest = (each.cost - multiplier * each.multipliers for each in estimates)
+        legal = (formats if judge.is_legal(formats) else start for formats in cut)
+        whole, *rest = judge.costs_without_products([start, *legal])
         self.bit_prices = {
             name: max((whole - cost) / PRICED_BITS, 1)
             for name, cost in zip(free, rest, strict=True)

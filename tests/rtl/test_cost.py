@@ -11,24 +11,27 @@ from tests.tb.small import small
 
 @pytest.mark.parametrize(
     ("widths", "ecp5", "xcup"),
-    [((18, 18), 1, 1), ((19, 18), 2, 1), ((27, 18), 2, 1), ((28, 18), 2, 2), ((19, 19), 4, 2)],
+    [((18, 18), 1, 1), ((19, 19), 1, 2), ((20, 18), 2, 1), ((28, 18), 2, 2), ((20, 20), 4, 2)],
 )
 def test_multipliers_come_in_the_devices_steps(widths, ecp5, xcup):
     assert FAMILIES["ecp5"].multipliers(*widths) == ecp5
     assert FAMILIES["xcup"].multipliers(*widths) == xcup
 
 
-def test_a_nineteenth_bit_doubles_the_filters_multipliers_on_the_ecp5_alone():
+def test_a_twentieth_bit_doubles_the_filters_multipliers_on_the_ecp5_alone():
     settings, formats = small(), Formats.default("da-lms").replace(weight=Format(22, 19))
-    fits, spills = (formats.replace(tap=Format(bits, bits - 3)) for bits in (18, 19))
+    fits, spills = (formats.replace(tap=Format(bits, bits - 3)) for bits in (18, 20))
     for family, more in (("ecp5", 4 * settings.spreading), ("xcup", 0)):
         before, after = (estimate(settings, f, family) for f in (fits, spills))
         assert after.multipliers - before.multipliers == more
         assert after.cost > before.cost + more * FAMILIES[family].weights.multipliers
 
 
-def test_it_agrees_with_yosys():
+@pytest.mark.parametrize("tap", [None, 19])
+def test_it_agrees_with_yosys(tap):
     settings, formats = small(spreading=1), Formats.default("da-lms")
+    if tap:
+        formats = formats.replace(weight=Format(22, 19), tap=Format(tap, tap - 3))
     model, found = estimate(settings, formats), synthesized(settings, formats, "ecp5")
     assert model.multipliers == found.multipliers
     assert model.cost == pytest.approx(found.cost, rel=0.2)
