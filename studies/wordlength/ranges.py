@@ -14,11 +14,16 @@ from scfde.studies.wordlength.scenarios import Scenario, check_formats
 
 # The share of its values that a suggested binary point lets saturate, in the worst scenario.
 SUGGESTED_SHARE = 1e-4
+# So small a share that it does no harm.
+RARE_SHARE = 1e-6
 WIDE_BITS = range(22, 11, -1)
 # These two are squares of amplitudes, and span twice as many octaves as the other signals.
 SQUARES, SQUARE_BITS = ("scale", "energy"), 8
 FIRST_WHOLE_BITS = 7
 MAX_WIDENINGS = 6
+# The terms of the divisors. When one saturates the step overshoots, and DA-CG can diverge: on so
+# few channels that a measured loss does not show it.
+DIVISOR_TERMS = "energy"
 
 
 @dataclass(frozen=True)
@@ -42,6 +47,13 @@ class Survey:
             for name in self.formats
             if (parts := [part for part in self._ranges_of(name) if any(part.histogram)])
         }
+
+    def least_whole_bits(self, share: float) -> dict[str, int]:
+        """As `whole_bits`, but the terms of a divisor never get fewer than are suggested."""
+        whole = self.whole_bits(share)
+        if DIVISOR_TERMS in whole:
+            whole[DIVISOR_TERMS] = self.whole_bits(min(share, SUGGESTED_SHARE))[DIVISOR_TERMS]
+        return whole
 
     def records(self) -> list[dict[str, Any]]:
         """A row for each signal."""

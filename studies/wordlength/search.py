@@ -18,17 +18,18 @@ from scfde.studies.wordlength.descent import Step, descend
 from scfde.studies.wordlength.judge import Judge
 from scfde.studies.wordlength.loss import Loss, Suite, measure_loss
 from scfde.studies.wordlength.moves import Moves
-from scfde.studies.wordlength.ranges import Survey, wide_survey, widest
+from scfde.studies.wordlength.ranges import RARE_SHARE, Survey, wide_survey, widest
 from scfde.studies.wordlength.scenarios import most_users
 from scfde.studies.wordlength.uniform import Baseline
 
 TRADEOFF_DB = (0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1.0)
 MARGIN = 1.0  # standard errors, so that the budget holds on other channels too
-# The shares of a signal's values that may saturate at the start of the descent, and at its end.
-FIRST_SHARE, LAST_SHARE = 1e-6, 3e-3
+# The share of a signal's values that may saturate at the end of the descent.
+LAST_SHARE = 3e-3
 # The harm on the sample lies within this factor of the loss on the whole suite.
 REACH = 3.0
 SMALLEST_STEP = 1.03
+NEAR_FLOOR = 1.25
 # The harm joins several cells, so it lies above the worst one's loss by about this factor.
 HARM_A_LOSS = 1.5
 
@@ -86,7 +87,8 @@ class Search:
         if best.bound_db(MARGIN) > budget_db:
             raise CheckError(_out_of_reach(budget_db, best))
         path = self._path_to(budget_db)
-        last = self._last_within(path, budget_db)
+        _log.info("measuring the loss on all channels")
+        last = self._last_within(path, budget_db, MARGIN)
         # Each try gets data of its own: a result picked among several on one set has seen it.
         for tries in range(last.bit_length() + 1):
             formats = path[max(last + 1 - 2**tries, 0)]
@@ -109,16 +111,16 @@ class Search:
         return replace(self._points([found[1]])[0], width=found[0])
 
     def tradeoff(self, losses_db: Sequence[float] = TRADEOFF_DB) -> list[Point]:
-        """Formats of the descent near each of these losses."""
-        self._path_to(min(losses_db))
-        self._path_to(max(losses_db) / 2)
-        # Held signals may put a floor under the harm, and the long words on it are no trade-off.
-        floor = SMALLEST_STEP * self._path[0].harm
-        near = (
-            [step for step in self._path if step.harm <= max(HARM_A_LOSS * loss, floor)][-1].formats
-            for loss in losses_db
-        )
-        return self._points(list(dict.fromkeys(near)))
+        """For each of these losses, the last formats of the descent that keep it, with no margin.
+
+        Where even the longest words lose more, those that lose little more than they do stand in.
+        """
+        _log.info("measuring the cost at each loss")
+        floor = NEAR_FLOOR * self._judge.loss(self._start).db
+        budgets = sorted({max(loss, floor) for loss in losses_db})
+        paths = {budget: self._path_to(budget) for budget in budgets}
+        found = (path[self._last_within(path, budget, 0)] for budget, path in paths.items())
+        return self._points(list(dict.fromkeys(found)))
 
     def uniform_tradeoff(self, losses_db: Sequence[float] = TRADEOFF_DB) -> list[Point]:
         """Every uniform word length that spans these losses, the longest first."""
@@ -134,19 +136,20 @@ class Search:
 
     @cached_property
     def _start(self) -> Formats:
-        whole = self._survey.whole_bits(min(FIRST_SHARE, self._share))
+        whole = self._survey.whole_bits(min(RARE_SHARE, self._share))
         return widest(self._judge.suite, whole, self._held)
 
     @cached_property
     def _baseline(self) -> Baseline:
-        return Baseline(self._judge, self._survey.whole_bits(), self._held)
+        return Baseline(self._judge, self._survey, self._held)
 
     def _path_to(self, budget_db: float) -> list[Formats]:
         """Descend until well past the budget. Returns the start, and the formats near the end."""
         if self._descent is None:
             _log.info("pricing a bit of each signal")
             free = [name for name in signals_of(self._start.algorithm) if name not in self._held]
-            moves = Moves(self._judge, self._start, free, self._survey.whole_bits(self._share))
+            tightest = self._survey.least_whole_bits(self._share)
+            moves = Moves(self._judge, self._start, free, tightest)
             least = min(max(budget_db, 1e-6), TRADEOFF_DB[0])
             self._descent = descend(self._judge, moves, self._start, least)
         shown = self._path[-1].harm if self._path else 0.0
@@ -164,13 +167,12 @@ class Search:
         early = [step for step in self._path if step.harm <= budget_db / REACH]
         return [step.formats for step in (self._path[0], *early[-1:], *reversed(kept))]
 
-    def _last_within(self, path: list[Formats], budget_db: float) -> int:
+    def _last_within(self, path: list[Formats], budget_db: float, margin: float) -> int:
         """By bisection, since the loss grows along the path."""
-        _log.info("measuring the loss on all channels")
         good, bad = 0, len(path)
         while bad - good > 1:
             middle = (good + bad) // 2
-            within = self._judge.loss(path[middle]).bound_db(MARGIN) <= budget_db
+            within = self._judge.loss(path[middle]).bound_db(margin) <= budget_db
             good, bad = (middle, bad) if within else (good, middle)
         return good
 
