@@ -18,7 +18,7 @@ from scfde.studies.config import canonical
 from scfde.studies.documents import document
 from scfde.studies.pool import Pool
 from scfde.studies.wordlength import Point, Search, Suite
-from scfde.studies.wordlength.hardware import check_cost_model, check_on_rtl, synthesized
+from scfde.studies.wordlength.hardware import check_cost_model, check_on_rtl, synthesized_all
 from scfde.studies.wordlength.search import LAST_SHARE
 
 RESOURCES = {
@@ -42,6 +42,8 @@ class Job:
         held = dict(_held(text, algorithm) for text in chosen["hold"])
         family, share = chosen["family"], chosen["max_saturation"]
         self._search = Search(self._suite, pool, family=family, held=held, max_saturation=share)
+        self._pool = pool
+        self._points: dict[str, Point] = {}
 
     def run(self, path: Path) -> dict[str, Any]:
         """Write the formats to `path`, and return the evidence."""
@@ -50,7 +52,7 @@ class Job:
         compared = check_on_rtl(settings, best.formats, chosen["seed"]) if chosen["rtl"] else 0
         best.formats.save(path, self._heading(best))
         uniform = search.cheapest_uniform(chosen["max_loss"])
-        points = {"searched": best} | ({"uniform": uniform} if uniform else {})
+        self._points = {"searched": best} | ({"uniform": uniform} if uniform else {})
         curves = {}
         if chosen["tradeoff"]:
             curves = {"tradeoff": search.tradeoff(), "uniform_tradeoff": search.uniform_tradeoff()}
@@ -68,8 +70,8 @@ class Job:
             seed=self._suite.seed,
             realizations=self._suite.channels,
             weights=family_named(chosen["family"]).weights._asdict(),
-            modelled=points,
-            yosys={name: self._yosys(point) for name, point in points.items() if chosen["synth"]},
+            modelled=self._points,
+            yosys={},
             **curves,
             confirmation=best.loss.cells,
             formats=best.formats,
@@ -77,8 +79,12 @@ class Job:
             settings=settings,
         )
 
-    def _yosys(self, point: Point) -> dict[str, Any]:
-        return synthesized(self._settings, point.formats, self._chosen["family"])._asdict()
+    def synthesize(self) -> dict[str, Any]:
+        """Yosys's counts for the formats that `run` found."""
+        cores = [(self._settings, point.formats) for point in self._points.values()]
+        with progress("synthesis") as advance:
+            found = synthesized_all(cores, self._chosen["family"], self._pool, advance)
+        return {name: each._asdict() for name, each in zip(self._points, found, strict=True)}
 
     def _heading(self, best: Point) -> str:
         facts = (
@@ -141,10 +147,10 @@ def print_result(result: Mapping[str, Any]) -> None:
         print(f"The RTL equals the bit-true model in all {result['rtl_words_compared']} words.\n")
 
 
-def check_costs(family: str, as_json: bool) -> None:
+def check_costs(family: str, pool: Pool, as_json: bool) -> None:
     """Print the cost model's figures beside Yosys's."""
     with progress("synthesis") as advance:
-        records = check_cost_model(family, advance)
+        records = check_cost_model(family, pool, advance)
     if as_json:
         print_json(document("costs", family=family, records=records))
         return

@@ -72,13 +72,15 @@ def command(given: Given, out: Path, as_json: bool, **rest: Any) -> None:
     from scfde.scripts import searches
     from scfde.scripts.console import note, print_json
     from scfde.scripts.plots.style import save
-    from scfde.scripts.plots.words import tradeoff_figure
+    from scfde.scripts.plots.tradeoff import tradeoff_figure
     from scfde.studies.documents import document, save_document
     from scfde.studies.pool import Pool
+    from scfde.tb.synth import yowasp
     from scfde.tb.tools import require
 
     if rest["check_costs"]:
-        searches.check_costs(rest["family"], as_json)
+        with Pool(rest["workers"], rest["scheduler"]) as pool:
+            searches.check_costs(rest["family"], pool, as_json)
         return
     algorithms = suites.algorithms(given)
     is_file = out.suffix.lower() == ".toml"
@@ -91,13 +93,19 @@ def command(given: Given, out: Path, as_json: bool, **rest: Any) -> None:
         out.parent.mkdir(parents=True, exist_ok=True)
         for tool in ["verilator", "c++"] * rest["rtl"] + ["yosys"] * rest["synth"]:
             require(tool)
+        if rest["synth"]:
+            yowasp.version(yowasp.YOSYS)
         for algorithm, job in zip(algorithms, jobs, strict=True):
             path = out if is_file else folder / f"{algorithm}.toml"
-            results.append(job.run(path))
-            save_document(folder / f"{path.stem}.json", results[-1])
+            evidence, result = folder / f"{path.stem}.json", job.run(path)
+            save_document(evidence, result)
+            if rest["synth"]:
+                result["yosys"] = job.synthesize()
+                save_document(evidence, result)
             if not as_json:
-                searches.print_result(results[-1])
-            note(f"saved {path}, and the evidence in {folder / path.stem}.json")
+                searches.print_result(result)
+            note(f"saved {path}, and the evidence in {evidence}")
+            results.append(result)
     if rest["tradeoff"]:
         save(tradeoff_figure(results), folder / "tradeoff.png")
         note(f"saved {folder / 'tradeoff.png'}")

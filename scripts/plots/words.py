@@ -1,4 +1,4 @@
-"""Pictures of ranges, of sensitivity, and of cost against loss."""
+"""Pictures of ranges and of sensitivity."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -12,7 +12,7 @@ from matplotlib.ticker import MaxNLocator, NullFormatter
 
 from scfde.fixedpoint.formats import Formats, Rounding
 from scfde.fixedpoint.ranges import OCTAVES
-from scfde.scripts.plots.style import COLOURS, MARKERS, line, new_figure
+from scfde.scripts.plots.style import COLOURS, MARKERS, new_figure
 from scfde.studies.wordlength import Reading, Survey
 from scfde.studies.wordlength.ranges import whole_bits
 
@@ -114,33 +114,3 @@ def _draw_sweep(upper: Axes, lower: Axes, readings: Sequence[Reading]) -> None:
     upper.sharex(lower)
     lower.xaxis.set_major_locator(MaxNLocator(5, integer=True, min_n_ticks=1))
     lower.set_xlabel("bits")
-
-
-def tradeoff_figure(results: Sequence[Mapping[str, Any]]) -> Figure:
-    """Cost and logic against loss, from the documents of `scfde wordlength --tradeoff`."""
-    figure, (whole, logic) = new_figure(2)
-    for axes, summed in ((whole, ["cost"]), (logic, ["luts", "flip_flops"])):
-        for n, result in enumerate(results):
-            searched = [*result["tradeoff"], result["modelled"]["searched"]]
-            uniform, name = result["uniform_tradeoff"], result["algorithm"]
-            dashed = line(n) | {"linestyle": "--", "fillstyle": "none"}
-            for points, look, kind in (
-                (searched, line(n), "searched"),
-                (uniform, dashed, "uniform"),
-            ):
-                ordered = sorted(points, key=lambda point: point["loss_db"])
-                places = [_place(point, summed) for point in ordered]
-                axes.semilogx(*zip(*places, strict=True), label=f"{name}, {kind}", **look)
-            for point in uniform:
-                place = _place(point, summed)
-                axes.annotate(point["width"], place, (4, 5), textcoords="offset points", fontsize=8)
-        axes.set(xlabel="loss on unseen channels, dB", ylim=(0, None))
-        axes.xaxis.set_major_formatter("{x:g}")
-    whole.set(ylabel="thousands of LUTs", title=f"Cost on {results[0]['family']}")
-    logic.set(ylabel="thousands", title="LUTs and flip-flops alone")
-    figure.legend(*whole.get_legend_handles_labels(), loc="outside lower center", ncols=4)
-    return figure
-
-
-def _place(point: Mapping[str, Any], summed: Sequence[str]) -> tuple[float, float]:
-    return point["loss_db"], sum(point[key] for key in summed) / 1000

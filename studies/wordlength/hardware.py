@@ -1,5 +1,6 @@
 """The evidence that needs tools: the RTL against the model, and Yosys against the cost model."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from scfde.model.errors import CheckError
 from scfde.model.link import Link
 from scfde.model.settings import Settings
 from scfde.rtl.cost import Estimate, Resources, estimate, family_named
-from scfde.studies.pool import Progress
+from scfde.studies.pool import Pool, Progress
 from scfde.studies.wordlength.ranges import uniform, whole_bits
 from scfde.tb import synth
 from scfde.tb.builds import core_design
@@ -33,6 +34,8 @@ DESIGNS = (
     ("da-rls", 8, 2, None),
     ("da-cg", 16, 1, None),
     ("da-cg-geared", 8, 2, 10),
+    ("da-rls", 8, 2, 19),
+    ("da-cg", 8, 2, 22),
 )
 
 
@@ -72,21 +75,44 @@ def synthesized(settings: Settings, formats: Formats, family: str) -> Estimate:
     return modelled._replace(cost=family_named(family).cost(resources), **resources._asdict())
 
 
-def check_cost_model(family: str, progress: Progress | None = None) -> list[dict[str, Any]]:
+def synthesized_all(
+    cores: Sequence[tuple[Settings, Formats]],
+    family: str,
+    pool: Pool,
+    progress: Progress | None = None,
+) -> list[Estimate]:
+    """`synthesized` for several cores at once."""
+    tasks = [(settings, formats, family) for settings, formats in cores]
+    return [Estimate(*fields) for fields in pool.map(_synthesized, tasks, progress)]
+
+
+def check_cost_model(
+    family: str, pool: Pool, progress: Progress | None = None
+) -> list[dict[str, Any]]:
     """For each of `DESIGNS`, the cost model's figures, Yosys's, and the error of the cost."""
+    cores = dict(_design(*design) for design in DESIGNS)
+    counted = synthesized_all(list(cores.values()), family, pool, progress)
     records = []
-    for algorithm, size, spreading, width in DESIGNS:
-        sizes = {"block_size": size, "spreading": spreading, "prefix": 3}
-        settings = Settings.from_dict({"algorithm": algorithm, **sizes})
-        formats = Formats.default(algorithm)
-        if width:
-            formats = uniform(algorithm, width, {n: whole_bits(f) for n, f in formats.items()})
-        model, found = (way(settings, formats, family) for way in (estimate, synthesized))
-        name = f"{algorithm}, {size} × {spreading}, {f'{width} bits' if width else 'default'}"
+    for (name, core), found in zip(cores.items(), counted, strict=True):
+        model = estimate(*core, family)
         record: dict[str, Any] = {"design": name, "error": model.cost / found.cost - 1}
         for key in (*Resources._fields, "cost"):
             record |= {key: getattr(model, key), f"yosys_{key}": getattr(found, key)}
         records.append(record)
-        if progress:
-            progress(len(records), len(DESIGNS))
     return records
+
+
+def _design(
+    algorithm: str, size: int, spreading: int, width: int | None
+) -> tuple[str, tuple[Settings, Formats]]:
+    sizes = {"block_size": size, "spreading": spreading, "prefix": 3}
+    settings = Settings.from_dict({"algorithm": algorithm, **sizes})
+    formats = Formats.default(algorithm)
+    if width:
+        formats = uniform(algorithm, width, {n: whole_bits(f) for n, f in formats.items()})
+    name = f"{algorithm}, {size} × {spreading}, {f'{width} bits' if width else 'default'}"
+    return name, (settings, formats)
+
+
+def _synthesized(task: tuple[Settings, Formats, str]) -> tuple[Any, ...]:
+    return synthesized(*task)

@@ -8,7 +8,9 @@ import shlex
 import pytest
 
 from scfde.fixedpoint.formats import Format, Formats
+from scfde.model.errors import ToolError
 from scfde.scripts.main import main
+from scfde.scripts.plots.tradeoff import efficient
 from scfde.studies.wordlength import hardware
 
 TINY = shlex.split("--block-size 8 --spreading 1 --prefix 8 --set channel_cut=12 --workers 1")
@@ -48,6 +50,24 @@ def test_wordlength_writes_formats_that_other_commands_take(tmp_path, capsys):
     assert main(["report", "build", "--out", "report.html"]) == 0
 
 
+def test_the_plot_leaves_out_points_that_another_beats():
+    points = [(0.03, 90), (0.01, 200), (0.04, 150), (0.5, 60), (0.5, 70)]
+    kept = efficient([{"loss_db": loss, "cost": cost} for loss, cost in points])
+    assert [point["cost"] for point in kept] == [200, 90, 60]
+
+
+def test_a_failed_synthesis_loses_no_result(tmp_path, capsys, monkeypatch):
+    def fail(*_):
+        raise ToolError("Yosys failed")
+
+    monkeypatch.setattr(hardware, "synthesized", fail)
+    words = ["wordlength", *LMS, *TINY, "--snr", "12", "--level", "0", "--realizations", "2"]
+    assert main([*words, "--max-loss", "1", "--no-rtl", "--synth"]) != 0
+    assert "Yosys failed" in capsys.readouterr().err
+    saved = json.loads((tmp_path / "build/wordlength/da-lms.json").read_text(encoding="utf-8"))
+    assert saved["formats"] == Formats.load("build/wordlength/da-lms.toml").to_dict()
+
+
 def test_a_budget_out_of_reach_gives_the_best_loss(tmp_path, capsys):
     words = ["wordlength", *TINY, "--hold", "input=3,1", "--realizations", "2", "--no-rtl"]
     assert main([*words, "--out", "f.toml"]) == 1
@@ -60,7 +80,7 @@ def test_a_budget_out_of_reach_gives_the_best_loss(tmp_path, capsys):
 
 def test_the_cost_model_is_set_beside_synthesis(capsys, monkeypatch):
     monkeypatch.setattr(hardware, "DESIGNS", hardware.DESIGNS[:1])
-    assert main(["wordlength", "--check-costs"]) == 0
+    assert main(["wordlength", "--check-costs", "--workers", "1"]) == 0
     assert re.search(
         r"da-lms, 8 × 1, default \| +\d+ / \d+ \|.* [+-]\d+\.\d%", capsys.readouterr().out
     )
