@@ -122,9 +122,9 @@ class Formats(Mapping[str, Format]):
         content = _table("the file", content, ["format", "algorithm", "signals"])
         version = content.get("format", FILE_FORMAT)
         if version != FILE_FORMAT:
-            raise InputError(
-                f"format = {version!r} is not {FILE_FORMAT}; a newer scfde may read it"
-            )
+            is_newer = isinstance(version, int) and version > FILE_FORMAT
+            cure = "a newer scfde may read it" if is_newer else f"write format = {FILE_FORMAT}"
+            raise InputError(f"format = {version!r} is not {FILE_FORMAT}; {cure}")
         if "algorithm" not in content or "signals" not in content:
             raise InputError("formats need the key 'algorithm' and the table [signals]")
         algorithm = str(content["algorithm"]).strip().lower()
