@@ -24,6 +24,7 @@ from scfde.studies.config import canonical, read_config, setting_values
 
 F = TypeVar("F", bound=Callable[..., Any])
 FILE = click.Path(dir_okay=False, path_type=Path)
+_INTERVAL = "Adapt on every D-th block."
 
 
 class Count(click.ParamType[int]):
@@ -68,6 +69,14 @@ def out(default: str | None, text: str, *, folder: bool = True) -> Callable[[F],
     """--out, a folder or a file."""
     kind = click.Path(file_okay=not folder, dir_okay=folder, path_type=Path)
     return click.option("--out", type=kind, default=default, show_default=True, help=text)
+
+
+def at_full_rate(command: click.Command) -> click.Command:
+    """Say in --help that this command's update interval is by default the free-running one."""
+    for option in command.params:
+        if isinstance(option, click.Option) and option.name == "update_interval":
+            option.help = f"{_INTERVAL}  [default: the least at which the core never stalls]"
+    return command
 
 
 def _gathered(*names: str, **attributes: Any) -> Callable[[F], F]:
@@ -130,7 +139,7 @@ config = together(
 algorithm = setting("--algorithm", "NAME", f"{', '.join(ALGORITHMS)}.")
 adaptation = together(
     setting("--iterations", "C", "CG iterations."),
-    setting("--update-interval", "D", "Adapt on every D-th block."),
+    setting("--update-interval", "D", _INTERVAL),
     _gathered(
         "--track/--no-track",
         default=None,

@@ -8,6 +8,7 @@ from scfde.scripts import options
 from scfde.scripts.given import Given
 
 
+@options.at_full_rate
 @click.command()
 @options.detector
 @options.formats
@@ -33,8 +34,7 @@ def command(
 ) -> None:
     """Write the core as Verilog, with register map and test vectors.
 
-    Without --update-interval, the core starts at the smallest at which it never stalls. The
-    link's options shape only the test vectors.
+    The link's options shape only the test vectors.
     """
     from scfde.rtl.bus.registers import fingerprint, hardware_settings
     from scfde.scripts.console import print_json

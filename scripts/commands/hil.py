@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from scfde.studies.ber import Results
 
 
+@options.at_full_rate
 @click.command()
 @study.options(out="build/hil")
 @click.option(
@@ -26,8 +27,8 @@ def command(given: Given, check: bool, golden: bool, replay: bool, **rest: Any) 
     """Measure bit error rates inside an FPGA, real (--port) or simulated (--virtual).
 
     Data, channel and noise are made on the chip, and only the counts come back. Options, records
-    and plots are those of `scfde ber`, but the update interval is by default the smallest at which
-    the core never stalls. If the board is lost, the same command goes on where it stopped.
+    and plots are those of `scfde ber`. If the board is lost, the same command goes on where it
+    stopped.
 
     \b
       scfde hil --port /dev/ttyUSB0 --snr 0:2:20 --max-bits 1e11

@@ -9,6 +9,7 @@ from scfde.scripts import options
 from scfde.scripts.given import Given
 
 
+@options.at_full_rate
 @click.command()
 @options.detector
 @options.formats
@@ -46,8 +47,7 @@ def command(
 ) -> None:
     """Synthesise, place and route the core, as `scfde export` writes it.
 
-    Without --update-interval, the rate is measured at the smallest at which the core never
-    stalls. The link's options shape only the training time. --seed is the placer's.
+    The link's options shape only the training time. --seed is the placer's.
     """
     from scfde.model.errors import CheckError
     from scfde.scripts.console import print_json
