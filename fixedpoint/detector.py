@@ -116,7 +116,7 @@ class FixedDetector(WordDetector):
     def load_weight_words(self, words: ArrayLike) -> None:
         """Replace the newest weights: they apply at once, or else when a pending update would."""
         fmt, state = self.formats["weight"], self._state
-        given = _checked(words, self.weight_words.shape, fmt)
+        given = checked_words("weight", words, self.weight_words.shape, fmt)
         state.weights[:] = given[self._order].transpose(1, 2, 0)
         taps, _ = cast_words(state.weights, fmt.fraction, self.formats["tap"])
         state.taps[state.counts[datapath.NEWEST]] = taps
@@ -131,10 +131,11 @@ class FixedDetector(WordDetector):
         return {name: int(self._ledger.book[ROWS[name], SATURATIONS]) for name in self.formats}
 
 
-def _checked(words: ArrayLike, shape: tuple[int, ...], fmt: Format) -> Words:
+def checked_words(what: str, words: ArrayLike, shape: tuple[int, ...], fmt: Format) -> Words:
+    """A caller's words, once it is clear that they have this shape and fit the format."""
     given = np.asarray(words)
     if given.shape != shape or given.dtype.kind not in "iu":
-        raise InputError(f"weight words must be integers in the shape {shape}")
-    if given.min() < fmt.smallest or given.max() > fmt.largest:
-        raise InputError(f"weight words must lie from {fmt.smallest} to {fmt.largest}")
-    return given.astype(np.int64)
+        raise InputError(f"{what} words must be integers in the shape {shape}")
+    if given.size and (given.min() < fmt.smallest or given.max() > fmt.largest):
+        raise InputError(f"{what} words must lie from {fmt.smallest} to {fmt.largest}")
+    return given.astype(np.int64, copy=False)

@@ -4,17 +4,16 @@ import itertools
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from functools import cache
 from typing import Protocol
 
 from scfde.fixedpoint.emulator import Counts, Program, Replay
 from scfde.fixedpoint.formats import Formats
+from scfde.fixedpoint.limits import checked_formats
 from scfde.model.detector import Complex, Mode
 from scfde.model.errors import CheckError, InputError
 from scfde.model.link import Link
 from scfde.model.prediction import predict
 from scfde.model.settings import Settings
-from scfde.rtl.board.description import Description
 from scfde.studies.ber import Outcome, Record, Run, Trial
 from scfde.studies.ber.trials import learning_windows
 
@@ -105,14 +104,7 @@ def against_golden(records: Sequence[Record]) -> list[tuple[Record, Record, bool
 
 def free_running(settings: Settings, formats: Formats | None = None) -> Settings:
     """`settings` with the smallest update interval at which the core never stalls."""
-    interval = _free_running_interval(Description.of(settings, formats), settings.iterations)
+    from scfde.tb.builds.core import full_rate_interval
+
+    interval = full_rate_interval(settings, checked_formats(settings, formats))
     return replace(settings, update_interval=interval)
-
-
-@cache
-def _free_running_interval(description: Description, iterations: int) -> int:
-    """Finding it builds a core, which a sweep should do only once."""
-    from scfde.rtl.core import free_running_interval
-
-    settings = replace(description.settings, iterations=iterations)
-    return free_running_interval(settings, description.formats)

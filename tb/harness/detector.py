@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from scfde.fixedpoint.detector import WordDetector
-from scfde.fixedpoint.formats import Format, Formats
+from scfde.fixedpoint.detector import WordDetector, checked_words
+from scfde.fixedpoint.formats import Formats
 from scfde.fixedpoint.tables import Words, mu_word
 from scfde.model.detector import Int8
 from scfde.model.errors import CheckError, InputError
@@ -76,7 +76,7 @@ class RtlDetector(WordDetector):
     def detect_words(self, words: Words, pilots: Int8, modes: Int8) -> Words:
         settings, formats, blocks = self.settings, self.formats, len(words)
         size, length = settings.block_size, settings.frame_chips
-        chips = _checked("chip", words, (blocks, length, 2), formats["input"]).reshape(-1, 2)
+        chips = checked_words("chip", words, (blocks, length, 2), formats["input"]).reshape(-1, 2)
         if (np.shape(pilots), np.shape(modes)) != ((blocks, size), (blocks,)):
             raise InputError(f"each of the {blocks} blocks needs {size} pilots and a mode")
         if not blocks:
@@ -101,7 +101,9 @@ class RtlDetector(WordDetector):
 
     def load_weight_words(self, words: ArrayLike) -> None:
         """Replace the newest weights, N × Nc × 2, through the core's access port."""
-        self._access(_checked("weight", words, self._weight_shape, self.formats["weight"]), True)
+        self._access(
+            checked_words("weight", words, self._weight_shape, self.formats["weight"]), True
+        )
 
     @property
     def saturations(self) -> int:
@@ -140,15 +142,6 @@ class RtlDetector(WordDetector):
             self.close()
             fault = f"hung after {~came} of" if came < 0 else "sent more than"
             raise CheckError(f"the {self.settings.algorithm} core {fault} {wanted} {what}")
-
-
-def _checked(what: str, words: ArrayLike, shape: tuple[int, ...], fmt: Format) -> Words:
-    given = np.asarray(words)
-    if given.shape != shape or given.dtype.kind not in "iu":
-        raise InputError(f"{what} words must be integers in the shape {shape}")
-    if given.size and (given.min() < fmt.smallest or given.max() > fmt.largest):
-        raise InputError(f"{what} words must lie from {fmt.smallest} to {fmt.largest}")
-    return given.astype(np.int64, copy=False)
 
 
 def _rows(packed: Packed) -> _Rows:
