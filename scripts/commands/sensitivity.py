@@ -1,6 +1,5 @@
 """`scfde sensitivity`: loss and BER against the format of one signal at a time."""
 
-import math
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -20,7 +19,7 @@ if TYPE_CHECKING:
     "--widths",
     metavar="BITS",
     callback=suites.numbers(int),
-    help="Word lengths; a list.  [default: from 5 below a signal's own to 2 above]",
+    help="Word lengths; a list.  [default: from 2 above a signal's own, down to a loss of 1 dB]",
 )
 @click.option(
     "--alone/--together",
@@ -53,7 +52,7 @@ def command(given: Given, signal: str | None, max_loss: float, out: Path, **rest
     """
     from scfde.scripts.console import note, print_json, progress
     from scfde.scripts.plots.style import save
-    from scfde.scripts.plots.words import ranking_figure, sweeps_figure
+    from scfde.scripts.plots.words import needed_texts, ranking_figure, sweeps_figure
     from scfde.studies.config import canonical, split
     from scfde.studies.documents import document, save_csv, save_document
     from scfde.studies.pool import Pool
@@ -63,10 +62,11 @@ def command(given: Given, signal: str | None, max_loss: float, out: Path, **rest
     scenarios, formats = suites.listed(given, algorithm, rest["levels"]), given.formats(algorithm)
     suite = Suite(scenarios, rest["realizations"], rest["seed"])
     names = [canonical(name) for name in split("signal", signal)] if signal else []
-    sweep = Sweep(names, rest["widths"] or (), rest["alone"])
+    sweep = Sweep(names, rest["widths"] or (), rest["alone"], max(max_loss, Sweep.until_db))
     with Pool(rest["workers"], rest["scheduler"], out) as pool, progress("sweeps") as advance:
         readings = sensitivity(suite, formats, sweep, pool, advance)
     needed = bits_needed(readings, max_loss)
+    texts = needed_texts(needed, readings)
     result = document(
         "sensitivity",
         algorithm=algorithm,
@@ -82,14 +82,14 @@ def command(given: Given, signal: str | None, max_loss: float, out: Path, **rest
     )
     save_document(out / f"{algorithm}.json", result)
     save_csv(out / f"{algorithm}.csv", result["records"])
-    save(ranking_figure(needed, formats, max_loss), out / f"{algorithm}-ranking.png")
+    save(ranking_figure(needed, texts, formats, max_loss), out / f"{algorithm}-ranking.png")
     save(sweeps_figure(readings, list(needed)), out / f"{algorithm}-sweeps.png")
     if rest["as_json"]:
         print_json(result)
         return
     if names:
         _print_readings(readings)
-    _print_ranking(readings, needed, max_loss)
+    _print_ranking(readings, texts, max_loss)
     note(f"saved {out / algorithm}.json, .csv, -ranking.png and -sweeps.png")
 
 
@@ -108,7 +108,7 @@ def _print_readings(readings: Sequence["Reading"]) -> None:
     print()
 
 
-def _print_ranking(readings: Sequence["Reading"], needed: dict[str, float], budget: float) -> None:
+def _print_ranking(readings: Sequence["Reading"], needed: dict[str, str], budget: float) -> None:
     from scfde.fixedpoint.formats import Rounding
     from scfde.scripts.console import print_table
 
@@ -116,8 +116,7 @@ def _print_ranking(readings: Sequence["Reading"], needed: dict[str, float], budg
     print_table(
         ["signal", "bits needed", *Rounding],
         (
-            [name, f"{bits:.1f}" if math.isfinite(bits) else "> those tried"]
-            + [losses.get((name, rounding)) for rounding in Rounding]
+            [name, bits, *(losses.get((name, rounding)) for rounding in Rounding)]
             for name, bits in needed.items()
         ),
         f"The bits needed for a loss of {budget:g} dB, and the loss in dB in each rounding mode",

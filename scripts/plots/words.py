@@ -8,13 +8,14 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator, NullFormatter
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 from scfde.fixedpoint.formats import Formats, Rounding
 from scfde.fixedpoint.ranges import OCTAVES
 from scfde.scripts.plots.style import COLOURS, MARKERS, new_figure
 from scfde.studies.wordlength import Reading, Survey
 from scfde.studies.wordlength.ranges import whole_bits
+from scfde.studies.wordlength.sensitivity import shortest
 
 LEAST_LOSS_DB = 1e-4
 PANELS_ACROSS = 6
@@ -47,14 +48,24 @@ def ranges_figure(survey: Survey) -> Figure:
     return figure
 
 
-def ranking_figure(needed: Mapping[str, float], formats: Formats, budget_db: float) -> Figure:
+def needed_texts(needed: Mapping[str, float], readings: Sequence[Reading]) -> dict[str, str]:
+    """The bits that each signal needs, marked where the widths tried give only a bound."""
+    texts, least = {}, shortest(readings)
+    for name, bits in needed.items():
+        text = f"≤ {bits:.0f}" if bits == least[name].width else f"{bits:.1f}"
+        texts[name] = text if math.isfinite(bits) else "more than were tried"
+    return texts
+
+
+def ranking_figure(
+    needed: Mapping[str, float], texts: Mapping[str, str], formats: Formats, budget_db: float
+) -> Figure:
     """The bits that each signal needs, the most sensitive on top, beside those that it has."""
     figure, (axes,) = new_figure(size=(7, 1.8 + 0.26 * len(needed)))
     lengths = [bits if math.isfinite(bits) else 0 for bits in needed.values()]
     bars = axes.barh(list(needed), lengths, color=COLOURS[5], label=f"needed for {budget_db:g} dB")
-    texts = [f"{bits:.1f}" if bits else "more than were tried" for bits in lengths]
-    for bar, text in zip(bars, texts, strict=True):
-        axes.text(0.15, bar.get_center()[1], text, va="center", fontsize=8)
+    for bar, name in zip(bars, needed, strict=True):
+        axes.text(0.15, bar.get_center()[1], texts[name], va="center", fontsize=8)
     widths = [formats[name].width for name in needed]
     axes.plot(widths, list(needed), "D", color=COLOURS[1], label="in the formats")
     axes.set_ylim(len(needed) - 0.4, -0.6)
@@ -76,6 +87,7 @@ def sweeps_figure(readings: Sequence[Reading], signals: Sequence[str]) -> Figure
         upper, lower = panels[first], panels[first + across]
         unused -= {upper, lower}
         _draw_sweep(upper, lower, [reading for reading in readings if reading.signal == name])
+        _scale_sweep(upper, lower, readings)
         upper.set_title(name)
         if n % across == 0:
             upper.set_ylabel("loss, dB")
@@ -106,11 +118,17 @@ def _draw_sweep(upper: Axes, lower: Axes, readings: Sequence[Reading]) -> None:
             loss = max(reading.loss_db, LEAST_LOSS_DB)
             upper.plot(reading.width, loss, linestyle="", label=reading.rounding, **look)
             lower.plot(reading.width, reading.ber, **look)
-    if any(reading.ber for reading in readings):
-        lower.set_yscale("log")
-        lower.set_ylim(top=max(lower.get_ylim()[1], 10 * readings[0].float_ber))
-        lower.yaxis.set_minor_formatter(NullFormatter())
-    upper.set_ylim(LEAST_LOSS_DB / 2, 300)
     upper.sharex(lower)
     lower.xaxis.set_major_locator(MaxNLocator(5, integer=True, min_n_ticks=1))
     lower.set_xlabel("bits")
+
+
+def _scale_sweep(upper: Axes, lower: Axes, readings: Sequence[Reading]) -> None:
+    """The same scales for every signal, which hold all of `readings`."""
+    upper.set_ylim(LEAST_LOSS_DB / 2, 3 * max(1, *(reading.loss_db for reading in readings)))
+    if bers := [ber for reading in readings for ber in (reading.ber, reading.float_ber) if ber]:
+        low, high = min(bers) / 1.5, max(bers) * 1.5
+        lower.set(yscale="log", ylim=(low, high))
+        lower.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 100 * low else (1,)))
+        lower.yaxis.set_major_formatter("{x:g}")
+        lower.yaxis.set_minor_formatter(NullFormatter())

@@ -1,7 +1,8 @@
 """Loss and BER against the word length and the rounding of one signal at a time."""
 
+import logging
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import pairwise
@@ -19,18 +20,25 @@ FEWER_BITS, MORE_BITS = 5, 2
 # Candidates that share a task; with more, progress and checkpoints would be too coarse.
 CANDIDATES_AT_ONCE = 40
 
+# A signal, what is varied ("width" or "rounding"), and the signal's format.
+_Variant = tuple[str, str, Format]
+
+_log = logging.getLogger(__name__)
+
 
 @dataclass(frozen=True)
 class Sweep:
-    """Which signals to vary (by default all), and over which widths (by default near their own).
+    """Which signals to vary (by default all), and over which widths.
 
-    A signal keeps its range, and gains or loses its last bits. At its own width it is also tried
-    in each rounding mode. With `alone`, the others are made so long that its loss is all there is.
+    By default those run from just above a signal's own, down until it loses `until_db`. A signal
+    keeps its range, and gains or loses its last bits. At its own width it is also tried in each
+    rounding mode. With `alone`, the others are made so long that its loss is all there is.
     """
 
     signals: Sequence[str] = ()
     widths: Sequence[int] = ()
     alone: bool = True
+    until_db: float = 1.0
 
 
 @dataclass(frozen=True)
@@ -55,24 +63,22 @@ def sensitivity(
     others = formats
     if sweep.alone:
         others = widest(suite, {name: whole_bits(fmt) for name, fmt in formats.items()})
-    tried = []
-    for name in dict.fromkeys(sweep.signals or formats):
+    names = list(dict.fromkeys(sweep.signals or formats))
+    for name in names:
         if name not in formats:
             raise unknown(f"{formats.algorithm} signal", name, formats)
-        for varied, fmt in _variants(name, formats, sweep.widths):
-            with suppress(InputError):
-                check_formats(suite.scenarios, candidate := others.replace(**{name: fmt}))
-                tried.append((name, varied, candidate))
+    variants = (variant for name in names for variant in _variants(name, formats, sweep.widths))
+    tried = _legal(suite, others, variants)
     if not any(varied == "width" for _, varied, _ in tried):
         raise InputError("none of these widths is legal for these signals; give others")
-    candidates = list(dict.fromkeys(candidate for _, _, candidate in tried))
-    losses: dict[Formats, Loss] = {}
-    for at in range(0, len(candidates), CANDIDATES_AT_ONCE):
-        some = candidates[at : at + CANDIDATES_AT_ONCE]
-        losses |= dict(zip(some, measure_loss(suite, some, pool), strict=True))
-        if progress:
-            progress(len(losses), len(candidates))
-    return [_reading(name, varied, f[name], losses[f]) for name, varied, f in tried]
+    readings = _read(suite, tried, pool, progress)
+    while not sweep.widths:
+        further = _legal(suite, others, _next_shorter(readings, formats, sweep.until_db))
+        if not further:
+            break
+        _log.info("a bit less for %d of the signals", len(further))
+        readings += _read(suite, further, pool)
+    return sorted(readings, key=lambda r: (names.index(r.signal), r.varied != "width", r.width))
 
 
 def bits_needed(readings: Sequence[Reading], budget_db: float) -> dict[str, float]:
@@ -89,6 +95,40 @@ def bits_needed(readings: Sequence[Reading], budget_db: float) -> dict[str, floa
     return dict(sorted(needed.items(), key=lambda item: -item[1]))
 
 
+def shortest(readings: Sequence[Reading]) -> dict[str, Reading]:
+    """For each signal, the reading at the shortest width tried."""
+    curves = (reading for reading in readings if reading.varied == "width")
+    return {r.signal: r for r in sorted(curves, key=lambda r: -r.width)}
+
+
+def _legal(
+    suite: Suite, others: Formats, variants: Iterable[_Variant]
+) -> list[tuple[str, str, Formats]]:
+    """Those variants that the model can run, each among the formats of the other signals."""
+    legal = []
+    for name, varied, fmt in variants:
+        with suppress(InputError):
+            check_formats(suite.scenarios, candidate := others.replace(**{name: fmt}))
+            legal.append((name, varied, candidate))
+    return legal
+
+
+def _read(
+    suite: Suite,
+    tried: Sequence[tuple[str, str, Formats]],
+    pool: Pool,
+    progress: Progress | None = None,
+) -> list[Reading]:
+    candidates = list(dict.fromkeys(candidate for _, _, candidate in tried))
+    losses: dict[Formats, Loss] = {}
+    for at in range(0, len(candidates), CANDIDATES_AT_ONCE):
+        some = candidates[at : at + CANDIDATES_AT_ONCE]
+        losses |= dict(zip(some, measure_loss(suite, some, pool), strict=True))
+        if progress:
+            progress(len(losses), len(candidates))
+    return [_reading(name, varied, f[name], losses[f]) for name, varied, f in tried]
+
+
 def _reading(name: str, varied: str, fmt: Format, loss: Loss) -> Reading:
     return Reading(name, varied, fmt.width, fmt.fraction, str(fmt.rounding), loss.db, *loss.ber)
 
@@ -102,10 +142,18 @@ def _crossing(curve: list[tuple[int, float]], budget_db: float) -> float:
     return curve[-1][0]
 
 
-def _variants(name: str, formats: Formats, widths: Sequence[int]) -> Iterator[tuple[str, Format]]:
+def _next_shorter(
+    readings: Sequence[Reading], formats: Formats, until_db: float
+) -> Iterator[_Variant]:
+    for name, reading in shortest(readings).items():
+        if reading.loss_db <= until_db:
+            yield name, "width", shorter(formats[name], formats[name].width - reading.width + 1)
+
+
+def _variants(name: str, formats: Formats, widths: Sequence[int]) -> Iterator[_Variant]:
     fmt = formats[name]
     for width in sorted(set(widths)) or range(fmt.width - FEWER_BITS, fmt.width + MORE_BITS + 1):
-        yield "width", shorter(fmt, fmt.width - width)
+        yield name, "width", shorter(fmt, fmt.width - width)
     if not signals_of(formats.algorithm)[name].is_table and name != "mu":
         for rounding in Rounding:
-            yield "rounding", replace(fmt, rounding=rounding)
+            yield name, "rounding", replace(fmt, rounding=rounding)

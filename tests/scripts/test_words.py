@@ -111,6 +111,17 @@ def test_sensitivity_follows_six_decibels_a_bit(tmp_path, capsys):
     assert (tmp_path / "build/sensitivity/da-lms-ranking.png").stat().st_size > 10_000
 
 
+def test_a_sweep_goes_down_until_the_signal_matters(capsys):
+    words = ["sensitivity", *LMS, *TINY, "--users", "1", "--signal", "soft", "--realizations", "2"]
+    result = result_of(capsys, *words)
+    curve = [r for r in result["records"] if r["varied"] == "width"]
+    assert curve[0]["loss_db"] > 1 >= curve[1]["loss_db"]
+    assert curve[0]["width"] < result["ranking"][0]["bits_needed"] < curve[-1]["width"]
+    # Widths that are all long enough give only a bound.
+    assert main([*words, "--widths", "12,13"]) == 0
+    assert "≤ 12" in capsys.readouterr().out
+
+
 def test_a_soak_fails_for_formats_that_do_not_recover(capsys):
     Formats.default("da-lms").replace(weight=Format(6, 4)).save("crude.toml")
     words = ["soak", *TINY[:-2], "--blocks", "1", "--recovery", "4000"]
