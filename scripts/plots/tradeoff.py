@@ -8,11 +8,13 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import NullFormatter
 
 from scfde.scripts.plots.style import line, new_figure
-from scfde.studies.wordlength.search import TRADEOFF_DB
 
 Record = Mapping[str, Any]
+TICKS_DB = (0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1.0)
 # The ends of a curve lie beyond the losses that it spans, by up to this factor.
 OVERHANG = 2.5
+# Labels of losses within this factor would touch, so every other one is raised.
+CROWDED = 1.3
 ROWS = {
     "cost, thousands of LUTs": ("cost",),
     "LUTs and flip-flops, thousands": ("luts", "flip_flops"),
@@ -29,7 +31,7 @@ def tradeoff_figure(results: Sequence[Record]) -> Figure:
             axes.sharey(first)
         for axes, result in zip((first, *others), results, strict=True):
             _draw(axes, result, summed)
-        first.set(ylabel=label, ylim=(0, 1.05 * first.get_ylim()[1]))
+        first.set(ylabel=label, ylim=(0, 1.08 * first.get_ylim()[1]))
     for upper, lower, result in zip(panels[:across], panels[-across:], results, strict=True):
         upper.set_title(f"{result['algorithm']} on {result['family']}")
         lower.set_xlabel("loss on unseen channels, dB")
@@ -55,8 +57,12 @@ def _draw(axes: Axes, result: Record, summed: Sequence[str]) -> None:
     dashed = line(1) | {"linestyle": "--", "fillstyle": "none"}
     axes.semilogx(*zip(*map(place, searched), strict=True), label="searched", **line(0))
     axes.semilogx(*zip(*map(place, uniform), strict=True), label="uniform, in bits", **dashed)
+    last_low = 0.0
     for point in uniform:
-        axes.annotate(point["width"], place(point), (3, 6), textcoords="offset points", fontsize=8)
-    axes.set_xticks(TRADEOFF_DB, [f"{loss:g}" for loss in TRADEOFF_DB])
+        raised = point["loss_db"] < CROWDED * last_low
+        last_low = last_low if raised else point["loss_db"]
+        offset = (2, 15 if raised else 5)
+        axes.annotate(point["width"], place(point), offset, textcoords="offset points", fontsize=8)
+    axes.set_xticks(TICKS_DB, [f"{loss:g}" for loss in TICKS_DB])
     axes.xaxis.set_minor_formatter(NullFormatter())
-    axes.set_xlim(min(TRADEOFF_DB) / OVERHANG, max(TRADEOFF_DB) * OVERHANG)
+    axes.set_xlim(min(TICKS_DB) / OVERHANG, max(TICKS_DB) * OVERHANG)

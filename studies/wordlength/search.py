@@ -14,6 +14,7 @@ from scfde.model.settings import Settings
 from scfde.rtl.cost import Estimate
 from scfde.studies.pool import Pool
 from scfde.studies.soak import TOLERANCE_DB, SoakPlan, soak
+from scfde.studies.wordlength.caps import capped, caps
 from scfde.studies.wordlength.descent import Step, descend
 from scfde.studies.wordlength.judge import Judge
 from scfde.studies.wordlength.loss import Loss, Suite, measure_loss
@@ -22,7 +23,7 @@ from scfde.studies.wordlength.ranges import RARE_SHARE, Survey, wide_survey, wid
 from scfde.studies.wordlength.scenarios import most_users
 from scfde.studies.wordlength.uniform import Baseline
 
-TRADEOFF_DB = (0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1.0)
+TRADEOFF_DB = (0.01, 0.02, 0.03, 0.05, 0.1, 0.2, 0.5, 1.0)
 MARGIN = 1.0  # standard errors, so that the budget holds on other channels too
 # The share of a signal's values that may saturate at the end of the descent.
 LAST_SHARE = 3e-3
@@ -86,9 +87,8 @@ class Search:
         best = self._judge.loss(self._start)
         if best.bound_db(MARGIN) > budget_db:
             raise CheckError(_out_of_reach(budget_db, best))
-        path = self._path_to(budget_db)
-        _log.info("measuring the loss on all channels")
-        last = self._last_within(path, budget_db, MARGIN)
+        path = self._within(budget_db, MARGIN)
+        last = len(path) - 1
         # Each try gets data of its own: a result picked among several on one set has seen it.
         for tries in range(last.bit_length() + 1):
             formats = path[max(last + 1 - 2**tries, 0)]
@@ -115,12 +115,9 @@ class Search:
 
         Where even the longest words lose more, those that lose little more than they do stand in.
         """
-        _log.info("measuring the cost at each loss")
         floor = NEAR_FLOOR * self._judge.loss(self._start).db
         budgets = sorted({max(loss, floor) for loss in losses_db})
-        paths = {budget: self._path_to(budget) for budget in budgets}
-        found = (path[self._last_within(path, budget, 0)] for budget, path in paths.items())
-        return self._points(list(dict.fromkeys(found)))
+        return self._points(list(dict.fromkeys(self._within(b, margin=0)[-1] for b in budgets)))
 
     def uniform_tradeoff(self, losses_db: Sequence[float] = TRADEOFF_DB) -> list[Point]:
         """Every uniform word length that spans these losses, the longest first."""
@@ -143,13 +140,33 @@ class Search:
     def _baseline(self) -> Baseline:
         return Baseline(self._judge, self._survey, self._held)
 
+    @cached_property
+    def _free(self) -> list[str]:
+        return [name for name in signals_of(self._start.algorithm) if name not in self._held]
+
+    def _within(self, budget_db: float, margin: float) -> list[Formats]:
+        """Ever cheaper formats, to the last that keeps the budget by `margin` standard errors."""
+        judge, path = self._judge, self._path_to(budget_db)
+        _log.info("measuring the loss on all channels, for %.2g dB", budget_db)
+        last = self._last_within(path, budget_db, margin)
+        for name, cap in caps(judge, path[last], self._free):
+            # A multiplier may be worth the bits that the other signals must then take back.
+            other = capped(judge, path, name, cap)
+            end = self._last_within(other, budget_db, margin)
+            before, after = judge.estimates([path[last], other[end]])
+            if after.cost < before.cost and self._keeps(other[end], budget_db, margin):
+                path, last = other, end
+        return path[: last + 1]
+
+    def _keeps(self, formats: Formats, budget_db: float, margin: float) -> bool:
+        return self._judge.loss(formats).bound_db(margin) <= budget_db
+
     def _path_to(self, budget_db: float) -> list[Formats]:
         """Descend until well past the budget. Returns the start, and the formats near the end."""
         if self._descent is None:
             _log.info("pricing a bit of each signal")
-            free = [name for name in signals_of(self._start.algorithm) if name not in self._held]
             tightest = self._survey.least_whole_bits(self._share)
-            moves = Moves(self._judge, self._start, free, tightest)
+            moves = Moves(self._judge, self._start, self._free, tightest)
             least = min(max(budget_db, 1e-6), TRADEOFF_DB[0])
             self._descent = descend(self._judge, moves, self._start, least)
         shown = self._path[-1].harm if self._path else 0.0
@@ -172,7 +189,7 @@ class Search:
         good, bad = 0, len(path)
         while bad - good > 1:
             middle = (good + bad) // 2
-            within = self._judge.loss(path[middle]).bound_db(margin) <= budget_db
+            within = self._keeps(path[middle], budget_db, margin)
             good, bad = (middle, bad) if within else (good, middle)
         return good
 

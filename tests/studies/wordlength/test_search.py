@@ -46,6 +46,16 @@ def test_cost_falls_as_the_loss_rises(searcher):
     assert len(points) == 3
 
 
+def test_a_word_just_past_a_multiplier_is_cut_back(pool, monkeypatch):
+    usual = Formats.default("da-rls")
+    wasteful = usual.replace(weight=Format(22, 19), tap=Format(21, 18))
+    monkeypatch.setattr(search.Search, "_path_to", lambda *_: [wasteful])
+    best = Search(SUITE, pool).cheapest(0.1)
+    assert best.formats["tap"] == Format(19, 16)
+    assert best.estimate.multipliers == estimate(SETTINGS, usual).multipliers
+    assert best.estimate.multipliers < estimate(SETTINGS, wasteful).multipliers
+
+
 def test_formats_that_do_not_recover_are_refused(searcher, monkeypatch):
     monkeypatch.setattr(search.Search, "_recovers", lambda *_: False)
     with pytest.raises(CheckError, match="no formats recover"):

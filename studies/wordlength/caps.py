@@ -1,0 +1,35 @@
+"""Widths at which a signal frees multipliers.
+
+A descent prices each bit of a signal alike, so it can stop a few bits short of such a step: an
+operand may be a sum, and longer than the signal itself.
+"""
+
+from collections.abc import Iterator, Sequence
+
+from scfde.fixedpoint.formats import Format, Formats
+from scfde.studies.wordlength.judge import Judge
+from scfde.studies.wordlength.moves import shorter
+
+# How many bits a signal may give up, and by how many an operand may outgrow its signal.
+MAX_CUT = 4
+
+
+def caps(judge: Judge, formats: Formats, free: Sequence[str]) -> Iterator[tuple[str, Format]]:
+    """Each signal that can free multipliers, and its longest format that frees the most."""
+    (now,) = judge.estimates([formats])
+    for name in free:
+        if formats[name].width + MAX_CUT <= min(judge.family.multiplier):
+            continue
+        cuts = (shorter(formats[name], bits) for bits in range(1, MAX_CUT + 1))
+        legal = [changed for cut in cuts if (changed := judge.changed(formats, name, cut))]
+        if legal and judge.estimates(legal[-1:])[0].multipliers < now.multipliers:
+            counts = [each.multipliers for each in judge.estimates(legal)]
+            yield name, legal[counts.index(min(counts))][name]
+
+
+def capped(judge: Judge, path: Sequence[Formats], name: str, cap: Format) -> list[Formats]:
+    """The path with `cap` wherever the signal is longer than that."""
+    return [
+        (formats[name].width > cap.width and judge.changed(formats, name, cap)) or formats
+        for formats in path
+    ]
