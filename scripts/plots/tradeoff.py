@@ -15,6 +15,7 @@ TICKS_DB = (0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1.0)
 OVERHANG = 2.5
 # Labels of losses within this factor would touch, so every other one is raised.
 CROWDED = 1.3
+LABEL: dict[str, Any] = {"textcoords": "offset points", "fontsize": 8, "ha": "center"}
 ROWS = {
     "cost, thousands of LUTs": ("cost",),
     "LUTs and flip-flops, thousands": ("luts", "flip_flops"),
@@ -61,8 +62,9 @@ def _draw(axes: Axes, result: Record, summed: Sequence[str]) -> None:
     for point in uniform:
         raised = point["loss_db"] < CROWDED * last_low
         last_low = last_low if raised else point["loss_db"]
-        offset = (2, 15 if raised else 5)
-        axes.annotate(point["width"], place(point), offset, textcoords="offset points", fontsize=8)
+        offset = (10, 17) if raised else (3, 6)
+        leader = {"arrowstyle": "-", "color": "grey", "linewidth": 0.5} if raised else None
+        axes.annotate(point["width"], place(point), offset, arrowprops=leader, **LABEL)
     axes.set_xticks(TICKS_DB, [f"{loss:g}" for loss in TICKS_DB])
     axes.xaxis.set_minor_formatter(NullFormatter())
     axes.set_xlim(min(TICKS_DB) / OVERHANG, max(TICKS_DB) * OVERHANG)

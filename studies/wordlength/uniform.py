@@ -6,6 +6,7 @@ from dataclasses import replace
 from scfde.fixedpoint.formats import Format, Formats
 from scfde.fixedpoint.signals import signals_of
 from scfde.studies.wordlength.judge import Judge
+from scfde.studies.wordlength.loss import measure_loss
 from scfde.studies.wordlength.ranges import (
     RARE_SHARE,
     SUGGESTED_SHARE,
@@ -19,6 +20,8 @@ WIDTHS = range(4, 29)
 # A binary point moves only for a gain that the sample can tell from chance.
 LEAST_GAIN = 0.02
 MAX_SHIFT = 4
+# A width whose loss is within this factor of the budget gets a closer look.
+NEAR_MISS = 2.0
 
 
 class Baseline:
@@ -29,6 +32,11 @@ class Baseline:
         self._suggested = survey.whole_bits(SUGGESTED_SHARE)
         self._roomy = survey.whole_bits(RARE_SHARE)
         self._tightest = survey.least_whole_bits(1)
+        signals = signals_of(judge.settings.algorithm)
+        free = (
+            name for name, signal in signals.items() if not signal.is_table and name not in held
+        )
+        self._shifts = [(name, shift) for name in free for shift in (1, -1)]
         self._tuned: dict[int, Formats] = {}
 
     def cheapest(self, budget_db: float) -> tuple[int, Formats] | None:
@@ -36,10 +44,10 @@ class Baseline:
         if not (widths := self._widths()):
             return None
         width = self._first_guess(widths, budget_db)
-        if self._loss_db(width) > budget_db:
-            wider = (w for w in widths if w > width and self._loss_db(w) <= budget_db)
+        if not self._keeps(width, budget_db):
+            wider = (w for w in widths if w > width and self._keeps(w, budget_db))
             return next(((w, self.at(w)) for w in wider), None)
-        while width - 1 in widths and self._loss_db(width - 1) <= budget_db:
+        while width - 1 in widths and self._keeps(width - 1, budget_db):
             width -= 1
         return width, self.at(width)
 
@@ -62,6 +70,24 @@ class Baseline:
         if width not in self._tuned:
             self._tuned[width] = self._tune(self._start(width))
         return self._tuned[width]
+
+    def _keeps(self, width: int, budget_db: float) -> bool:
+        """Whether a width keeps the budget, after any shifts that rescue a near miss."""
+        while budget_db < self._loss_db(width) <= NEAR_MISS * budget_db:
+            if not (better := self._with_less_loss(self.at(width))):
+                break
+            self._tuned[width] = better
+        return self._loss_db(width) <= budget_db
+
+    def _with_less_loss(self, formats: Formats) -> Formats | None:
+        """The shift that does most for the worst scenario, if the whole suite gains by it."""
+        judge, loss = self._judge, self._judge.loss(formats)
+        worst = tuple(each for each in judge.suite.scenarios if each.label == loss.worst.scenario)
+        moved = [each for move in self._shifts if (each := self._shifted(formats, *move))]
+        losses = measure_loss(replace(judge.suite, scenarios=worst), moved, judge.pool)
+        ranked = sorted(zip(moved, losses, strict=True), key=lambda pair: pair[1].db)
+        promising = (each for each, there in ranked if _gains(loss.db, there.db))
+        return next((each for each in promising if _gains(loss.db, judge.loss(each).db)), None)
 
     def _loss_db(self, width: int) -> float:
         return self._judge.loss(self.at(width)).db
@@ -89,9 +115,7 @@ class Baseline:
 
     def _tune(self, formats: Formats) -> Formats:
         """The sample proposes a shift, and all channels decide: it misses the rare overflows."""
-        judge, signals = self._judge, signals_of(formats.algorithm)
-        free = [n for n, signal in signals.items() if not signal.is_table and n not in self._held]
-        shifts = [(name, shift) for name in free for shift in (1, -1)]
+        judge, shifts = self._judge, self._shifts
         least = judge.loss(formats).harm
         for _ in range(MAX_SHIFT):
             proposed, shifts = self._proposed(formats, shifts), []

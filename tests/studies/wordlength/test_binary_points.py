@@ -53,3 +53,11 @@ def test_tuning_serves_all_channels_and_not_the_sample_alone(baseline, survey, j
     gains = [judge.loss(a).harm - judge.loss(b).harm for a, b in zip(plain, tuned, strict=True)]
     assert min(gains) >= 0
     assert max(gains) > 0
+
+
+def test_a_near_miss_is_rescued_by_a_shift(survey, judge):
+    baseline = Baseline(judge, survey, {})
+    budget = 0.97 * judge.loss(baseline.at(9)).db
+    width, formats = baseline.cheapest(budget)
+    assert width <= 9
+    assert judge.loss(formats).db <= budget
