@@ -112,8 +112,10 @@ def plant(design: Design, count: int, seed: int) -> tuple[Design, list[str]]:
 
     folder = cached("faults", [design.verilog, count, seed, yosys.version], make)
     faults = (folder / "faults").read_text().splitlines()
-    faulty = Design(design.name, cure((folder / "faulty.v").read_text(encoding="utf-8")))
-    return faulty, [_describe(fault) for fault in faults]
+    verilog = cure((folder / "faulty.v").read_text(encoding="utf-8"))
+    # A fault may select two arms of a case at once, and Verilator would stop at this promise.
+    verilog = re.sub(r"// synopsys parallel_case|\(\* parallel_case \*\)", "", verilog)
+    return Design(design.name, verilog), [_describe(fault) for fault in faults]
 
 
 def _describe(fault: str) -> str:
