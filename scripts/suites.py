@@ -1,4 +1,4 @@
-"""The options by which the word-length commands are given their scenarios."""
+"""The options by which the word-length commands are given their scenarios and their budget."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -27,6 +27,13 @@ def numbers(kind: Callable[[str], Any]) -> Callable[[click.Context, click.Parame
             raise click.BadParameter(f"{text!r} is not a comma list of numbers") from None
 
     return parse
+
+
+def max_loss(text: str, default: float = 0.1, kind: Any = float) -> Callable[[Any], Any]:
+    """--max-loss, in dB against floating point."""
+    return click.option(
+        "--max-loss", metavar="DB", type=kind, default=default, show_default=True, help=text
+    )
 
 
 def scenario_options(snr: str, users: str, level: str) -> Callable[[Any], Any]:

@@ -27,13 +27,10 @@ if TYPE_CHECKING:
     show_default=True,
     help="Make the other signals long, or leave them as the formats have them.",
 )
-@click.option(
-    "--max-loss",
-    metavar="DB",
-    type=click.FloatRange(1e-6, 100),
-    default=0.02,
-    show_default=True,
-    help="Signals are ranked by the bits that they need for this loss.",
+@suites.max_loss(
+    "Signals are ranked by the bits that they need for this loss.",
+    0.02,
+    click.FloatRange(1e-6, 100),
 )
 @suites.scenario_options("10", "3", "0")
 @options.formats

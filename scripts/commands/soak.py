@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from scfde.model.errors import CheckError
-from scfde.scripts import options
+from scfde.scripts import options, suites
 from scfde.scripts.given import Given
 
 
@@ -28,14 +28,7 @@ from scfde.scripts.given import Given
     show_default=True,
     help="Blocks with pilots after each upset; the last 2000 are judged.",
 )
-@click.option(
-    "--max-loss",
-    metavar="DB",
-    type=float,
-    default=0.1,
-    show_default=True,
-    help="How near to float a recovery must come.",
-)
+@suites.max_loss("How near to float a recovery must come.")
 @options.seed
 @options.out("build/soak", "The folder for the result.")
 @options.as_json

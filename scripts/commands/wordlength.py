@@ -13,14 +13,7 @@ FOLDER = Path("build/wordlength")
 
 
 @click.command()
-@click.option(
-    "--max-loss",
-    metavar="DB",
-    type=float,
-    default=0.1,
-    show_default=True,
-    help="The output SINR that may be lost against float.",
-)
+@suites.max_loss("The output SINR that may be lost against float.")
 @click.option(
     "--family",
     type=click.Choice(["ecp5", "xcup"], case_sensitive=False),
