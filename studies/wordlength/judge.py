@@ -11,7 +11,7 @@ from scfde.model.settings import Settings
 from scfde.rtl.cost import Estimate, cost_without_products, estimate, family_named
 from scfde.studies.pool import Pool
 from scfde.studies.wordlength.loss import Loss, Suite, measure_loss
-from scfde.studies.wordlength.scenarios import check_formats
+from scfde.studies.wordlength.scenarios import changed, check_formats
 
 
 class Judge:
@@ -33,11 +33,7 @@ class Judge:
 
     def changed(self, formats: Formats, name: str, fmt: Format) -> Formats | None:
         """`formats` with one signal changed, if that is legal."""
-        try:
-            candidate = formats.replace(**{name: fmt})
-        except InputError:
-            return None
-        return candidate if self.is_legal(candidate) else None
+        return changed(self.suite.scenarios, formats, name, fmt)
 
     def harms(self, candidates: Sequence[Formats]) -> list[float]:
         """`Loss.harm` on the suite's sample; infinite for formats that are not legal."""

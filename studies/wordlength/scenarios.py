@@ -6,7 +6,7 @@ from itertools import pairwise, product
 from operator import attrgetter
 from typing import Any
 
-from scfde.fixedpoint.formats import Formats
+from scfde.fixedpoint.formats import Format, Formats
 from scfde.fixedpoint.limits import checked_formats
 from scfde.model.detector import Complex, Int8
 from scfde.model.errors import InputError
@@ -123,6 +123,17 @@ def check_formats(scenarios: Sequence[Scenario], formats: Formats) -> None:
     detectors = {_DETECTOR(scenario.settings): scenario.settings for scenario in scenarios}
     for settings in detectors.values():
         checked_formats(settings, formats)
+
+
+def changed(
+    scenarios: Sequence[Scenario], formats: Formats, name: str, fmt: Format
+) -> Formats | None:
+    """`formats` with one signal changed, if the bit-true model can run every scenario with them."""
+    try:
+        check_formats(scenarios, candidate := formats.replace(**{name: fmt}))
+    except InputError:
+        return None
+    return candidate
 
 
 def _variant(settings: Settings, train: int, allowance: float, **changes: Any) -> Scenario:

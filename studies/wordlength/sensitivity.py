@@ -3,7 +3,6 @@
 import logging
 import math
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
@@ -14,7 +13,7 @@ from scfde.studies.pool import Pool, Progress
 from scfde.studies.wordlength.loss import Loss, Suite, measure_loss
 from scfde.studies.wordlength.moves import shorter
 from scfde.studies.wordlength.ranges import whole_bits, widest
-from scfde.studies.wordlength.scenarios import check_formats
+from scfde.studies.wordlength.scenarios import changed, check_formats
 
 FEWER_BITS, MORE_BITS = 5, 2
 # Candidates that share a task; with more, progress and checkpoints would be too coarse.
@@ -105,12 +104,11 @@ def _legal(
     suite: Suite, others: Formats, variants: Iterable[_Variant]
 ) -> list[tuple[str, str, Formats]]:
     """Those variants that the model can run, each among the formats of the other signals."""
-    legal = []
-    for name, varied, fmt in variants:
-        with suppress(InputError):
-            check_formats(suite.scenarios, candidate := others.replace(**{name: fmt}))
-            legal.append((name, varied, candidate))
-    return legal
+    return [
+        (name, varied, candidate)
+        for name, varied, fmt in variants
+        if (candidate := changed(suite.scenarios, others, name, fmt))
+    ]
 
 
 def _read(
