@@ -18,6 +18,11 @@ def version(package: str) -> str:
         raise ToolError(f"{package} is missing; run: pip install {package}") from None
 
 
+def path(program: str) -> Path:
+    """Where a program of those packages is installed."""
+    return Path(sysconfig.get_path("scripts"), program)
+
+
 def run(program: str, arguments: list[str], folder: Path) -> str:
     """Run a program of those packages, and return what it printed."""
-    return tools.run([Path(sysconfig.get_path("scripts"), program), *arguments], folder)
+    return tools.run([path(program), *arguments], folder)
