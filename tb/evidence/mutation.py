@@ -114,7 +114,7 @@ def plant(design: Design, count: int, seed: int) -> tuple[Design, list[str]]:
     faults = (folder / "faults").read_text().splitlines()
     verilog = cure((folder / "faulty.v").read_text(encoding="utf-8"))
     # A fault may select two arms of a case at once, and Verilator would stop at this promise.
-    verilog = re.sub(r"// synopsys parallel_case|\(\* parallel_case \*\)", "", verilog)
+    verilog = verilog.replace("// synopsys parallel_case", "")
     return Design(design.name, verilog), [_describe(fault) for fault in faults]
 
 
