@@ -1,9 +1,10 @@
 """Rules and formats drawn at random: NumPy against float, float against fixed, fixed against RTL.
 
-Set SCFDE_RANDOM_RULES to a number of draws for a longer run of the generated RTL.
+Set SCFDE_RANDOM_RULES to a number of draws for a longer run.
 """
 
 import os
+from contextlib import suppress
 
 import numpy as np
 import pytest
@@ -26,7 +27,7 @@ from scfde.tb.benches.play import play
 from tests.own.drawn import drawn_formats, drawn_rule
 from tests.tb.small import small
 
-DRAWS, RTL_DRAWS = range(20), range(int(os.environ.get("SCFDE_RANDOM_RULES", "24")))
+DRAWS = range(int(os.environ.get("SCFDE_RANDOM_RULES", "24")))
 UPDATES = 6
 pytestmark = pytest.mark.filterwarnings("ignore:the channel outlasts")
 
@@ -82,7 +83,7 @@ def run_unit(unit, spectra, errors, rng):
     return taken["directions"], taken["steps"], clips[0]
 
 
-@pytest.mark.parametrize("draw", RTL_DRAWS)
+@pytest.mark.parametrize("draw", DRAWS)
 def test_the_generated_unit_equals_the_model(draw):
     rng = np.random.default_rng(draw)
     settings, formats, text = drawn_core(rng)
@@ -117,25 +118,35 @@ def in_numpy(rule, v, e):
         yield np.array([np.conj(k) * step * np.ones(v.shape[-1]) for k, step in results])
 
 
+def trained_in_numpy(rule, v, wanted):
+    """The weights after each block, from the spectra of its chips and of its pilots."""
+    e, weights = np.zeros_like(wanted), np.zeros_like(v[0])
+    changes = in_numpy(rule, v, e)
+    for block in range(len(v)):
+        e[block] = wanted[block] - (v[block] * weights).sum(axis=1)
+        weights = weights + next(changes)
+        yield weights
+
+
 @pytest.mark.filterwarnings("ignore::numpy.exceptions.ComplexWarning")
 @pytest.mark.parametrize("draw", DRAWS)
 def test_float_is_the_users_class_on_numpy_arrays(draw):
-    rng = np.random.default_rng(draw)
-    rule, text = drawn_rule(rng, smooth=draw % 2)
-    settings = small(rule, block_size=12, spreading=4, prefix=0)
-    chips = 0.3 * rng.normal(size=(2, 12, 4, 2)) @ [1, 1j]
-    pilots, detector = rng.choice([-1, 1], (2, 12)), open_detector(settings)
-    v, e = np.fft.fft(chips, axis=1, norm="ortho"), np.zeros((2, 12), complex)
-    weights, changes = np.zeros((12, 4), complex), in_numpy(rule, v, e)
-    for block in range(2):
-        e[block] = np.fft.fft(pilots[block], norm="ortho") - (v[block] * weights).sum(axis=1)
-        try:
-            with np.errstate(all="raise"):
-                weights += next(changes)
-        except (FloatingPointError, ZeroDivisionError):
-            return  # A rule's quotient by zero is zero, unlike NumPy's.
+    rng, smooth = np.random.default_rng(draw), draw % 2
+    while True:
+        rule, text = drawn_rule(rng, smooth=smooth)
+        chips, pilots = 0.3 * rng.normal(size=(2, 12, 4, 2)) @ [1, 1j], rng.choice([-1, 1], (2, 12))
+        v, wanted = (np.fft.fft(x, axis=1, norm="ortho") for x in (chips, pilots))
+        # Where a part of the first error is zero, the FFT's rounding decides a sign or a quotient.
+        bins = np.flatnonzero(smooth | (abs(wanted[0].real * wanted[0].imag) > 1e-9))
+        # NumPy refuses a quotient by zero, which is zero in a rule, and the sign of a truth value.
+        with suppress(ArithmeticError, TypeError), np.errstate(all="raise"):
+            if bins.size:
+                expected = list(trained_in_numpy(rule, v[:, bins], wanted[:, bins]))
+                break
+    detector = open_detector(small(rule, block_size=12, spreading=4, prefix=0))
+    for block, weights in enumerate(expected):
         detector.process(chips[block].ravel(), pilots[block : block + 1])
-        assert np.allclose(detector.weights, weights, rtol=1e-9, atol=1e-9), text
+        assert np.allclose(detector.weights[bins], weights, rtol=1e-9, atol=1e-9), text
 
 
 @pytest.mark.parametrize("draw", DRAWS)
