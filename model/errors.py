@@ -26,6 +26,11 @@ class ScfdeWarning(UserWarning):
     """The work goes on, but the user should know."""
 
 
+def quantity(count: int, thing: str) -> str:
+    """A count with its noun, for messages: "1 error" or "1,200 errors"."""
+    return f"{count:,} {thing}{'s' * (count != 1)}"
+
+
 def unknown(kind: str, name: str, known: Iterable[str]) -> InputError:
     """The error for a name that is not among `known`, with the nearest one that is."""
     names = list(known)

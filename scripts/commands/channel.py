@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from scfde.model.errors import InputError
+from scfde.model.errors import InputError, quantity
 from scfde.model.io.files import all_or_none, check_companion, check_outputs
 from scfde.scripts import console, figures, options
 from scfde.scripts.given import Given
@@ -75,7 +75,7 @@ def command(
         console.print_json(result)
         return
     rows = [[LABELS[name], *(f"{v:.2f}" for v in row.values())] for name, row in summary.items()]
-    title = f"{settings.channel}: {count} realisation{'s' * (count > 1)} at 8 GHz"
+    title = f"{settings.channel}: {quantity(count, 'realisation')} at 8 GHz"
     console.print_table(["", "mean", "deviation", "least", "most"], rows, title)
 
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from scfde.model.errors import CheckError
+from scfde.model.errors import CheckError, quantity
 from scfde.model.io.files import all_or_none, check_outputs
 from scfde.model.own.algorithm import spelled
 from scfde.model.settings import core_name
@@ -123,8 +123,7 @@ def _present(results: list["Comparison"], out: Path, as_json: bool) -> None:
 
 def _title(result: "Comparison") -> str:
     s = result.case.settings
-    users = f"{s.users} user{'s' * (s.users > 1)}"
-    link = f"{users}, {s.snr_db:g} dB, one draw of {s.channel}"
+    link = f"{quantity(s.users, 'user')}, {s.snr_db:g} dB, one draw of {s.channel}"
     return f"N = {s.block_size}, Nc = {s.spreading}, {link}"
 
 

@@ -5,6 +5,7 @@ from pathlib import Path
 import click
 
 from scfde.model.algorithms import ALGORITHMS
+from scfde.model.errors import quantity
 from scfde.scripts import console, figures, options
 from scfde.scripts.given import Given
 from scfde.studies import plots
@@ -50,6 +51,7 @@ def command(
     seen = train_one(settings, given.engine(engine.lower(), settings), train, test, seed, draw)
     tally = seen.tally
     facts = {"bits": tally.bits, "errors": tally.errors, "ber": tally.ber, "sinr_db": tally.sinr_db}
-    console.note(f"{tally.errors:,} errors in {tally.bits:,} bits, SINR {tally.sinr_db:.2f} dB")
+    errors = quantity(tally.errors, "error")
+    console.note(f"{errors} in {tally.bits:,} bits, SINR {tally.sinr_db:.2f} dB")
     figure = plots.detector.detector_figure(seen, width, title)
     figures.save(figure, out, as_json, "view", settings=seen.conditions, **facts)

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING
 
 from scfde.model.algorithms import TABLE
+from scfde.model.errors import quantity
 from scfde.model.settings import Settings
 from scfde.model.tally import Tally
 
@@ -50,7 +51,7 @@ def failure_warnings(records: Iterable["Record"]) -> Iterator[str]:
             if hit := [record for record in own if getattr(record, field)]:
                 failed = sum(getattr(record, field) for record in hit)
                 draws = sum(record.realizations for record in hit)
-                points = f"{len(hit)} point{'s' * (len(hit) > 1)}"
+                points = quantity(len(hit), "point")
                 yield (
                     f"{name} {verb} in {failed:,} of the {draws:,} draws of {points}, "
                     f"and their errors are in the BER; {advice}"

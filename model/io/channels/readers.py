@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from scfde.model.arrays import Complex, Real
-from scfde.model.errors import InputError
+from scfde.model.errors import InputError, quantity
 from scfde.model.io.channels import decaranging, sources
 from scfde.model.io.channels.alignment import first_paths, only_noise
 from scfde.model.io.channels.measurement import (
@@ -95,17 +95,13 @@ def _load(reading: FileReading) -> Measurement:
 def _described(reading: FileReading, measurement: Measurement) -> str:
     if isinstance(measurement, Sampled):
         count, length = measurement.taps.shape
-        each = f"{_counted(length, 'tap')} at {measurement.rate / 1e9:.4g} GHz"
+        each = f"{quantity(length, 'tap')} at {measurement.rate / 1e9:.4g} GHz"
     else:
         count, lengths = len(measurement), {len(paths.gains) for paths in measurement}
-        each = ("up to " if len(lengths) > 1 else "") + _counted(max(lengths), "path")
+        each = ("up to " if len(lengths) > 1 else "") + quantity(max(lengths), "path")
     topics = ("layout", "gains", "phases", "delays")
     facts = ", ".join(reading.facts[topic] for topic in topics if topic in reading.facts)
-    return f"read {reading.path.name} as {_counted(count, 'response')} of {each}: {facts}"
-
-
-def _counted(count: int, thing: str) -> str:
-    return f"{count} {thing}{'s' * (count != 1)}"
+    return f"read {reading.path.name} as {quantity(count, 'response')} of {each}: {facts}"
 
 
 def _from_samples(reading: FileReading, sampled: Sampled) -> list[Complex]:
