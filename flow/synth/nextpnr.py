@@ -29,7 +29,7 @@ _PINS = {"CABGA381": 205, "CABGA554": 259, "CABGA756": 365}
 class Target:
     """The part, the clock to aim at, and the placer's seed. `lpf` is the text of pin constraints.
 
-    Without constraints the ports go to any pins. Inputs that do not fit come from shift registers.
+    Without constraints the ports go to any pins or, if they are too many, to registers.
     """
 
     package: str = "CABGA756"

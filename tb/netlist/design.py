@@ -1,7 +1,6 @@
 """The netlist that goes to nextpnr, as Verilog with the ports of its design."""
 
 import json
-import re
 from collections import Counter
 from copy import deepcopy
 from pathlib import Path
@@ -10,6 +9,7 @@ from typing import Any
 from scfde.flow.builds import Design
 from scfde.flow.synth import Target
 from scfde.flow.synth.floorplan import FLIP_FLOP
+from scfde.flow.synth.harness import HARNESS, lut
 from scfde.flow.synth.netlist import prepare
 from scfde.flow.synth.nextpnr import check_fit, package_pins
 from scfde.flow.synth.yosys import resources, synthesize
@@ -72,15 +72,11 @@ def _nets(ports: dict[str, Any], cells: dict[str, Any]) -> list[int]:
 
 
 def _bypass_harness(module: dict[str, Any], ports: dict[str, Any]) -> None:
-    """Give the module its `ports` again, in place of the shift registers of `fit_ports`."""
+    """Give the module its `ports` again, in place of the registers of `fit_ports`."""
     cells = module["cells"]
-    for port in (port for port in ports if ports[port] != module["ports"][port]):
-        stages = filter(None, (re.fullmatch(rf"{port}_shift(\d+)(_COPY\d+)*", n) for n in cells))
-        for stage in list(stages):
-            bit, (q,) = ports[port]["bits"][int(stage[1])], cells.pop(stage[0])["connections"]["Q"]
-            if q != bit:  # A copy of a stage becomes a wire.
-                pins = {"A": [bit], "B": ["0"], "C": ["0"], "D": ["0"], "Z": [q]}
-                directions = dict.fromkeys("ABCD", "input") | {"Z": "output"}
-                wire = {"type": "LUT4", "parameters": {"INIT": "10"}, "connections": pins}
-                cells[stage[0]] = wire | {"port_directions": directions}
+    harness = {name: cells.pop(name) for name in list(cells) if name.startswith(HARNESS)}
+    for name, cell in harness.items():
+        if "_COPY" in name:  # A copy of an input's register becomes a wire.
+            original = harness[name.partition("_COPY")[0]]
+            cells[name] = lut("10", original["connections"]["Q"], *cell["connections"]["Q"])
     module["ports"] = ports

@@ -2,6 +2,7 @@ import json
 import re
 import shutil
 from collections import Counter
+from copy import deepcopy
 
 import numpy as np
 import pytest
@@ -21,6 +22,7 @@ from scfde.flow.synth import (
     yosys,
 )
 from scfde.flow.synth.floorplan import FLIP_FLOP
+from scfde.flow.synth.harness import fit_ports
 from scfde.flow.synth.nextpnr import check_fit
 from scfde.flow.synth.replicate import replicate_operands
 from scfde.flow.synth.yosys import synthesize
@@ -108,10 +110,32 @@ def test_a_driver_of_many_loads_is_copied_for_each_cluster_of_them(module, monke
     assert max(max(counts.values()) for counts in shared) == 3
 
 
-def test_inputs_past_the_pins_come_from_a_shift_register(design, monkeypatch):
+def test_the_harness_joins_every_port_and_leaves_the_design_alone(module):
+    before = deepcopy(module)
+    fit_ports(module, 26)
+    assert module == before
+    fit_ports(module, 25)
+    assert before["cells"].items() <= module["cells"].items()
+    sources = {
+        cell["connections"][output][0]: [cell["connections"][pin][0] for pin in inputs]
+        for name, cell in module["cells"].items()
+        if name not in before["cells"]
+        for output, *inputs in [("Q", "DI") if cell["type"] == FLIP_FLOP else "ZAB"]
+    }
+
+    def behind(bit):
+        return {bit}.union(*map(behind, sources.get(bit, ())))
+
+    (first,), (last,) = (module["ports"][f"harness_{end}"]["bits"] for end in ("in", "out"))
+    bits = {name: port["bits"] for name, port in before["ports"].items()}
+    assert all(first in behind(bit) for bit in bits["x"] + bits["k"] + bits["rst"])
+    assert set(bits["y"]) <= behind(last)
+
+
+def test_a_design_with_too_many_ports_is_routed_on_three_pins(design, monkeypatch):
     monkeypatch.setitem(nextpnr._PINS, "CABGA381", 20)
     log = (route(design, Target("CABGA381")).folder / "nextpnr.log").read_text()
-    assert re.search(r"TRELLIS_IO: +19/", log)
+    assert re.search(r"TRELLIS_IO: +3/", log)
     assert "Max frequency for clock '$glbnet$" in log
 
 
