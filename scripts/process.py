@@ -29,6 +29,31 @@ def stopping_cleanly() -> Iterator[None]:
                 if signal.getsignal(number) == signal.SIG_DFL:
                     signal.signal(number, stop)
                     stack.callback(signal.signal, number, signal.SIG_DFL)
+            stack.enter_context(_repeating_lost_signals())
+        yield
+
+
+@contextmanager
+def _repeating_lost_signals() -> Iterator[None]:
+    """Send a signal again if its exception fell into a finalizer or a callback from C.
+
+    Python drops an exception there, and the command would go on. Numba runs many of both.
+    """
+    earlier, main_thread = sys.unraisablehook, threading.get_ident()
+
+    def hook(lost: "sys.UnraisableHookArgs") -> None:
+        if not isinstance(lost.exc_value, KeyboardInterrupt):
+            earlier(lost)
+            return
+        number = getattr(lost.exc_value, "number", signal.SIGINT)
+        # Sent at once, it would be lost again, in this hook.
+        timer = threading.Timer(0.05, signal.pthread_kill, (main_thread, number))
+        stack.callback(timer.cancel)
+        timer.start()
+
+    with ExitStack() as stack:
+        stack.callback(setattr, sys, "unraisablehook", earlier)
+        sys.unraisablehook = hook
         yield
 
 

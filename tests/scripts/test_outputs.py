@@ -122,6 +122,31 @@ def test_sigterm_leaves_no_scratch_file(tmp_path):
     assert (process.returncode, list(tmp_path.iterdir())) == (128 + signal.SIGTERM, [])
 
 
+STOPPED_IN_A_FINALIZER = """
+import signal, sys, time
+from scfde.scripts import main
+
+class Garbage:
+    def __del__(self):
+        signal.raise_signal(int(sys.argv[1]))
+
+def work():
+    Garbage()
+    time.sleep(20)
+
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
+main.cli.get_command(None, "doctor").callback = lambda **_: work()
+sys.exit(main.main(["doctor"]))
+"""
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_that_lands_in_a_finalizer_still_stops_the_command(number):
+    line = [sys.executable, "-c", STOPPED_IN_A_FINALIZER, str(number.value)]
+    done = subprocess.run(line, capture_output=True, text=True)
+    assert (done.returncode, done.stderr.strip()) == (128 + number, "scfde: stopped: interrupted")
+
+
 def test_file_names_need_not_be_utf8(shell, monkeypatch):
     # A worker of xdist dies if the log that pytest captures at the root holds such a name.
     monkeypatch.setattr(logging.getLogger(), "handlers", [])
