@@ -12,6 +12,7 @@ import scfde
 from scfde import Engine, Format, Formats, InputError, Link, Plan, Pool, Settings, run_study, sweep
 from scfde.fixedpoint.limits import checked_formats
 from scfde.flow.builds.core import full_rate_interval
+from scfde.model.errors import ScfdeWarning
 from scfde.model.tally import Tally
 from scfde.rtl.bus.registers import fingerprint
 from scfde.rtl.core import Core
@@ -136,8 +137,8 @@ def test_each_parameter_sweeps_the_algorithms_that_have_it():
         channel="awgn",
         snr_db=30,
     )
-    with Pool(1) as pool:
-        plan = Plan(realizations=2, train=20, test=2, baseline="da-lms")
+    plan = Plan(realizations=2, train=20, test=2, baseline="da-lms")
+    with Pool(1) as pool, pytest.warns(ScfdeWarning, match="Scaled diverged"):
         records = run_study(trials, plan, pool).records
     assert [record.ber for record in records[:4]] == [0, 1, 1, 0]
     assert [record.swept["mu"] for record in records[3:]] == [None, 0.01, 0.02, None]
