@@ -67,12 +67,12 @@ class Driver:
     def done(self) -> bool:
         return self.sent == len(self.stimulus.payloads)
 
-    def drive(self) -> None:
+    def drive(self, clock: int) -> None:
         if self.offering:
             return
         stimulus = self.stimulus
         active = self.sent % stimulus.burst > 0 or self.rng.random() < stimulus.probability
-        self.offering = active and not self.done
+        self.offering = active and not self.done and clock % stimulus.period == 0
         if self.offering:
             self.pins.drive({self.valid: 1, self.payload: stimulus.payloads[self.sent]})
         elif self.pins.driven[self.valid]:
@@ -200,7 +200,7 @@ class StepPlayer:
     async def _clock(self, clock: int) -> bool:
         """Drive and sample the streams; return whether any of them made a transfer."""
         for driver in self.drivers:
-            driver.drive()
+            driver.drive(clock)
         for monitor in self.monitors:
             monitor.drive(clock)
         await self._fall()

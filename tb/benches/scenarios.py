@@ -120,6 +120,8 @@ def sparse(sb: Scoreboard, depth: int) -> None:
         sb.send(signal(sb, [TRAIN, TRACK]), Traffic(chips=0.02))
     late = 0.3 / sb.settings.block_size
     sb.send(signal(sb, any_modes(sb, 2 * depth)), Traffic(chips=1, descriptors=late))
+    if depth > 4:
+        _admit_in_every_clock(sb)
 
 
 def blocked(sb: Scoreboard, depth: int) -> None:
@@ -188,6 +190,14 @@ def long_run(sb: Scoreboard, depth: int) -> None:
     sb.send(signal(sb, [TRAIN] * updates), FULL_RATE)
     if sb.settings.carrier_loop:
         _carrier(sb, depth)
+
+
+def _admit_in_every_clock(sb: Scoreboard) -> None:
+    """The count of updates in flight must hold when one begins in the clock that another ends."""
+    clocks = core_timing(replace(sb.settings, iterations=1), sb.formats).drain
+    sb.start(update_interval=1, iterations=1)
+    for period in range(1, clocks + sb.settings.frame_chips // sb.lanes):
+        sb.send(signal(sb, [TRAIN] * 2), replace(FULL_RATE, descriptor_period=period))
 
 
 def _restart_in_every_clock(sb: Scoreboard, beats: int) -> None:

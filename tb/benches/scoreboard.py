@@ -33,13 +33,17 @@ class Blocks:
 
 @dataclass(frozen=True)
 class Traffic:
-    """The probability that each stream moves in a clock, and that a frame starts in lane 0."""
+    """The probability that each stream moves in a clock, and that a frame starts in lane 0.
+
+    The output waits in the clocks of `blocked`. Descriptors come at multiples of their period.
+    """
 
     chips: float = 0.8
     descriptors: float = 0.3
     symbols: float = 0.8
     padding: float = 0.25
     blocked: range = range(0)
+    descriptor_period: int = 1
 
 
 FULL_RATE = Traffic(chips=1, descriptors=1, symbols=1, padding=0)
@@ -115,9 +119,11 @@ class Scoreboard:
         table = framing.symbol_table(self._model, stream, pilots, modes, self._history)
         misframed = stream.misframed(length)
         self._cover(np.where(misframed, Mode.FROZEN, modes))
+        descriptors = framing.descriptor_table(pilots, modes)
+        orders = self._stimulus("orders", descriptors, traffic.descriptors)
         stimuli = [
             self._stimulus("chips", stream.beat_table(), traffic.chips),
-            self._stimulus("orders", framing.descriptor_table(pilots, modes), traffic.descriptors),
+            replace(orders, period=traffic.descriptor_period),
         ]
         first, width = self._blocks * size, self.settings.symbols_per_clock
         symbols = self._expect("symbols", table, group=size, first=first, width=width)

@@ -33,13 +33,14 @@ class Stimulus:
     """Payloads for an input stream.
 
     In each clock in which the stream is not valid, it becomes so with `probability`. It pauses
-    only between runs of `burst` payloads.
+    only between runs of `burst` payloads, and offers one only in every `period`-th clock.
     """
 
     port: str
     payloads: Sequence[int]
     probability: float = 1.0
     burst: int = 1
+    period: int = 1
 
 
 @dataclass(frozen=True)
