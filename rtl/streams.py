@@ -74,6 +74,7 @@ class SkidBuffer(wiring.Component):
     def __init__(self, shape: Any) -> None:
         super().__init__({"i": In(stream.Signature(shape)), "o": Out(stream.Signature(shape))})
         self._width = Shape.cast(shape).width
+        self.usage = Usage(flip_flops=2 * self._width + 2, mux_bits=self._width)
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from amaranth import Cat, Signal
-from amaranth.lib import data
+from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In
 
 from scfde.fixedpoint.formats import Format, Formats
@@ -27,7 +27,7 @@ from scfde.rtl.arithmetic.word import STATIC, ZERO, ComplexWord, Word, per_part
 from scfde.rtl.core.ports import shape, vector
 from scfde.rtl.core.rules.base import UpdateRule, fields
 from scfde.rtl.core.rules.mirror import mirror_mean
-from scfde.rtl.streams import Fifo
+from scfde.rtl.streams import Fifo, SkidBuffer
 
 LANES = 2
 # The most clocks by which β can follow α: a product, a sum and a cast.
@@ -72,7 +72,13 @@ class Cg(UpdateRule):
         super().__init__(settings, formats, "spectrum", iterations=In(4, init=settings.iterations))
         p, m, algorithm = self.pipeline, self.pipeline.m, algorithm_named(settings.algorithm)
         self.folds = min(2, self.taps)
-        self.forward(self.queued("spectrum_queue", self.spectra), self.directions)
+        # A wide core fills the chip, and leaves the queues too far from the weights to share a
+        # handshake with them.
+        directions, steps, buffering = self.directions, self.steps, 0
+        if settings.symbols_per_clock > 1:
+            directions = self._buffered("direction_buffer", directions)
+            steps, buffering = self._buffered("step_buffer", steps), SkidBuffer.latency
+        self.forward(self.queued("spectrum_queue", self.spectra), directions)
         self._beats = self.bins // LANES
         self._valid = Word.flag(Signal(name="active"))
         self._first, self._final = Signal(name="first", init=1), Signal(name="final")
@@ -87,14 +93,20 @@ class Cg(UpdateRule):
                 lanes.append(self._lane(*given, samples))
         with p.carrying(BinOrder([0], iterates=True)):
             ready = self._coefficients(lanes)
-        sent = self._send_steps(lanes, geared=algorithm.geared)
+        sent = self._send_steps(lanes, steps, geared=algorithm.geared)
         self._sequence([errors, powers], ready, sent)
         with m.If(sent.value):
             m.d.sync += [self._alpha.eq(0), self._beta.eq(0)]
         p.tally(flip_flops=len(self._alpha) + len(self._beta))
 
         passes = settings.iterations * (ready.time + self._beats) - (self._beats - 1)
-        self.latency = self.bins - 1 + Fifo.latency + passes + sent.time + Fifo.latency
+        self.latency = self.bins - 1 + Fifo.latency + passes + sent.time + Fifo.latency + buffering
+
+    def _buffered(self, name: str, output: Any) -> Any:
+        """A stream that drives an output of the rule through a skid buffer."""
+        buffer = self.pipeline.include(name, SkidBuffer(output.payload.shape()))
+        self.forward(buffer.o, output)
+        return wiring.flipped(buffer.i)
 
     def _cast(self, x: Word, signal: str, valid: Word) -> Word:
         return cast(self.pipeline, x, self.formats[signal], valid, signal)
@@ -208,7 +220,7 @@ class Cg(UpdateRule):
                 m.d.sync += register.eq(word.value)
         return p.at(done, alpha.time)
 
-    def _send_steps(self, lanes: list[_Lane], *, geared: bool) -> Word:
+    def _send_steps(self, lanes: list[_Lane], output: Any, *, geared: bool) -> Word:
         """Queue the final s; returns the flag of its last beat."""
         p, m, fmt = self.pipeline, self.pipeline.m, self.formats["step"]
         valid = Word.flag(self._valid.value & self._final)
@@ -221,11 +233,11 @@ class Cg(UpdateRule):
         fifo = self.fifo("step_queue", vector(fmt, LANES), LANES)
         sent = self._last(valid, p.send(fifo.i, valid, *fields(fifo.i.payload, steps)))
 
-        lane = p.count(Word.flag(self.steps.valid & self.steps.ready), LANES).value
+        lane = p.count(Word.flag(output.valid & output.ready), LANES).value
         m.d.comb += [
-            self.steps.valid.eq(fifo.o.valid),
-            self.steps.payload.eq(fifo.o.payload[lane]),
-            fifo.o.ready.eq(self.steps.ready & lane),
+            output.valid.eq(fifo.o.valid),
+            output.payload.eq(fifo.o.payload[lane]),
+            fifo.o.ready.eq(output.ready & lane),
             next_gear.eq(sent.value),
         ]
         return sent
