@@ -15,7 +15,7 @@ import click
 from scfde import __version__
 from scfde.model.errors import CheckError, ScfdeError
 from scfde.model.io.files import guarding
-from scfde.scripts.process import forgiving_streams, stopping_cleanly
+from scfde.scripts.process import forgiving_streams, release_quietly, stopping_cleanly
 from scfde.scripts.typed import note_options
 
 # Listed here so that `scfde --help` imports none of them.
@@ -110,6 +110,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             _say("error", f"{error}; free some space" if full else error)
         except click.Abort as abort:
             _say("stopped", "interrupted")
+            release_quietly(abort)
             return 128 + getattr(abort.__cause__, "number", signal.SIGINT)
     return 2
 

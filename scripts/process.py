@@ -1,9 +1,11 @@
 """The command as a process: it outlives its reader, and cleans up when it is told to stop."""
 
+import gc
 import os
 import signal
 import sys
 import threading
+import traceback
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, redirect_stderr, redirect_stdout
 from typing import Any, TextIO, cast
@@ -55,6 +57,18 @@ def _repeating_lost_signals() -> Iterator[None]:
         stack.callback(setattr, sys, "unraisablehook", earlier)
         sys.unraisablehook = hook
         yield
+
+
+def release_quietly(interrupt: BaseException | None) -> None:
+    """Free what the interrupted code held. An object left half built may fail in its finalizer."""
+    earlier, sys.unraisablehook = sys.unraisablehook, lambda _: None
+    try:
+        while interrupt:
+            traceback.clear_frames(interrupt.__traceback__)
+            interrupt = interrupt.__context__
+        gc.collect()
+    finally:
+        sys.unraisablehook = earlier
 
 
 @contextmanager

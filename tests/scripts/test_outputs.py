@@ -130,9 +130,18 @@ class Garbage:
     def __del__(self):
         signal.raise_signal(int(sys.argv[1]))
 
+class HalfBuilt:
+    def __init__(self):
+        self.cycle = self
+        time.sleep(20)
+        self.handle = None
+
+    def __del__(self):
+        del self.handle
+
 def work():
     Garbage()
-    time.sleep(20)
+    HalfBuilt()
 
 signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
 main.cli.get_command(None, "doctor").callback = lambda **_: work()
@@ -141,7 +150,7 @@ sys.exit(main.main(["doctor"]))
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
-def test_a_signal_that_lands_in_a_finalizer_still_stops_the_command(number):
+def test_a_signal_that_lands_in_a_finalizer_still_stops_the_command_quietly(number):
     line = [sys.executable, "-c", STOPPED_IN_A_FINALIZER, str(number.value)]
     done = subprocess.run(line, capture_output=True, text=True)
     assert (done.returncode, done.stderr.strip()) == (128 + number, "scfde: stopped: interrupted")
