@@ -86,7 +86,7 @@ mutation: venv ## plant faults in a small core, and count those that the bench c
 	$(SCFDE) verify mutation $(ARGS)
 	$(SCFDE) verify mutation $(WIDE) $(ARGS)
 
-long-test: setup ## the tests on large cores that `make test` leaves out
+long-test: setup ## the large cores and slow variants that `make test` leaves out
 	$(BIN)/pytest -m long -n $(WORKERS) $(ARGS)
 
 install-test: venv ## install from a wheel and from git outside the checkout, and run `scfde sim`

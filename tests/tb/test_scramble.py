@@ -20,10 +20,16 @@ from tests.tb.axi.test_bench import PACKETS, SMALL
 from tests.tb.small import small, wide
 
 WORK = Workload(depth=1, scenarios=["power-up", "interrupts"])
+CORES = [
+    *((name, small) for name in HARDWARE_ALGORITHMS),
+    *(
+        pytest.param(name, wide, marks=() if name in ("da-rls", "da-cg") else pytest.mark.long)
+        for name in HARDWARE_ALGORITHMS
+    ),
+]
 
 
-@pytest.mark.parametrize("size", [small, wide])
-@pytest.mark.parametrize("algorithm", HARDWARE_ALGORITHMS)
+@pytest.mark.parametrize(("algorithm", "size"), CORES)
 def test_the_core_ignores_the_noise(algorithm, size):
     settings = size(algorithm, iterations=1)
     design, counts = scrambled(core_design(settings), "rst", "restart")

@@ -73,6 +73,7 @@ def test_the_readmes_commands_route_the_netlist_of_scfde_synth(folder):
     assert "Placed 12 cells based on constraints" in log
 
 
+@pytest.mark.long
 def test_fusesoc_routes_with_the_floorplan(folder):
     yosys = require("yosys")
     if "No such command" in yosys.run("-p", "help tcl"):

@@ -64,7 +64,11 @@ def test_a_block_too_short_for_a_wide_core_is_refused():
         small(symbols_per_clock=2)
 
 
-@pytest.mark.parametrize("core", [small("da-rls"), wide("da-cg-geared")], ids=["narrow", "wide"])
+@pytest.mark.parametrize(
+    "core",
+    [small("da-rls"), pytest.param(wide("da-cg-geared"), marks=pytest.mark.long)],
+    ids=["narrow", "wide"],
+)
 def test_every_scenario_with_the_carrier_loop(core):
     outcome = check(replace(core, carrier_loop=True), Workload(depth=2), "verilator")
     assert outcome.seen["another interval in training"]
