@@ -3,7 +3,6 @@
 import errno
 import importlib
 import logging
-import signal
 import sys
 import warnings
 from collections.abc import Iterator, Sequence
@@ -15,7 +14,7 @@ import click
 from scfde import __version__
 from scfde.model.errors import CheckError, ScfdeError
 from scfde.model.io.files import guarding
-from scfde.scripts.process import forgiving_streams, release_quietly, stopping_cleanly
+from scfde.scripts.process import forgiving_streams, release_quietly, signal_of, stopping_cleanly
 from scfde.scripts.typed import note_options
 
 # Listed here so that `scfde --help` imports none of them.
@@ -111,7 +110,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         except click.Abort as abort:
             _say("stopped", "interrupted")
             release_quietly(abort)
-            return 128 + getattr(abort.__cause__, "number", signal.SIGINT)
+            return 128 + signal_of(abort.__cause__)
     return 2
 
 

@@ -18,6 +18,11 @@ class StopSignal(KeyboardInterrupt):
         self.number = number
 
 
+def signal_of(interrupt: BaseException | None) -> int:
+    """The signal that raised `interrupt`."""
+    return interrupt.number if isinstance(interrupt, StopSignal) else signal.SIGINT
+
+
 @contextmanager
 def stopping_cleanly() -> Iterator[None]:
     """Raise `StopSignal` for the signals that would otherwise end the process at once."""
@@ -47,9 +52,8 @@ def _repeating_lost_signals() -> Iterator[None]:
         if not isinstance(lost.exc_value, KeyboardInterrupt):
             earlier(lost)
             return
-        number = getattr(lost.exc_value, "number", signal.SIGINT)
         # Sent at once, it would be lost again, in this hook.
-        timer = threading.Timer(0.05, signal.pthread_kill, (main_thread, number))
+        timer = threading.Timer(0.05, signal.pthread_kill, (main_thread, signal_of(lost.exc_value)))
         stack.callback(timer.cancel)
         timer.start()
 
