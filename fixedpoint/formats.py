@@ -9,7 +9,8 @@ from typing import Any, Self
 
 from scfde.fixedpoint.signals import CARRIER_LOOP, HARDWARE_ALGORITHMS, Signal, signals_of
 from scfde.model.errors import InputError, unknown
-from scfde.model.io.files import read_toml, write_text
+from scfde.model.io.files import write_text
+from scfde.model.io.text import read_toml
 from scfde.model.own.algorithm import OwnAlgorithm, own_algorithm
 from scfde.model.settings import Settings
 

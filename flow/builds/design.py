@@ -21,7 +21,7 @@ from scfde.flow.builds.verilog import readable
 from scfde.flow.builds.verilog.headers import headers
 from scfde.flow.tools import require
 from scfde.model.errors import InputError
-from scfde.model.io.files import decode
+from scfde.model.io.text import decode
 
 log = logging.getLogger(__name__)
 

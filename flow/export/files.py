@@ -10,7 +10,8 @@ import tomli_w
 from scfde.fixedpoint.formats import Formats
 from scfde.flow.export.sources import module_files
 from scfde.model.errors import InputError
-from scfde.model.io.files import HEAD_BYTES, atomic, is_input, read_toml, remove
+from scfde.model.io.files import HEAD_BYTES, atomic, is_input, remove
+from scfde.model.io.text import read_toml
 from scfde.model.own.algorithm import OwnAlgorithm
 from scfde.model.settings import RULE_DIGEST
 

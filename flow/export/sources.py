@@ -5,7 +5,7 @@ from pathlib import Path
 
 from scfde.flow.builds import Design
 from scfde.model.errors import InputError
-from scfde.model.io.files import decode
+from scfde.model.io.text import decode
 
 _PART = "// A module of {top}, written by scfde. {top}.v has the settings and formats.\n"
 _LICENCE = "// SPDX-License-Identifier: BSD-2-Clause\n\n"

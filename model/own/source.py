@@ -17,7 +17,7 @@ import cloudpickle
 
 from scfde.model.detector import Detector
 from scfde.model.errors import InputError, ScfdeError, unknown
-from scfde.model.io.files import decode
+from scfde.model.io.text import decode
 from scfde.model.own.rule import Rule
 
 _WANTED = "subclass of Detector with `detect`, or of Rule with `update`"

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from scfde.model.errors import InputError, ScfdeWarning, unknown
-from scfde.model.io.files import read_toml
+from scfde.model.io.text import read_toml
 from scfde.model.own.algorithm import names_file
 from scfde.model.settings import Settings
 

@@ -15,7 +15,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from scfde import __version__
 from scfde.model.errors import InputError
-from scfde.model.io.files import decode, write_text
+from scfde.model.io.files import write_text
+from scfde.model.io.text import decode
 
 __all__ = ["document", "load_document", "save_csv", "save_document", "soft_histogram"]
 
