@@ -2,26 +2,31 @@
 
 from collections.abc import Mapping
 from dataclasses import Field, dataclass, fields
-from typing import Any, Self
+from typing import Any, Self, cast
 
 from scfde.model.algorithms import ALGORITHMS, CORE_SETTINGS, algorithm_named
 from scfde.model.errors import InputError, unknown
 from scfde.model.fields import checked, parsed, setting
 from scfde.model.own.algorithm import OwnAlgorithm, own_algorithm
 
-__all__ = ["ALGORITHMS", "CHANNELS", "SIDE_INFO", "Settings"]
+__all__ = ["ALGORITHMS", "CHANNELS", "SIDE_INFO", "Settings", "default_training"]
 
 SIDE_INFO = ("known", "estimated", "simplified", "subspace")
-CHANNELS = (*(f"cm{number}" for number in range(1, 10)), "awgn")
+# The paper's channel is the first `PAPER_CUT` taps of `PAPER_MODEL`.
+PAPER_CHANNEL, PAPER_MODEL, PAPER_CUT = "cm2-paper", "cm2", 100
+CHANNELS = (*(f"cm{number}" for number in range(1, 10)), PAPER_CHANNEL, "awgn")
 CHANNEL_UNITS = (
     *("s", "ms", "us", "ns", "ps", "taps", "db", "power", "amplitude"),
     *("deg", "rad", "hz", "khz", "mhz", "ghz"),
 )
 # The settings that settle what a channel file leaves in doubt.
 FILE_SETTINGS = ("channel_variable", "channel_columns", "channel_units", "channel_axis")
-MAX_BLOCK_CHIPS = 16384
-PAPER_CUT = 100
+MAX_BLOCK_SIZE, MAX_BLOCK_CHIPS = 1024, 16384
+# The updates of a default training, for a stream and for a packet.
+STREAM_UPDATES, PACKET_UPDATES = 500, 100
+PACKET_BUFFER = 256
 RULE_DIGEST = "rule_digest"
+SETTINGS_FORMAT = 2  # the version of settings files
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,7 +38,7 @@ class Settings:
     """
 
     algorithm: str = setting("da-rls", "the detector", choices=ALGORITHMS)
-    block_size: int = setting(32, "N, symbols per block", least=1, most=1024)
+    block_size: int = setting(32, "N, symbols per block", least=1, most=MAX_BLOCK_SIZE)
     spreading: int = setting(8, "Nc, chips per symbol: a power of two", least=1, most=64)
     prefix: int = setting(35, "the cyclic prefix's length, chips", least=0, most=MAX_BLOCK_CHIPS)
     taps: int = setting(
@@ -45,10 +50,12 @@ class Settings:
     users: int = setting(3, "K, the number of users at the start of a run", least=1, most=64)
     snr_db: float = setting(10.0, "Eb/N0 of the wanted user, dB", least=-100, most=200)
 
-    channel: str = setting("cm2", "cm1 to cm9, awgn, or a file of impulse responses")
+    channel: str = setting(
+        PAPER_CHANNEL, "cm1 to cm9, cm2-paper, awgn, or a file of impulse responses"
+    )
     channel_rate: float = setting(8e9, "the tap rate of a channel file, Hz", least=1e6, most=1e13)
-    channel_cut: int = setting(
-        PAPER_CUT, "the channel's length in 8 GHz taps; 0 keeps all of it", least=0, most=100_000
+    channel_cut: int | None = setting(
+        None, "cut the channel after so many 8 GHz taps; 0 keeps all of it", least=0, most=100_000
     )
     chip_ns: float = setting(0.375, "the duration of a chip, ns", least=0.05, most=1000)
     rolloff: float = setting(0.5, "the roll-off of the root-raised-cosine pulse", least=0, most=1)
@@ -59,7 +66,7 @@ class Settings:
     iterations: int = setting(8, "c, the CG iterations per update", least=1, most=1000)
     update_interval: int = setting(1, "D: one block in D adapts", least=1, most=10**12)
     train_interval: int | None = setting(
-        None, "T, the update interval while training; unset means D", least=1, most=10**12
+        1, "T, the update interval while training; 0 means D", least=0, most=10**12
     )
     track: bool = setting(False, "adapt from decisions after the pilots")
     carrier_loop: bool = setting(False, "follow the carrier's phase and frequency (DA only)")
@@ -89,7 +96,10 @@ class Settings:
         1, "the width of the core's data path, 1 or 4; it changes no result", least=1, most=4
     )
     buffer_blocks: int = setting(
-        0, "the blocks that the exported core's input buffer holds", least=0, most=4096
+        cast(int, None),  # It gets its value with the other settings, in `__post_init__`.
+        "the blocks in the exported core's input buffer; unset means 256 with packets, else 0",
+        least=0,
+        most=4096,
     )
     packets: bool = setting(False, "give the exported core packet marks, a pilot RAM and an irq")
 
@@ -105,10 +115,14 @@ class Settings:
     )
 
     def __post_init__(self) -> None:
+        if self.buffer_blocks is None:
+            object.__setattr__(self, "buffer_blocks", PACKET_BUFFER if self.packets else 0)
         for spec in fields(self):
             object.__setattr__(self, spec.name, _checked(spec, getattr(self, spec.name)))
         if self.channel.lower() in CHANNELS:
             object.__setattr__(self, "channel", self.channel.lower())
+        if self.channel == PAPER_CHANNEL and self.channel_cut is not None:
+            object.__setattr__(self, "channel", PAPER_MODEL)  # The cut is the user's own.
         self._check_sizes()
         self._check_codes()
         if self.carrier_loop and not algorithm_named(self.algorithm).takes_carrier_loop:
@@ -136,6 +150,16 @@ class Settings:
     def block_rate(self) -> float:
         """Blocks per second."""
         return self.chip_rate / self.frame_chips
+
+    @property
+    def channel_model(self) -> str:
+        """Where the responses come from, before any cut: a model, "awgn" or a file."""
+        return PAPER_MODEL if self.channel == PAPER_CHANNEL else self.channel
+
+    @property
+    def kept_taps(self) -> int | None:
+        """How many of the channel's taps at 8 GHz the link keeps; None for all."""
+        return PAPER_CUT if self.channel == PAPER_CHANNEL else self.channel_cut or None
 
     @property
     def intervals(self) -> tuple[int, int]:
@@ -222,6 +246,16 @@ class Settings:
 
 def _checked(spec: Field[Any], value: object) -> Any:
     return (spec.name == "algorithm" and own_algorithm(value)) or checked(spec, value)
+
+
+def default_training(settings: Settings) -> int:
+    """The pilot blocks that give 500 updates, or 100 for a packet, at the training interval.
+
+    >>> default_training(Settings()), default_training(Settings(train_interval=29))
+    (500, 14500)
+    """
+    updates = PACKET_UPDATES if settings.packets else STREAM_UPDATES
+    return updates * settings.intervals[1]
 
 
 def built_in_settings(settings: Settings) -> dict[str, Any]:

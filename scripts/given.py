@@ -13,7 +13,7 @@ from scfde.fixedpoint.signals import signals_of
 from scfde.model.algorithms import is_hardware
 from scfde.model.errors import InputError, ScfdeWarning
 from scfde.model.own.algorithm import OwnAlgorithm, names_file
-from scfde.model.settings import Settings
+from scfde.model.settings import Settings, default_training
 from scfde.scripts.effects import IGNORED, WIDTH, without_effect
 from scfde.studies.engines import Engine
 from scfde.studies.engines.plugins import AS_A_RULE, Plugin, axes_of, check_choice, resolved
@@ -38,6 +38,8 @@ class Given:
     scheduler: str | None = None
     command: str = ""
     typed: dict[str, str] = field(default_factory=dict)
+    file_training: int | None = None
+    """The default training, if the format of the --config file fixes it."""
 
     def __contains__(self, name: str) -> bool:
         return name in self.values
@@ -149,6 +151,10 @@ class Given:
         settings = self.settings()
         formats = checked_formats(settings, self.formats_of(settings.algorithm))
         return self.at_full_rate(settings, formats), formats
+
+    def default_training(self, settings: Settings) -> int:
+        """The pilot blocks of a command that was given no --train."""
+        return self.file_training or default_training(settings)
 
     def at_full_rate(self, settings: Settings, formats: Formats | None) -> Settings:
         """`settings` with the least update interval that never stalls, unless one was given."""

@@ -164,6 +164,7 @@ def _configure(ctx: click.Context, _: click.Parameter, path: Path | None) -> Non
     if path is not None:
         read = read_config(path)
         given.values = {n: _protected(n, v) for n, v in read.settings.items()} | given.values
+        given.file_training = read.default_training
         ctx.default_map = {name: _as_typed(name, value) for name, value in read.options.items()}
 
 
@@ -209,7 +210,7 @@ loop = switch("--carrier-loop", "Follow the carrier's phase and frequency; for d
 adaptation = together(
     setting("--iterations", "C", "CG iterations."),
     setting("--update-interval", "D", _INTERVAL),
-    setting("--train-interval", "T", "The same while training.", "the update interval"),
+    setting("--train-interval", "T", "The same while training; 0 means D."),
     loop,
     _gathered(
         "--track/--no-track",
@@ -227,7 +228,7 @@ sizes = together(
 width = setting("--symbols-per-clock", "1|4", "The width of the core. It changes no word.")
 core = together(algorithm(), adaptation, sizes, width, config)
 wrapper = together(
-    setting("--buffer-blocks", "B", "An input buffer of so many frames."),
+    setting("--buffer-blocks", "B", "An input buffer of so many frames.", "256 with --packets"),
     switch("--packets", "Add the start-of-packet mark, a pilot RAM and the interrupt line."),
 )
 
@@ -241,7 +242,7 @@ channel_file = together(
     setting("--channel-axis", "rows|columns", "Whether its responses are rows or columns."),
 )
 channel = together(
-    setting("--channel", "NAME|FILE", "cm1 … cm9, awgn, or a file of impulse responses."),
+    setting("--channel", "NAME|FILE", "cm1 … cm9, cm2-paper, awgn, or a file of responses."),
     channel_file,
 )
 link = together(snr, users, channel)

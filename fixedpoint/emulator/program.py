@@ -55,10 +55,11 @@ class Program:
         check_link(settings, layout)
         link = Link(settings, seed, realization)
         taps = link.gain * link.channel.chip_taps()[0]
-        if len(taps) > layout.taps:
+        taps, beyond = taps[: layout.taps], taps[layout.taps :]
+        if np.linalg.norm(beyond) > 1e-3 * np.linalg.norm(taps):  # more than the table's rounding
             raise InputError(
-                f"the channel lasts {len(taps)} chips and the emulator holds {layout.taps}; "
-                "raise taps or lower channel_cut"
+                f"the channel lasts {len(taps) + len(beyond)} chips and the emulator holds "
+                f"{layout.taps}; raise taps, or cut the channel with channel_cut"
             )
         seeds = generator(seed, realization, Stream.NOISE).bit_generator.random_raw(
             (layout.generators, SEED_WORDS)

@@ -13,7 +13,7 @@ from scfde.model.errors import InputError
 from scfde.model.io.files import HEAD_BYTES, atomic, is_input, remove
 from scfde.model.io.text import read_toml
 from scfde.model.own.algorithm import OwnAlgorithm
-from scfde.model.settings import RULE_DIGEST
+from scfde.model.settings import RULE_DIGEST, SETTINGS_FORMAT
 
 _SETTINGS = "# The settings of {top}, for --config.\n"
 
@@ -42,6 +42,8 @@ def write_folder(
         remove(path)
     settings, words = folder / f"{prefix}settings.toml", folder / f"{prefix}formats.toml"
     values = {**values, "formats": words.name}
+    if "train_interval" in values:
+        values["train_interval"] = values["train_interval"] or 0  # TOML has no None.
     if isinstance(own := formats.algorithm, OwnAlgorithm):
         values["algorithm"] = f"{top}_rule.py:{own}"
         del values[RULE_DIGEST]
@@ -49,7 +51,7 @@ def write_folder(
             files = {**files, f"{top}_rule.py": own.source.code}
     if not (is_input(settings) and _says(read_toml(settings), values)):
         check_own(settings, b"# The settings of ")
-        table = {"format": 1} | {name: v for name, v in values.items() if v is not None}
+        table = {"format": SETTINGS_FORMAT} | {n: v for n, v in values.items() if v is not None}
         _write(settings, _SETTINGS.format(top=top) + tomli_w.dumps(table))
     if not (is_input(words) and Formats.load(words, formats.algorithm) == formats):
         formats.save(words, f"The formats of {top}, for --formats.")

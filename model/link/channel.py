@@ -3,6 +3,7 @@
 import functools
 import math
 from collections.abc import Callable
+from pathlib import Path
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -11,13 +12,19 @@ from scfde.model.arrays import Complex, Real
 from scfde.model.errors import InputError
 from scfde.model.link import ieee
 from scfde.model.link.pulse import SPAN, raised_cosine, root_raised_cosine
-from scfde.model.link.source import impulse_response
+from scfde.model.link.source import channel_count, file_state, impulse_response
 from scfde.model.link.streams import Stream, generator
-from scfde.model.settings import PAPER_CUT, Settings
+from scfde.model.settings import FILE_SETTINGS, MAX_BLOCK_CHIPS, MAX_BLOCK_SIZE, PAPER_CUT, Settings
 
 __all__ = ["Channel"]
 
 MAX_CHIPS = 1 << 16
+LATE_ENERGY = 1e-3  # the share of a channel's energy that may follow the prefix unremarked
+_MODEL_DRAWS, _FILE_DRAWS = 50, 2000  # the most that the remark looks at
+_SHAPING = (
+    *("channel", "channel_rate", "channel_cut", *FILE_SETTINGS, "chip_ns", "rolloff", "taps"),
+    *("block_size", "spreading", "prefix", "oversampling", "timing_offset"),
+)
 _DENSE_ENTRIES = 1 << 16  # a larger pulse matrix is kept only near its diagonal
 _BAND = 32  # chips on either side of a path, in that case
 
@@ -25,16 +32,17 @@ _BAND = 32  # chips on either side of a path, in that case
 class Channel:
     """The paths c[k] of one realisation as the receiver sees them: h[l] = Σ c[k]·RC(l − t_k).
 
-    The paper's link keeps lags 0 to L − 1. The waveform-level link and a timing offset keep the
-    pulses' tails too, so that their first `lead` taps come before lag 0. The scale is such that
-    ‖h‖ = 1 in block 0 with perfect timing.
+    h starts at lag 0 and is as long as it needs to be, except that a channel cut to the paper's
+    length or less has the paper's L taps. The waveform-level link and a timing offset keep the
+    pulses' leading tails too, so that their first `lead` taps come before lag 0. The scale is such
+    that ‖h‖ = 1 in block 0 with perfect timing.
     """
 
     def __init__(self, settings: Settings, seed: int = 0, realization: int = 0) -> None:
         self.settings = settings
         taps, rate = impulse_response(settings, seed, realization)
-        if settings.channel_cut:
-            taps = taps[: math.ceil(settings.channel_cut * rate / ieee.RATE - 1e-9)]
+        if settings.kept_taps:
+            taps = taps[: math.ceil(settings.kept_taps * rate / ieee.RATE - 1e-9)]
         self._paths = taps
         self._spacing = settings.chip_rate / rate
         self.lead, self._length = self._window()
@@ -42,7 +50,7 @@ class Channel:
         if not 0 < energy < math.inf:
             raise InputError(
                 f"channel {realization} of {settings.channel} has no energy in its first taps; "
-                "start it at its first arrival, or set channel_cut to 0"
+                "start it at its first arrival, or raise channel_cut"
             )
         self._paths = taps / energy
         if settings.doppler_hz:
@@ -61,17 +69,24 @@ class Channel:
         taps = self._sampled(root_raised_cosine, factor, offset, self._paths_in(first, count))
         return taps / math.sqrt(factor)
 
+    def energy_after(self) -> Real:
+        """The share of the energy of h in block 0 that comes after lag 0, after lag 1, …"""
+        power = np.abs(self.chip_taps()[0]) ** 2
+        return np.asarray(1 - np.cumsum(power)[self.lead :] / power.sum())
+
     def _window(self) -> tuple[int, int]:
         """How many chip taps come before lag 0, and how many there are in all."""
         settings = self.settings
         extent = math.floor((len(self._paths) - 1) * self._spacing + 1e-9) + 1
         tails = settings.oversampling > 1 or settings.timing_offset != 0
-        if not tails and 0 < settings.channel_cut <= PAPER_CUT:
+        if not tails and settings.kept_taps and settings.kept_taps <= PAPER_CUT:
             return 0, settings.taps
         if extent > MAX_CHIPS:
-            raise InputError(f"the channel is over {MAX_CHIPS} chips long; lower channel_cut")
+            raise InputError(f"the channel is over {MAX_CHIPS} chips long; set channel_cut")
         if not tails:
-            return 0, max(settings.taps, extent)
+            # The last path of a whole channel may lie between two chips, and ring on.
+            ringing = 0 if settings.kept_taps or len(self._paths) == 1 else SPAN
+            return 0, max(settings.taps, extent + ringing)
         lead = SPAN + math.ceil(abs(settings.timing_offset))
         return lead, extent + 2 * lead
 
@@ -89,6 +104,38 @@ class Channel:
         grid = (offset - self.lead, self._length * factor, factor)
         matrix = _pulse_matrix(pulse, self.settings.rolloff, grid, (paths.shape[1], self._spacing))
         return np.ascontiguousarray((matrix @ paths.T).T)
+
+
+def prefix_shortfall(settings: Settings) -> str | None:
+    """Say how much of the channel outlasts the prefix, and which prefix would hold it.
+
+    It speaks of the mean over the channel's first draws, so that it is the same for all of them.
+    """
+    shaping = {name: getattr(settings, name) for name in _SHAPING}
+    late = _mean_energy_after(Settings.from_dict(shaping), file_state(settings))
+    needed = int(np.count_nonzero(late > LATE_ENERGY))
+    if needed <= settings.prefix:
+        return None
+    cure = f"--prefix {needed}"
+    if needed > settings.block_chips:
+        size = 1 << (math.ceil(needed / settings.spreading) - 1).bit_length()
+        fits = size <= MAX_BLOCK_SIZE and size * settings.spreading <= MAX_BLOCK_CHIPS
+        cure += f" with --block-size {size}" if fits else ", which is longer than any block,"
+    return (
+        f"the channel outlasts the prefix of {settings.prefix} chips, so blocks interfere: "
+        f"{100 * late[settings.prefix]:.2g} % of the energy of {Path(settings.channel).name} comes "
+        f"later, and {cure} would hold {100 * (1 - LATE_ENERGY):g} %"
+    )
+
+
+@functools.lru_cache(maxsize=64)
+def _mean_energy_after(settings: Settings, state: tuple[int, ...]) -> Real:
+    draws = min(channel_count(settings) or _MODEL_DRAWS, _FILE_DRAWS)
+    each = [Channel(settings, 0, draw).energy_after() for draw in range(draws)]
+    total = np.zeros(max(map(len, each)))
+    for late in each:
+        total[: len(late)] += late
+    return total / draws
 
 
 @functools.lru_cache(maxsize=8)

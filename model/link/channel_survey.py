@@ -65,7 +65,7 @@ def response_at_8ghz(settings: Settings, seed: int = 0, realization: int = 0) ->
         taps = resample_poly(taps, ratio.numerator, ratio.denominator)
     if not 0 < (norm := np.linalg.norm(taps)) < math.inf:
         raise InputError(f"channel {realization} of {settings.channel} has no finite energy")
-    return np.asarray(taps if settings.channel in MODELS else taps / norm)
+    return np.asarray(taps if settings.channel_model in MODELS else taps / norm)
 
 
 @dataclass(frozen=True)
@@ -111,13 +111,13 @@ def survey(
     seed: int = 0,
     progress: Callable[[float, float], None] | None = None,
 ) -> ChannelSurvey:
-    """Describe the channels that a study with this seed uses, before `channel_cut` applies."""
+    """Describe the channels that a study with this seed uses, before any cut."""
     if not 1 <= realizations <= MAX_REALIZATIONS:
         raise InputError(f"realizations must be from 1 to {MAX_REALIZATIONS}, not {realizations}")
     rows, profile = [], np.zeros(1)
     for realization in range(realizations):
-        if settings.channel in MODELS:  # Published statistics include the filters' precursor.
-            drawn = draw(settings.channel, generator(seed, realization, Stream.CHANNEL))
+        if settings.channel_model in MODELS:  # Published statistics include the precursor.
+            drawn = draw(settings.channel_model, generator(seed, realization, Stream.CHANNEL))
             record, start, taps = drawn.taps, drawn.first_arrival, drawn.from_first_arrival
         else:
             record = taps = response_at_8ghz(settings, seed, realization)

@@ -9,7 +9,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scfde.model.arrays import Complex, Int8, Real
 from scfde.model.detector import SideInfo
 from scfde.model.errors import InputError, ScfdeWarning
-from scfde.model.link.channel import Channel
+from scfde.model.link.channel import LATE_ENERGY, Channel, prefix_shortfall
 from scfde.model.link.kernels import SLACK, add_noise, convolve
 from scfde.model.link.pulse import SPAN, pulse_taps
 from scfde.model.link.streams import Stream, key
@@ -17,8 +17,6 @@ from scfde.model.link.transmitter import Transmitter
 from scfde.model.settings import Settings
 
 __all__ = ["Link"]
-
-_LATE_ENERGY_LIMIT = 1e-3  # of the channel's energy, after the prefix
 
 # glibc hands every freed chunk of chips back to the system, and faulting the next one in takes a
 # third of a study's time. Once it has seen one larger block freed, it keeps them. This touches no
@@ -58,9 +56,8 @@ class Link:
         self.gain = 1 / math.sqrt(power)
         self.taps = self.gain * taps
         late = taps[self.channel.lead + settings.prefix + 1 :]
-        if np.vdot(late, late).real > _LATE_ENERGY_LIMIT:
-            message = f"the channel outlasts the prefix of {settings.prefix} chips"
-            warnings.warn(f"{message}, so blocks interfere", ScfdeWarning, stacklevel=1)
+        if np.vdot(late, late).real > LATE_ENERGY and (message := prefix_shortfall(settings)):
+            warnings.warn(message, ScfdeWarning, stacklevel=1)
 
     @property
     def side_info(self) -> SideInfo:

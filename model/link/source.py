@@ -38,8 +38,8 @@ def impulse_response(settings: Settings, seed: int = 0, realization: int = 0) ->
     """The channel of one realisation. A file gives its row `realization`, wrapping round."""
     if settings.channel == "awgn":
         return Response(np.ones(1, dtype=np.complex128), ieee.RATE)
-    if settings.channel in ieee.MODELS:
-        return Response(_drawn(settings.channel, seed, realization), ieee.RATE)
+    if settings.channel_model in ieee.MODELS:
+        return Response(_drawn(settings.channel_model, seed, realization), ieee.RATE)
     measured = _measured(settings)
     return Response(measured.taps[realization % len(measured.taps)], measured.rate)
 
@@ -54,6 +54,14 @@ def how_read(settings: Settings) -> str | None:
     return None if settings.channel in CHANNELS else _measured(settings).description
 
 
+def file_state(settings: Settings) -> tuple[int, ...]:
+    """What changes when a channel file does, for the key of a cache; nothing for a model."""
+    if settings.channel in CHANNELS:
+        return ()
+    state = Path(settings.channel).stat()
+    return state.st_ino, state.st_mtime_ns, state.st_size
+
+
 @functools.lru_cache(maxsize=128)
 def _drawn(model: str, seed: int, realization: int) -> Complex:
     """Cached, because a study uses the same channel at every SNR and with every algorithm."""
@@ -65,10 +73,9 @@ def _drawn(model: str, seed: int, realization: int) -> Complex:
 def _measured(settings: Settings) -> "MeasuredChannels":
     path = Path(settings.channel)
     if not path.is_file():
-        raise InputError(f"channel {str(path)!r} is not cm1 to cm9, awgn or an existing file")
-    state = path.stat()
+        raise InputError(f"channel {str(path)!r} is no file, and none of {', '.join(CHANNELS)}")
     relevant = tuple((name, getattr(settings, name)) for name in _READ_SETTINGS)
-    return _read(path, (state.st_ino, state.st_mtime_ns, state.st_size), relevant)
+    return _read(path, file_state(settings), relevant)
 
 
 @functools.lru_cache(maxsize=4)

@@ -12,7 +12,7 @@ from scfde.fixedpoint.wrapper.meters import COUNT_BITS, error_fraction, power_fr
 from scfde.model.algorithms import ALGORITHM_CODES, OWN_CODE, algorithm_named
 from scfde.model.detector import Mode
 from scfde.model.errors import InputError
-from scfde.model.settings import Settings, built_in_settings, options_in_use
+from scfde.model.settings import Settings, built_in_settings
 from scfde.rtl.bus.buffer import has_buffer
 from scfde.rtl.bus.description import WORD_BITS, Access, Field, Register, RegisterMap
 from scfde.rtl.bus.packets import words_per_block
@@ -36,7 +36,8 @@ _TOTAL = " from the restart to the last snapshot. Wraps."
 def hardware_settings(settings: Settings) -> dict[str, Any]:
     """The settings that shape the core, or the values of its registers after a reset."""
     names = ("update_interval", "track", *algorithm_named(settings.algorithm).run_settings)
-    optional = options_in_use(settings, "train_interval", "buffer_blocks", "packets")
+    options = {n: getattr(settings, n) for n in ("train_interval", "buffer_blocks", "packets")}
+    optional = {name: value for name, value in options.items() if value}
     return built_in_settings(settings) | {n: getattr(settings, n) for n in names} | optional
 
 

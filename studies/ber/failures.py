@@ -31,7 +31,7 @@ def diverged(settings: Settings, train: int, trained: Tally, tested: Tally) -> b
     """Whether the soft symbols are large and wrong, or the zeros that follow an overflow."""
     # Users who join later can swamp a sound detector.
     seen = tested if tested.bits and not settings.joining_users else trained
-    if train <= 2 * settings.update_interval or not seen.ber > DIVERGED_BER:
+    if train <= 2 * settings.intervals[1] or not seen.ber > DIVERGED_BER:
         return False
     return not 0 < seen.energy <= DIVERGED_POWER * seen.bits
 

@@ -15,11 +15,13 @@ from typing import Any
 from scfde.model.errors import InputError, ScfdeWarning, unknown
 from scfde.model.io.text import read_toml
 from scfde.model.own.algorithm import names_file
-from scfde.model.settings import Settings
+from scfde.model.settings import PAPER_CUT, SETTINGS_FORMAT, Settings
 
 __all__ = ["Config", "read_config"]
 
-FORMAT = 1
+# What a file of format 1 means where it is silent.
+FORMAT_1_SETTINGS = {"channel_cut": PAPER_CUT, "train_interval": None}
+FORMAT_1_TRAINING = 500
 MAX_VALUES = 10_000
 ALIASES = {"snr": "snr_db", "realisations": "realizations"}
 # The options that a file may hold besides the settings, which a command ignores if it lacks them.
@@ -39,10 +41,14 @@ _DOUBTFUL_COMMA = re.compile(r"\s*(\d,[1-9]\d\d|-?\d+:\d+,\d+:\d+)\s*")
 
 @dataclass(frozen=True)
 class Config:
-    """A settings file: the values of each setting that it names, and its options of a run."""
+    """A settings file: the values of each setting that it fixes, and its options of a run.
+
+    `default_training` is None unless the file's format fixes that too.
+    """
 
     settings: dict[str, list[Any]]
     options: dict[str, Any]
+    default_training: int | None = None
 
 
 def read_config(path: Path) -> Config:
@@ -57,7 +63,11 @@ def read_config(path: Path) -> Config:
             _take(config, key, _beside(path, value) if canonical(key) in PATHS else value)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    return config
+    if config.options.pop("format", SETTINGS_FORMAT) == SETTINGS_FORMAT:
+        return config
+    meant = FORMAT_1_SETTINGS | ({"buffer_blocks": 0} if "packets" in config.settings else {})
+    silent = {name: [value] for name, value in meant.items() if name not in config.settings}
+    return Config(config.settings | silent, config.options, FORMAT_1_TRAINING)
 
 
 def _take(config: Config, key: str, value: Any) -> None:
@@ -73,7 +83,7 @@ def _take(config: Config, key: str, value: Any) -> None:
         message = f"{key} = {value!r} is read as a list, as a comma is never part of a number"
         warnings.warn(f"{message}; write an array to say so", ScfdeWarning, stacklevel=1)
     if name == "format":
-        _check_format(value)
+        config.options[name] = _format(value)
     elif name in FIELDS:
         config.settings[name] = setting_values(name, value)
     elif name in RUN_KEYS:
@@ -189,6 +199,8 @@ def _beside(config: Path, value: Any) -> Any:
     return str(config.parent / value) if file and file.is_file() else value
 
 
-def _check_format(version: Any) -> None:
-    if str(version) not in (str(FORMAT), f"{FORMAT}.0"):
-        raise InputError(f"format {version} is not the {FORMAT} that this scfde reads; upgrade it")
+def _format(version: Any) -> int:
+    number = str(version).removesuffix(".0")
+    if number not in ("1", "2"):
+        raise InputError(f"this scfde reads formats 1 and 2, not format {version}; upgrade it")
+    return int(number)

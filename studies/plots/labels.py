@@ -60,6 +60,9 @@ SPECIAL = {
     ("user", "mean"): "mean of all users",
     ("soft_bits", "0"): "unquantised decoder input",
     ("channel_cut", "0"): "whole channel",
+    ("channel_cut", "–"): "",
+    ("train_interval", "0"): "training at the update interval",
+    ("train_interval", "–"): "",
     ("other_users_db", "–"): "equal powers",
     ("interferer_db", "–"): "no interferer",
     ("formats", "none"): "",
@@ -89,7 +92,7 @@ def value_label(name: str, value: Any) -> str:
     if name in ("engine", "baseline"):
         return ENGINES.get(value, str(value))
     if name == "channel":
-        return str(value).upper() if value in CHANNELS else Path(value).name
+        return value.upper().replace("PAPER", "paper") if value in CHANNELS else Path(value).name
     return "none" if value is None or value == [] else text(value).replace(", ", "/")
 
 

@@ -45,7 +45,7 @@ def facts():
     for size in SIZES:
         for algorithm in ALGORITHMS:
             for interval, gain in ((1, 1), (3, 1), (2, 12)):
-                settings = settings_of(algorithm, size, update_interval=interval)
+                settings = settings_of(algorithm, size, update_interval=interval, train_interval=0)
                 key = f"{algorithm}, {size}, interval {interval}, gain {gain}"
                 found[key] = _detected(settings, gain)
         found[f"emulator, {size}"] = _emulated(settings_of("da-rls", size))

@@ -9,7 +9,7 @@ from scfde.model.link import Link
 from scfde.model.settings import Settings
 from scfde.scripts.main import main
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*outside the prefix")
+pytestmark = pytest.mark.filterwarnings("ignore:the channel outlasts")
 
 
 def test_saved_channels_are_those_of_a_study_and_read_back(tmp_path, capsys):

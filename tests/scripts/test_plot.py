@@ -56,13 +56,13 @@ def test_the_answers_to_further_questions_are_drawn():
     steps = found.plot(y="distribution").axes[0].lines[0].get_xydata()[1:].T.tolist()
     assert steps == [sorted(found.channels[0]["sinr_db"]), [1 / 3, 2 / 3, 1]]
     assert found.plot(x="time").legends[0].texts[-1].get_text() == "end of training"
-    assert len(found.to_pandas("channels").query("channel == 'cm2' and draw == 2")) == 4
+    assert len(found.to_pandas("channels").query("channel == 'cm2-paper' and draw == 2")) == 4
 
 
 def test_results_as_a_frame_and_in_a_notebook(results):
     frame = results.to_pandas()
     assert frame.groupby("other_users_db").ber.mean().tolist() == [r.ber for r in results.records]
-    assert set(frame.channel) == {"cm2"}
+    assert set(frame.channel) == {"cm2-paper"}
     learning = results.to_pandas("learning")
     assert learning.ber.tolist() == [ber for curve in results.learning for ber in curve["ber"]]
     marked = scfde.Results(

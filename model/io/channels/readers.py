@@ -29,7 +29,6 @@ TAP_RATE = 8e9
 TAPS_PER_CHIP = 3
 MAX_TEXT_BYTES = 1 << 28
 NARROW = 0.9  # of the chip rate
-LATE_ENERGY_LIMIT = 1e-3  # of a response's energy
 
 
 @dataclass(frozen=True)
@@ -153,13 +152,4 @@ def _note_problems(reading: FileReading, channels: MeasuredChannels) -> None:
             f"it is {channels.bandwidth / 1e9:.2f} GHz wide, narrower in bandwidth than "
             f"the link's {settings.chip_rate / 1e9:.2f} GHz, so it acts as a low-pass filter too; "
             f"--set chip_ns={1e9 / channels.bandwidth:.2g} fits the link to it"
-        )
-    seconds = settings.prefix / settings.chip_rate
-    late = channels.energy_after(seconds)
-    if late.mean() > LATE_ENERGY_LIMIT:
-        cut = settings.channel_cut / TAP_RATE
-        note = f"; the link drops what follows {1e9 * cut:.3g} ns unless you --set channel_cut=0"
-        reading.doubt(
-            f"{late.mean():.1%} of the energy falls outside the prefix of "
-            f"{1e9 * seconds:.3g} ns (at most {late.max():.1%}){note if cut else ''}"
         )

@@ -126,11 +126,12 @@ def detect(settings, frames, symbols, modes, truth):
     """Soft symbols of an adaptive algorithm. Modes: 0 frozen, 1 train on `symbols`, 2 track."""
     paper, direct = Matrices(settings), TABLE[settings.algorithm].scheme is Scheme.DA
     rule, powers, soft = Rule(settings), [], []
-    newest = (rule.w, 1.0, 1)
+    newest, next_due = (rule.w, 1.0, 1), 0
     for index, (frame, pilots, mode) in enumerate(zip(frames, symbols, modes, strict=True)):
-        due = index % settings.update_interval == 0
+        due = index == next_due
         if due:
             active = newest
+            next_due += settings.intervals[int(mode == 1)]
         z = paper.f @ frame[settings.prefix :]
         y = herm(paper.f_n) @ paper.i_e.T * z
         soft.append((y @ active[0]).real if direct else paper.sce_output(z, *active))

@@ -56,7 +56,7 @@ def test_float_follows_the_definition_in_any_chunks(algorithm, loop):
 
 @pytest.mark.parametrize("engine", ["float", "fixed"])
 def test_a_training_interval_equal_to_the_update_interval_changes_nothing(engine):
-    settings = replace(SMALL, update_interval=3)
+    settings = replace(SMALL, update_interval=3, train_interval=0)
     chips, sent = Link(settings).send(40)
     plain, given = (
         Engine(engine).open(replace(settings, train_interval=t)).process(chips, sent[:20])

@@ -49,7 +49,7 @@ def frozen_after(settings, realization, lengths):
 def test_a_row_of_the_reference_tables(snr_db, ber_factor, algorithm, iterations):
     expected = reference(snr_db, algorithm, iterations)
     users = 7 if algorithm.startswith("wl-") and snr_db == 16 else 3
-    link = {"snr_db": snr_db, "users": users, "channel": str(CHANNELS)}
+    link = {"snr_db": snr_db, "users": users, "channel": str(CHANNELS), "channel_cut": 100}
     settings = Settings(algorithm=algorithm, iterations=iterations, **link)
     sinr, ber = np.mean([list(frozen_after(settings, r, expected)) for r in range(100)], axis=0).T
     expected_sinr, expected_ber = np.array(list(expected.values())).T

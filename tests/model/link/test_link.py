@@ -1,5 +1,6 @@
 """The link: its equation, its random streams and its impairments."""
 
+import re
 import warnings
 from dataclasses import replace
 
@@ -11,6 +12,7 @@ from scipy.linalg import hadamard
 from scfde.model.detectors import open_detector
 from scfde.model.errors import InputError, ScfdeWarning
 from scfde.model.link import Link, Transmitter, pulse
+from scfde.model.link.channel import prefix_shortfall
 from scfde.model.link.kernels import add_noise
 from scfde.model.link.source import impulse_response
 from scfde.model.prediction import predict
@@ -49,14 +51,15 @@ def test_chips_are_a_linear_convolution_of_the_spread_symbols(changes):
     codes = hadamard(8)[list(settings.active_codes)] / np.sqrt(8)
     blocks = np.einsum("kbn,kp->bnp", symbols, codes).reshape(6, 256)
     sent = np.hstack([blocks[:, -settings.prefix :], blocks]).ravel()
-    paths = impulse_response(settings, seed=1).taps[: settings.channel_cut or None]
-    lags = np.arange((len(paths) + 2) // 3)[:, None] - np.arange(len(paths)) / 3
+    paths = impulse_response(settings, seed=1).taps[: settings.kept_taps]
+    lags = (
+        np.arange((len(paths) + 2) // 3 + (0 if settings.kept_taps else pulse.SPAN))[:, None]
+        - np.arange(len(paths)) / 3
+    )
     taps = pulse.raised_cosine(lags, 0.5) @ paths
     expected = np.convolve(sent, taps / np.linalg.norm(taps))[: len(sent)]
     # A long channel leaves out the pulse beyond 32 chips, where it is below 1e-5.
-    assert abs(unscaled(settings).ravel() - expected).max() < (
-        1e-8 if settings.channel_cut else 1e-3
-    )
+    assert abs(unscaled(settings).ravel() - expected).max() < (1e-8 if settings.kept_taps else 1e-3)
     assert np.array_equal(Link(settings, seed=1).send(6)[1], symbols[0])
 
 
@@ -212,3 +215,30 @@ def test_a_file_of_channels_wraps_round(tmp_path):
 def test_a_bad_seed_is_refused():
     with pytest.raises(InputError, match="seed must be a whole number"):
         Link(CLEAN, seed=-1)
+
+
+def test_only_the_papers_channel_is_cut(tmp_path):
+    paper, asked = Link(Settings()), Link(Settings(channel="cm2", channel_cut=100))
+    assert len(paper.taps) == 34
+    assert np.array_equal(paper.taps, asked.taps)
+    assert Settings(channel_cut=0).channel == "cm2"
+    for model in ("cm1", "cm2", "cm6"):
+        paths = impulse_response(Settings(channel=model)).taps
+        assert 3 * len(Link(Settings(channel=model)).taps) >= len(paths) > 300
+
+
+def test_a_late_last_path_keeps_all_its_energy(tmp_path):
+    """It lies a third of a chip past lag 60, where its pulse reaches the lags after it."""
+    np.save(tmp_path / "late.npy", np.r_[1.0, np.zeros(180), 1.0])
+    power = abs(Link(Settings(channel=str(tmp_path / "late.npy"))).taps) ** 2
+    alone = (pulse.raised_cosine(np.arange(-30, 30) - 1 / 3, 0.5) ** 2).sum()
+    assert power[30:].sum() / power[0] == pytest.approx(alone, rel=1e-3)
+
+
+def test_the_prefix_that_the_warning_names_holds_the_channel():
+    with pytest.warns(ScfdeWarning, match="outlasts the prefix of 35") as caught:
+        Link(Settings(channel="cm2"))
+    advice = re.search(r"--prefix (\d+) with --block-size (\d+)", str(caught[0].message))
+    held = Settings(channel="cm2", prefix=int(advice[1]), block_size=int(advice[2]))
+    assert prefix_shortfall(held) is None
+    assert prefix_shortfall(replace(held, prefix=held.prefix - 1))

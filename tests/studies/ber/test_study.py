@@ -118,7 +118,7 @@ def test_any_setting_can_be_swept(tmp_path):
     rows = list(csv.DictReader((tmp_path / "ber.csv").read_text().splitlines()))
     assert [r["forgetting"] for r in saved["records"]] == [0.8, 0.8, 1, 1]
     assert [int(row["errors"]) for row in rows] == [r.errors for r in results.records]
-    assert (rows[1]["codes"], rows[1]["seed"], rows[1]["channel"]) == ("5 3 6", "0", "cm2")
+    assert (rows[1]["codes"], rows[1]["seed"], rows[1]["channel"]) == ("5 3 6", "0", "cm2-paper")
     assert rows[0]["version"] == saved["version"]
 
 

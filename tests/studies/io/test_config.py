@@ -1,6 +1,7 @@
 import pytest
 
 from scfde.model.errors import InputError, ScfdeWarning
+from scfde.model.settings import default_training
 from scfde.studies.io.config import combinations, read_config, setting_values
 
 
@@ -54,8 +55,8 @@ def test_a_file_as_people_save_it(tmp_path, encoding):
     ("text", "cause"),
     [
         ("forgeting = 0.9", "did you mean 'forgetting'"),
-        ("format = 2\nnovelty = 1", "upgrade"),
-        ("novelty = 1\nformat = 2", "upgrade"),
+        ("format = 3\nnovelty = 1", "upgrade"),
+        ("novelty = 1\nformat = 3", "upgrade"),
         ("snr = 1\n[link]\nsnr_db = 2", "given twice"),
         ("# nothing", "no settings"),
         ("seed = ''", "seed is empty"),
@@ -80,3 +81,28 @@ def test_a_comma_that_may_belong_to_a_number_is_pointed_out(tmp_path, text):
     (file := tmp_path / "study.toml").write_text(text)
     with pytest.warns(ScfdeWarning, match="is read as a list"):
         read_config(file)
+
+
+def read_settings(tmp_path, text):
+    (file := tmp_path / "study.toml").write_text(text)
+    config = read_config(file)
+    (settings,) = combinations(config.settings)
+    return settings, config.default_training or default_training(settings)
+
+
+CORE = "channel = 'cm4'\nupdate_interval = 8\npackets = true\n"
+
+
+def test_format_1_keeps_its_cut_its_training_and_its_buffer(tmp_path):
+    settings, training = read_settings(tmp_path, f"{CORE}format = 1")
+    assert (settings.kept_taps, settings.intervals, settings.buffer_blocks) == (100, (8, 8), 0)
+    assert training == 500
+    stated, _ = read_settings(tmp_path, f"{CORE}format = 1\nchannel_cut = 0\ntrain_interval = 2")
+    assert (stated.kept_taps, stated.intervals) == (None, (8, 2))
+
+
+@pytest.mark.parametrize("version", ["", "format = 2"])
+def test_any_other_file_takes_the_defaults(tmp_path, version):
+    settings, training = read_settings(tmp_path, CORE + version)
+    assert (settings.kept_taps, settings.intervals, settings.buffer_blocks) == (None, (8, 1), 256)
+    assert training == 100

@@ -66,7 +66,7 @@ def flagged(result, status):
     "changes",
     [
         {},
-        {"snr_db": 2, "users": 7, "channel": "cm2"},
+        {"snr_db": 2, "users": 7, "channel": "cm2-paper"},
         {"snr_db": 200, "channel": "awgn", "algorithm": "da-lms"},
         {"snr_db": 4, "algorithm": "da-cg"},
         {"algorithm": "sce-rls", "track": True, "doppler_hz": 1000},
