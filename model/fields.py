@@ -23,13 +23,18 @@ def setting(default: T, doc: str, **limits: object) -> T:
 
 
 def checked(spec: Field[Any], value: object) -> Any:
-    """`value` as the field's own type, or an `InputError` that says what the field takes."""
+    """`value` as the field's own type, or an `InputError` that says what the field takes.
+
+    A list may be given as text, which means what it means on a command line.
+    """
     kind, is_list, optional = _type_of(spec)
     if value is None and optional:
         return None
     if not is_list:
         return _checked_item(spec, kind, value)
-    items = value if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+    if isinstance(value, str):
+        return parsed(spec, value)
+    items = value if isinstance(value, Iterable) else [value]
     return tuple(_checked_item(spec, kind, item) for item in items)
 
 
