@@ -7,6 +7,7 @@ from typing import Any
 
 from numpy.typing import NDArray
 from scipy.io import savemat
+from scipy.io.matlab import matfile_version
 
 from scfde.model.errors import InputError, unknown
 from scfde.model.io.files import atomic
@@ -98,4 +99,5 @@ def _is_hdf5(path: Path) -> bool:
             f"{path} is in Octave's own format or plain HDF5, which scfde does not read; "
             "save it again with save(…, '-v7')"
         )
-    return start.startswith(b"MATLAB 7.3")
+    # Early HDF5 files call themselves 7.0 in their text, so the version word decides.
+    return matfile_version(str(path), appendmat=False)[0] == 2

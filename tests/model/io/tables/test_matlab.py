@@ -72,3 +72,9 @@ def test_a_missing_library_names_the_extra(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "h5py", None)
     with pytest.raises(ToolError, match=r"scfde\[files\]"):
         MatFile(path)
+
+
+def test_hdf5_is_told_by_its_version_word(tmp_path):
+    save_v73(path := tmp_path / "a.mat", {"h": MATRIX})
+    path.write_bytes(path.read_bytes().replace(b"MATLAB 7.3", b"MATLAB 7.0", 1))
+    np.testing.assert_array_equal(MatFile(path).load("h"), MATRIX)
