@@ -1,27 +1,49 @@
 """Reading text and TOML as people save them."""
 
-import codecs
 import re
 import tomllib
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, TextIO
 
 from scfde.model.errors import InputError
 
+if TYPE_CHECKING:
+    from charset_normalizer import CharsetMatch
+
+ENCODINGS = ["utf_8", "utf_16", "cp1252", "latin_1"]  # Any bytes are valid in the last.
+HEAD_BYTES = 1 << 20
 MAX_TOML_BYTES = 1 << 20
 # The parser's memory grows with the square of the number of parts in a dotted key.
 _LONG_KEY = re.compile(r"""(?:\.[ \t]*+[\w"'-]++[ \t]*+){64}""")
 
 
 def decode(raw: bytes) -> str:
-    """Text from bytes in UTF-8, UTF-16 or Windows-1252, with plain line ends and no BOM."""
-    utf16 = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    try:
-        text = raw.decode("utf-16" if utf16 else "utf-8-sig")
-    except UnicodeDecodeError:
-        text = raw.decode("cp1252", errors="replace")
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+    """Text from bytes in one of the `ENCODINGS`, with plain line ends and no BOM."""
+    return str(_decoded(raw)).replace("\r\n", "\n").replace("\r", "\n")
+
+
+def open_text(path: Path) -> TextIO:
+    """Open a file of any length in the encoding of its first lines. A BOM may start the text."""
+    with path.open("rb") as file:
+        head = file.read(HEAD_BYTES) + file.readline(HEAD_BYTES)
+    head += bytes(len(head) % 2)  # A line end in UTF-16 has a second byte.
+    return path.open(encoding=_decoded(head).encoding, errors="replace")
+
+
+def _decoded(raw: bytes) -> "CharsetMatch":
+    from charset_normalizer import from_bytes  # slow to import
+
+    # Tables and code are no prose, and the library's score for prose can prefer "Â°" to "°".
+    # With a sample of one byte to score, it takes the first encoding in which all bytes are valid.
+    return from_bytes(
+        raw,
+        steps=1,
+        chunk_size=1,
+        threshold=1e9,
+        cp_isolation=ENCODINGS,
+        preemptive_behaviour=False,
+    )[0]
 
 
 def read_toml(path: Path) -> dict[str, Any]:

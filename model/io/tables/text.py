@@ -1,6 +1,5 @@
 """The one reader of numeric tables in text: CSV as people and instruments really save it."""
 
-import codecs
 import re
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
@@ -17,14 +16,19 @@ from scfde.model.io.tables.dialect import DecimalMarks, Dialect, number, sniff
 from scfde.model.io.tables.guards import check_loadable, reading
 from scfde.model.io.tables.layout import TextLayout, find_layout
 from scfde.model.io.tables.table import Table
+from scfde.model.io.text import open_text
 
 SUFFIXES = (".csv", ".tsv", ".txt")
 MAX_LINE_CHARACTERS = 1 << 26
 HEAD_LINES = 400
 BATCH_LINES = 1 << 15
 BATCH_CHARACTERS = 1 << 21
-# Comments, code fences, Excel's hint, and rows of bare separators. "#N/A" is a cell.
-IGNORED = re.compile(r"""#(?![A-Z/0]+[!?]?(?:[,;\t]|$))|%|//|```|"?sep=|[\s,;|"]*$""")
+# Comments, code fences, Excel's hint, the lines around a network analyser's data, and rows of bare
+# separators. "#N/A" is a cell.
+IGNORED = re.compile(
+    r"""#(?![A-Z/0]+[!?]?(?:[,;\t]|$))|%|//|!|```|"?sep=|(?:BEGIN \w+|END)?[\s,;|"]*$"""
+)
+CONTROL = re.compile(r"[\x01-\x08\x0e-\x19]")
 # Each byte as part of a cell (0), a separator (1) or the end of a line (2).
 KINDS = bytes(2 if byte in b"\r\n" else byte in b",;|\t " for byte in range(256))
 
@@ -98,25 +102,21 @@ def table_parts(path: Path, notes: bool = False) -> Iterator[Table]:
 
 
 def text_lines(path: Path) -> Iterator[Line]:
-    """The numbered lines of a file in UTF-8, UTF-16 or an 8-bit code, without NULs."""
+    """The numbered lines of a text file, without NULs and byte order marks."""
     with path.open("rb") as file:
         start = file.read(4096)
     if start.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise InputError(f"{path} is a workbook or an archive, not text; save the sheet as CSV")
-    encoding = "utf-8-sig"
-    if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encoding = "utf-16"
-    elif 50 * len(re.findall(rb"[\x01-\x08\x0e-\x19]", start)) > len(start):
-        raise InputError(f"{path} is binary, not text; save it as .npy, .mat or CSV")
-    elif "\ufffd" in start.decode(errors="replace")[:-1]:
-        encoding = "cp1252"
-    with path.open(encoding=encoding, errors="replace") as file:
+    with open_text(path) as file:
+        if 50 * len(CONTROL.findall(file.read(len(start)))) > len(start):
+            raise InputError(f"{path} is binary, not text; save it as .npy, .mat or CSV")
+        file.seek(0)
         for at, line in enumerate(iter(lambda: file.readline(MAX_LINE_CHARACTERS), ""), 1):
             if len(line) == MAX_LINE_CHARACTERS:
                 raise InputError(
                     f"{path}, line {at} is longer than the limit of 64 MiB; save one value per row"
                 )
-            yield at, line.replace("\0", "").strip(" \n")
+            yield at, line.replace("\0", "").strip(" \n\ufeff")
 
 
 def _take(lines: Iterable[Line], count: int) -> list[Line]:
