@@ -26,8 +26,8 @@ def formats_of(algorithm):
 
 
 def settings_of(algorithm, size, **others):
-    """The settings of one of `SIZES`."""
-    return Settings.from_dict({"algorithm": algorithm, **SIZES[size], **others})
+    """The settings of one of `SIZES`, which train at the update interval as the pins did."""
+    return Settings.from_dict({"algorithm": algorithm, "train_interval": 0} | SIZES[size] | others)
 
 
 def default_formats():
@@ -45,7 +45,7 @@ def facts():
     for size in SIZES:
         for algorithm in ALGORITHMS:
             for interval, gain in ((1, 1), (3, 1), (2, 12)):
-                settings = settings_of(algorithm, size, update_interval=interval, train_interval=0)
+                settings = settings_of(algorithm, size, update_interval=interval)
                 key = f"{algorithm}, {size}, interval {interval}, gain {gain}"
                 found[key] = _detected(settings, gain)
         found[f"emulator, {size}"] = _emulated(settings_of("da-rls", size))

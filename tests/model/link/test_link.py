@@ -52,10 +52,8 @@ def test_chips_are_a_linear_convolution_of_the_spread_symbols(changes):
     blocks = np.einsum("kbn,kp->bnp", symbols, codes).reshape(6, 256)
     sent = np.hstack([blocks[:, -settings.prefix :], blocks]).ravel()
     paths = impulse_response(settings, seed=1).taps[: settings.kept_taps]
-    lags = (
-        np.arange((len(paths) + 2) // 3 + (0 if settings.kept_taps else pulse.SPAN))[:, None]
-        - np.arange(len(paths)) / 3
-    )
+    length = (len(paths) + 2) // 3 + (0 if settings.kept_taps else pulse.SPAN)
+    lags = np.arange(length)[:, None] - np.arange(len(paths)) / 3
     taps = pulse.raised_cosine(lags, 0.5) @ paths
     expected = np.convolve(sent, taps / np.linalg.norm(taps))[: len(sent)]
     # A long channel leaves out the pulse beyond 32 chips, where it is below 1e-5.
