@@ -39,12 +39,17 @@ def options(out: str) -> Callable[[shared.F], shared.F]:
     )
 
 
-def check(paths: Sequence[Path], flag: str = "--out") -> None:
+def check(paths: Sequence[Path]) -> None:
     """Refuse these names for a figure before any work is done."""
-    check_outputs(*paths)
     for path in paths:
-        if path.suffix.lower() not in SUFFIXES:
-            raise InputError(f"{flag} must end in {', '.join(SUFFIXES)}, not {path.name!r}")
+        check_suffix(path, "--out")
+    check_outputs(*paths)
+
+
+def check_suffix(path: Path, flag: str) -> None:
+    """Refuse a name that gives no format of a figure."""
+    if path.suffix.lower() not in SUFFIXES:
+        raise InputError(f"{flag} must end in {', '.join(SUFFIXES)}, not {path.name!r}")
 
 
 def save(figure: "Figure", out: Sequence[Path], as_json: bool, kind: str, **facts: object) -> None:

@@ -85,7 +85,10 @@ def run(
 
     planned, names = Plan(**plan), ["ber.json", "ber.csv", "ber.png"]
     asked = {"channels": planned.per_channel, "required_snr": planned.target_ber}
-    check_outputs(*(out / name for name in [*names, *(SIDE_TABLES[n] for n in asked if asked[n])]))
+    further = [SIDE_TABLES[name] for name in asked if asked[name]]
+    if planned.learning or planned.timeline:
+        further += [SIDE_TABLES["learning"], "learning.png"]
+    check_outputs(*(out / name for name in [*names, *further]))
     try:
         with given.pool(out) as pool, console.progress("BER") as advance:
             results = run_study(trials, planned, pool, advance)

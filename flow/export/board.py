@@ -5,12 +5,12 @@ from pathlib import Path
 from scfde import __version__
 from scfde.fixedpoint.formats import Formats
 from scfde.flow.builds import Design, elaborate_once
-from scfde.flow.export.files import check_own, write_folder
+from scfde.flow.export.files import write_folder
 from scfde.flow.export.names import check_name
 from scfde.flow.export.sources import plain_names, source_files, with_file_list
 from scfde.flow.export.texts import comment, render
 from scfde.model.errors import InputError
-from scfde.model.io.files import all_or_none
+from scfde.model.io.files import all_or_none, check_outputs
 from scfde.model.settings import Settings
 from scfde.rtl.board.description import Description
 from scfde.rtl.board.protocol import BAUD, CLOCK_MHZ
@@ -39,9 +39,7 @@ def export_board(
     check_name(top)
     if clock_mhz not in CLOCKS_MHZ:
         raise InputError(f"the clock must be {CLOCKS_MHZ[0]} to {CLOCKS_MHZ[-1]} whole MHz")
-    check_own(folder / "README.md", b"The gateware of an scfde board")
-    if not (folder / "README.md").exists():
-        check_own(folder / "formats.toml", b"# The formats of ")
+    check_outputs(folder / "README.md", folder / "rtl" / f"{top}.v")
     facts = {"top": top, "version": __version__, "mhz": clock_mhz, "baud": BAUD, "leds": LEDS}
     facts |= {"settings": description.built_in, "fingerprint": description.fingerprint}
     key = ["board", description.to_dict(), clock_mhz]

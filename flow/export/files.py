@@ -1,7 +1,6 @@
-"""Writing an export's folder over an earlier one, and never over a user's own files."""
+"""Writing an export's folder, with the settings and formats that reproduce its words."""
 
 from collections.abc import Mapping
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -9,20 +8,12 @@ import tomli_w
 
 from scfde.fixedpoint.formats import Formats
 from scfde.flow.export.sources import module_files
-from scfde.model.errors import InputError
-from scfde.model.io.files import HEAD_BYTES, atomic, is_input, remove
+from scfde.model.io.files import atomic, is_input, remove
 from scfde.model.io.text import read_toml
 from scfde.model.own.algorithm import OwnAlgorithm
 from scfde.model.settings import RULE_DIGEST, SETTINGS_FORMAT
 
 _SETTINGS = "# The settings of {top}, for --config.\n"
-
-
-def check_own(path: Path, mark: bytes) -> None:
-    """Refuse to replace a file with a common name, unless it has the `mark` of an export."""
-    with suppress(FileNotFoundError), path.open("rb") as file:
-        if mark not in file.read(HEAD_BYTES):
-            raise InputError(f"{path} is not from this kind of export; choose another folder")
 
 
 def write_folder(
@@ -50,7 +41,6 @@ def write_folder(
         if own.source and isinstance(own.source.code, str):
             files = {**files, f"{top}_rule.py": own.source.code}
     if not (is_input(settings) and _says(read_toml(settings), values)):
-        check_own(settings, b"# The settings of ")
         table = {"format": SETTINGS_FORMAT} | {n: v for n, v in values.items() if v is not None}
         _write(settings, _SETTINGS.format(top=top) + tomli_w.dumps(table))
     if not (is_input(words) and Formats.load(words, formats.algorithm) == formats):
@@ -61,6 +51,8 @@ def write_folder(
 
 
 def _says(table: Mapping[str, Any], values: Mapping[str, Any]) -> bool:
+    if table.get("format") == 1:
+        table = {"train_interval": 0, **table}
     return all(table.get(name) == value for name, value in values.items())
 
 

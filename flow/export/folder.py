@@ -10,6 +10,7 @@ from scfde.flow.export.capture import most_blocks, recorded_frames
 from scfde.flow.export.design import DEFAULT_TOP, axi_design
 from scfde.flow.export.files import write_folder
 from scfde.flow.export.implementation import implementation_facts, implementation_files
+from scfde.flow.export.names import check_name
 from scfde.flow.export.script import Beat, Vectors
 from scfde.flow.export.sources import source_files, with_file_list
 from scfde.flow.export.texts import describe, render
@@ -18,7 +19,7 @@ from scfde.flow.lint import waivers
 from scfde.flow.packets import packet_limits
 from scfde.model.arrays import Int8
 from scfde.model.errors import InputError
-from scfde.model.io.files import all_or_none, remove
+from scfde.model.io.files import all_or_none, check_outputs, remove
 from scfde.model.io.recordings import Recording
 from scfde.model.settings import Settings, options_in_use
 from scfde.rtl.bus.buffer import has_buffer
@@ -54,9 +55,8 @@ def export(
     its first `blocks` or all, times `gain` or at unit mean power. `split` gives each module a file
     of its own, and `mhz` is the clock of the constraints.
 
-    Files of an earlier export of this name are replaced; a README or settings from elsewhere are
-    refused, and other files are left alone. Beside another core, the files whose names do not hold
-    `top` get it as a prefix.
+    Files of an earlier export of this name are replaced, unless one was edited: then nothing is.
+    Beside another core, the files whose names do not hold `top` get it as a prefix.
     """
     folder, formats = Path(folder), checked_formats(settings, formats)
     most = most_blocks(settings)
@@ -64,7 +64,8 @@ def export(
         raise InputError(f"the test vectors hold 1 to {most} blocks of this size, not {blocks}")
     if capture is None and gain is not None:
         raise InputError("a gain scales a capture; give one, or leave the gain out")
-    _check_folder(folder)
+    check_name(top)
+    check_outputs(folder / f"{file_prefix(folder, top)}README.md", folder / "rtl" / f"{top}.v")
     facts = implementation_facts(top, mhz)
     frames = None if capture is None else recorded_frames(capture, settings, blocks, gain)
     design = axi_design(settings, formats, training=training, top=top, pilots=pilots)
@@ -111,14 +112,6 @@ def file_prefix(folder: Path, top: str) -> str:
     others = (bench for bench in folder.glob("sim/*_tb.v") if bench.name != f"{top}_tb.v")
     taken = any(b'"sim/chips.hex"' in bench.read_bytes() for bench in others)
     return f"{top}_" if taken or (folder / f"sim/{top}_chips.hex").exists() else ""
-
-
-def _check_folder(folder: Path) -> None:
-    """Keep `--out .` from overwriting a project's own README or formats."""
-    if not (folder / "regs" / "registers.md").exists():
-        for name in ("README.md", "formats.toml"):
-            if (folder / name).exists():
-                raise InputError(f"{folder / name} is not from an export; choose another folder")
 
 
 def _vector_files(vectors: Vectors, design: Design, prefix: str) -> dict[str, str]:

@@ -1,68 +1,184 @@
-"""Writing files so that nothing is lost."""
+"""Writing output files so that nothing is lost: whole or not at all, and by one run at a time.
 
+Every output goes through `atomic` or `remove`. `ownership.py` says which files they may touch.
+"""
+
+import hashlib
 import os
+import re
+import shutil
 import stat
-import uuid
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from contextvars import ContextVar
+from dataclasses import dataclass, field
 from pathlib import Path
 
-from scfde.model.errors import InputError
+from filelock import FileLock, Timeout
 
-HEAD_BYTES = 4096
+from scfde.model.errors import CheckError, InputError, ScfdeWarning, quantity
+from scfde.model.io.ownership import LEDGER, Ledger, Ownership, keep_copy
 
-_inputs: ContextVar[list[Path] | None] = ContextVar("inputs", default=None)
+# How long to wait for a lock. One that is being cleared away is held for an instant.
+OUTPUT_SECONDS, LEDGER_SECONDS = 0.2, 60
+_SCRATCH = re.compile(r"\.[0-9a-f]{12}\.part(\.[^.]*)?")
+_LOCK = ".scfde-lock"
+
+
+@dataclass
+class _Run:
+    """A command, or one call from Python. It holds each output's scratch folder until it ends."""
+
+    held: ExitStack
+    inputs: list[Path] = field(default_factory=list)
+    scratch_folders: dict[Path, Path] = field(default_factory=dict)
+    ownership: Ownership = field(default_factory=Ownership)
+
+
+_run: ContextVar[_Run | None] = ContextVar("run", default=None)
 # The scratch file that is to replace each path; None deletes the path.
 _pending: ContextVar[dict[Path, Path | None] | None] = ContextVar("pending", default=None)
 
 
 @contextmanager
-def guarding() -> Iterator[None]:
-    """Within this block, no output replaces a file that was given to `protect`."""
-    token = _inputs.set([*(_inputs.get() or [])])
-    try:
-        yield
-    finally:
-        _inputs.reset(token)
+def guarding() -> Iterator[_Run]:
+    """One run, unless one has begun: it replaces no input, and no other run takes its outputs."""
+    if run := _run.get():
+        yield run
+        return
+    with ExitStack() as held:
+        held.callback(_run.reset, _run.set(run := _Run(held)))
+        yield run
 
 
 def protect(*paths: Path | str) -> None:
     """Mark these files as inputs, until the `guarding` block ends."""
-    if (inputs := _inputs.get()) is not None:
-        inputs += map(Path, paths)
+    if run := _run.get():
+        run.inputs += map(Path, paths)
 
 
 def is_input(path: Path) -> bool:
     """Whether `path` is a protected file, under any of its names."""
-    inputs = _inputs.get() or []
+    inputs = run.inputs if (run := _run.get()) else []
     if not path.exists():
         return os.path.realpath(path) in map(os.path.realpath, inputs)
     return any(given.exists() and path.samefile(given) for given in inputs)
 
 
-def check_outputs(*paths: Path | None) -> None:
-    """Refuse to write to an input, a link, a special or read-only file, or one file twice.
+def reserve(*paths: Path | None, beside: Path | None = None) -> list[Path]:
+    """Take these outputs for this run, and return them.
 
-    Every write makes this check. A command makes it first too, so that no work is wasted.
+    It refuses an input, a link, a special or read-only file, one file twice, and an output of
+    another run. `beside` is one more output, whose name the user did not give.
     """
-    named = [path for path in paths if path]
+    named = [path for path in (*paths, beside) if path]
     for path in named:
         if obstacle := _obstacle(path):
             raise InputError(f"the output would overwrite {obstacle} {path}; choose another name")
     if len({path.resolve() for path in named}) < len(named):
         raise InputError(f"the outputs must be different files, not {', '.join(map(str, named))}")
+    with guarding() as run:
+        run.ownership.companions |= {beside} if beside else set()
+        for path in named:
+            scratch_folder(path)
+    return named
 
 
-def check_companion(path: Path, mark: bytes) -> None:
-    """Check an output that the user did not name. It may replace only a file with this `mark`."""
-    check_outputs(path)
-    with suppress(FileNotFoundError), path.open("rb") as file:
-        if (head := file.read(HEAD_BYTES)) and mark not in head:
-            raise InputError(
-                f"{path} goes beside --out, but a file of that name is not from this command; "
-                "move it, or choose another --out"
-            )
+def check_outputs(*paths: Path | None, beside: Path | None = None) -> None:
+    """`reserve` these outputs, and refuse any that would replace a file that is not ours.
+
+    Every write makes this check. A command makes it first too, so that no work is wasted.
+    """
+    with guarding() as run:
+        run.ownership.review(dict.fromkeys(reserve(*paths, beside=beside)))
+
+
+def scratch_folder(path: Path) -> Path:
+    """A hidden folder beside the output `path`, which lasts until the `guarding` block ends."""
+    with guarding() as run:
+        if (key := path.resolve()) not in run.scratch_folders:
+            for folder in reversed([*_missing(path.parent)]):
+                folder.mkdir(exist_ok=True)
+                run.held.callback(_remove_if_empty, folder)
+            try:
+                with blamed_on(path):
+                    scratch = run.held.enter_context(_locked_scratch(path, OUTPUT_SECONDS))
+            except Timeout:
+                raise InputError(
+                    f"another run of scfde is writing {path}; wait for it, or choose another --out"
+                ) from None
+            run.scratch_folders[key] = scratch
+        return run.scratch_folders[key]
+
+
+@contextmanager
+def all_or_none() -> Iterator[None]:
+    """Hold back the files that the block writes or removes until it has succeeded."""
+    if _pending.get() is not None:
+        yield
+        return
+    pending: dict[Path, Path | None] = {}
+    with guarding() as run:
+        token = _pending.set(pending)
+        try:
+            yield
+            _commit(pending, run.ownership)
+        finally:
+            _pending.reset(token)
+
+
+@contextmanager
+def atomic(path: Path) -> Iterator[Path]:
+    """Yield a scratch path with the name of `path`, which replaces it if the block succeeds."""
+    with all_or_none(), blamed_on(path):
+        reserve(path)
+        scratch = scratch_folder(path) / path.name
+        scratch.unlink(missing_ok=True)  # A run that was killed may have left it.
+        yield scratch
+        _sync(scratch)
+        _plan(path, scratch)
+
+
+def remove(path: Path) -> None:
+    """Delete an earlier run's output, if it is as scfde wrote it."""
+    if path.exists() and not _obstacle(path):
+        with all_or_none():
+            reserve(path)
+            _plan(path, None)
+
+
+def write_text(path: Path, text: str) -> None:
+    """Replace `path` with UTF-8 `text`, whole or not at all."""
+    with atomic(path) as scratch:
+        # The text may hold the name of a file, which need not be UTF-8.
+        scratch.write_text(text, encoding="utf-8", errors="backslashreplace")
+
+
+@contextmanager
+def verdict_in(*paths: Path) -> Iterator[None]:
+    """Run a check that saves its verdict in `paths`. If it fails first, no earlier pass stays."""
+    with guarding():
+        check_outputs(*paths)
+        earlier = {path: path.stat().st_ino for path in paths if path.exists()}
+        try:
+            yield
+        except CheckError:
+            for path, inode in earlier.items():
+                if path.exists() and path.stat().st_ino == inode:
+                    remove(path)
+            raise
+
+
+@contextmanager
+def blamed_on(path: Path) -> Iterator[None]:
+    """Let an error of the system name the output, in place of nothing or of a scratch file."""
+    try:
+        yield
+    except OSError as error:
+        if error.filename is None or any(map(_SCRATCH.fullmatch, Path(error.filename).parts)):
+            error.filename = str(path)
+        raise
 
 
 def _obstacle(path: Path) -> str | None:
@@ -79,62 +195,94 @@ def _obstacle(path: Path) -> str | None:
     return None if mode & 0o222 and os.access(path, os.W_OK) else "the read-only file"
 
 
+def _plan(path: Path, scratch: Path | None) -> None:
+    pending = _pending.get()
+    assert pending is not None
+    pending[path] = scratch
+
+
+def _commit(pending: dict[Path, Path | None], ownership: Ownership) -> None:
+    """All that can fail for lack of space comes before the first file is replaced."""
+    written = {path: scratch for path, scratch in pending.items() if scratch}
+    unrecorded = ownership.review(written)
+    stale = [path for path in pending if path not in written and Ledger(path.parent).owns(path)]
+    for path in pending.keys() - {*written, *stale}:
+        _warn(f"{path} is no part of this result; it stays, as it is not as scfde wrote it")
+    if copies := sorted({str(keep_copy(path)) for path in unrecorded}):
+        files = quantity(len(unrecorded), "earlier file")
+        _warn(f"scfde cannot tell whether {files} had been edited; see {', '.join(copies)}")
+    for folder in dict.fromkeys(path.parent for path in written):
+        _record(folder, written)
+        _clear_leftovers(folder)
+    for path in stale:
+        path.unlink(missing_ok=True)
+    for path, scratch in written.items():
+        scratch.replace(path)
+
+
+def _record(folder: Path, written: dict[Path, Path]) -> None:
+    """Runs that write different files may share a folder, so they take turns at its ledger."""
+    main = next(iter(written))
+    with blamed_on(folder / LEDGER), _locked_scratch(folder / LEDGER, LEDGER_SECONDS) as work:
+        ledger = Ledger(folder)
+        for path in (path for path in written if path.parent == folder):
+            ledger.enter(path, written[path], main)
+        (work / LEDGER).write_text(ledger.text(written), encoding="ascii")
+        _sync(work / LEDGER)
+        (work / LEDGER).replace(ledger.path)
+
+
+def _locked_scratch(path: Path, seconds: float) -> AbstractContextManager[Path]:
+    """The scratch folder's name follows from that of `path`, so that all runs meet at its lock."""
+    name = hashlib.sha256(os.fsencode(path.name)).hexdigest()[:12]
+    return _locked(path.with_name(f".{name}.part"), seconds)
+
+
 @contextmanager
-def all_or_none() -> Iterator[None]:
-    """Hold back the files that the block writes or removes until it has succeeded."""
-    if _pending.get() is not None:
-        yield
-        return
-    pending: dict[Path, Path | None] = {}
-    token = _pending.set(pending)
-    try:
-        yield
-        for path, scratch in pending.items():
-            if scratch:
-                scratch.replace(path)
+def _locked(folder: Path, seconds: float) -> Iterator[Path]:
+    with FileLock(folder / _LOCK, timeout=seconds):
+        try:
+            yield folder
+        finally:
+            # The lock goes last: once it is gone, another run may begin to fill the folder.
+            for entry in folder.iterdir():
+                if entry.name != _LOCK:
+                    _delete(entry)
+            (folder / _LOCK).unlink(missing_ok=True)
+            _remove_if_empty(folder)
+
+
+def _clear_leftovers(folder: Path) -> None:
+    """Delete the scratch files of runs that were killed. Those of a live run are locked."""
+    for entry in folder.glob(".*.part*"):
+        if _SCRATCH.fullmatch(entry.name) and not entry.is_symlink():
+            if entry.is_dir():
+                with suppress(OSError), _locked(entry, 0):
+                    pass
             else:
-                path.unlink(missing_ok=True)
-    finally:
-        _pending.reset(token)
-        for scratch in filter(None, pending.values()):
-            scratch.unlink(missing_ok=True)
+                entry.unlink(missing_ok=True)
 
 
-@contextmanager
-def atomic(path: Path) -> Iterator[Path]:
-    """Yield a scratch path with the suffix of `path`, which replaces it if the block succeeds."""
-    check_outputs(path)
-    path.parent.mkdir(parents=True, exist_ok=True)
-    scratch = path.with_name(f".{uuid.uuid4().hex[:12]}.part{path.suffix}")
-    try:
-        yield scratch
-        with scratch.open("rb") as written:
-            os.fsync(written.fileno())
-        _commit(path, scratch)
-    except BaseException as error:
-        scratch.unlink(missing_ok=True)
-        if isinstance(error, OSError) and error.filename in (None, str(scratch)):
-            error.filename = str(path)
-        raise
+def _missing(folder: Path) -> Iterable[Path]:
+    return (each for each in (folder, *folder.parents) if not each.exists())
 
 
-def remove(path: Path) -> None:
-    """Delete an earlier run's output, unless it is a file that no output may replace."""
-    if not _obstacle(path):
-        _commit(path, None)
+def _delete(entry: Path) -> None:
+    if entry.is_dir():
+        shutil.rmtree(entry, ignore_errors=True)
+    else:
+        entry.unlink(missing_ok=True)
 
 
-def _commit(path: Path, scratch: Path | None) -> None:
-    with all_or_none():
-        pending = _pending.get()
-        assert pending is not None
-        if earlier := pending.get(path):
-            earlier.unlink()
-        pending[path] = scratch
+def _remove_if_empty(folder: Path) -> None:
+    with suppress(OSError):
+        folder.rmdir()
 
 
-def write_text(path: Path, text: str) -> None:
-    """Replace `path` with UTF-8 `text`, whole or not at all."""
-    with atomic(path) as scratch:
-        # The text may hold the name of a file, which need not be UTF-8.
-        scratch.write_text(text, encoding="utf-8", errors="backslashreplace")
+def _sync(path: Path) -> None:
+    with path.open("rb") as file:
+        os.fsync(file.fileno())
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, ScfdeWarning, stacklevel=1)

@@ -42,7 +42,6 @@ def build(given: Given, board: str, clock: int, seed: int, out: Path, as_json: b
     formats = given.formats_of(settings.algorithm)
     path = out / f"{board}-{settings.algorithm}.bit"
     check_outputs(path, path.with_suffix(".json"))
-    out.mkdir(parents=True, exist_ok=True)  # to fail now, and not after place and route
     built = build_bitstream(settings, formats, board=board, clock_mhz=clock, seed=seed)
     built.save(path)
     facts = {

@@ -5,7 +5,7 @@ from pathlib import Path
 import click
 
 from scfde.model.errors import InputError, quantity
-from scfde.model.io.files import all_or_none, check_companion, check_outputs
+from scfde.model.io.files import all_or_none, reserve
 from scfde.scripts import console, figures, options
 from scfde.scripts.given import Given
 from scfde.studies import plots
@@ -50,10 +50,7 @@ def command(
     `scfde ber` uses with the same seed.
     """
     settings = given.settings()
-    if out and not plot:
-        check_companion(out.with_suffix(".png"), b"Matplotlib")
-    plot = plot or (out.with_suffix(".png") if out else Path("build/channel/channel.png"))
-    _check_paths(out, plot)
+    plot = _reserve(out, plot)
 
     from scfde.model.link.channel_survey import survey
     from scfde.model.link.source import channel_count, how_read
@@ -79,8 +76,12 @@ def command(
     console.print_table(["", "mean", "deviation", "least", "most"], rows, title)
 
 
-def _check_paths(out: Path | None, plot: Path) -> None:
+def _reserve(out: Path | None, plot: Path | None) -> Path:
+    """Check both outputs, and return the plot's."""
     if out and out.suffix.lower() != ".npy":
         raise InputError(f"--out writes a NumPy array; end its name in .npy, not {out.name!r}")
-    check_outputs(out, plot)
-    figures.check([plot], "--plot")
+    beside = out.with_suffix(".png") if out and not plot else None
+    chosen = plot or beside or Path("build/channel/channel.png")
+    figures.check_suffix(chosen, "--plot")
+    reserve(out, None if beside else chosen, beside=beside)
+    return chosen

@@ -8,7 +8,7 @@ import click
 
 from scfde.model.algorithms import TABLE
 from scfde.model.errors import InputError
-from scfde.model.io.files import all_or_none, check_companion, check_outputs
+from scfde.model.io.files import all_or_none, check_outputs
 from scfde.scripts import console, options, recordings
 from scfde.scripts.given import Given
 from scfde.studies.io.documents import save_document
@@ -117,5 +117,4 @@ def _rows(result: dict[str, Any]) -> Iterator[tuple[str, str]]:
 def _check_outputs(out: Path, summary: Path) -> None:
     if out.suffix.lower() != ".npz":
         raise InputError(f"--out must name a .npz file, not {out}")
-    check_outputs(out)
-    check_companion(summary, b'"kind": "detect"')
+    check_outputs(out, beside=summary)

@@ -7,7 +7,7 @@ import click
 
 from scfde.model.algorithms import ALGORITHMS
 from scfde.model.errors import InputError
-from scfde.model.io.files import all_or_none
+from scfde.model.io.files import all_or_none, check_outputs
 from scfde.scripts import console, options
 from scfde.scripts.given import Given
 from scfde.studies import plots
@@ -49,6 +49,7 @@ def command(
     fullest = replace(settings, users=most_users(settings), side_info="estimated")
     given.review([replace(fullest, algorithm=name) for name in ALGORITHMS])
     channels = realizations or (QUICK_CHANNELS if quick else PAPER_CHANNELS)
+    check_outputs(out / "paper.json")
     with given.pool(out / "checkpoints") as pool, console.progress("paper") as advance:
         result = reproduce(settings, channels, seed, pool, advance)
     result.save(out)

@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from scfde.model.io.files import all_or_none
+from scfde.model.io.files import all_or_none, check_outputs
 from scfde.scripts import console, options, suites
 from scfde.scripts.given import Given
 from scfde.studies import plots
@@ -38,6 +38,7 @@ def command(
     algorithm = suites.one_algorithm(given)
     suite = Suite(suites.standard(given, algorithm, levels), realizations, seed)
     formats = given.formats_of(algorithm)
+    check_outputs(*(out / f"{algorithm}{end}" for end in (".json", ".csv", ".png")))
     with given.pool(out) as pool, console.progress("ranges") as advance:
         found = survey(suite, formats, pool, advance)
     records = found.records()

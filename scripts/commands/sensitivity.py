@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from scfde.fixedpoint.formats import Rounding
-from scfde.model.io.files import all_or_none
+from scfde.model.io.files import all_or_none, check_outputs
 from scfde.scripts import console, options, suites
 from scfde.scripts.given import Given
 from scfde.studies import plots
@@ -53,6 +53,8 @@ def command(given: Given, signal: str | None, max_loss: float, out: Path, **rest
     suite = Suite(scenarios, rest["realizations"], rest["seed"])
     names = [canonical(name) for name in split("signal", signal)] if signal else []
     sweep = Sweep(names, rest["widths"] or (), rest["alone"], max(max_loss, Sweep.until_db))
+    ends = ".json", ".csv", "-ranking.png", "-sweeps.png"
+    check_outputs(*(out / f"{algorithm}{end}" for end in ends))
     with given.pool(out) as pool, console.progress("sweeps") as advance:
         readings = sensitivity(suite, formats, sweep, pool, advance)
     needed = bits_needed(readings, max_loss)

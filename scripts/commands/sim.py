@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from scfde.model.errors import CheckError, quantity
-from scfde.model.io.files import all_or_none, check_outputs
+from scfde.model.io.files import all_or_none, check_outputs, verdict_in
 from scfde.model.own.algorithm import spelled
 from scfde.model.settings import core_name
 from scfde.scripts import console, options
@@ -79,11 +79,14 @@ def command(
         formats = given.engine("rtl", settings).formats
         vcd = out / f"{core_name(settings)}-{name}.vcd" if waves else None
         cases.append(Case(settings, name, formats, workload(name, **changes), vcd))
-    check_outputs(out / "sim.json", out / "report.html")
+    verdicts = out / "sim.json", out / "report.html"
+    check_outputs(*verdicts, out / "learning.png")
     for each in cases:
         check_outputs(each.waves, each.waves and each.waves.with_suffix(".gtkw"))
-    out.mkdir(parents=True, exist_ok=True)
-    with console.progress("simulating") as advance:
+    with (
+        verdict_in(*verdicts),
+        console.progress("simulating") as advance,
+    ):
         results = compare(cases, workers, advance)
     _present(results, out, as_json)
     for result in results:

@@ -36,7 +36,6 @@ def command(given: Given, out: Path, as_json: bool, **rest: Any) -> None:
     formats = checked_formats(settings, given.formats_of(settings.algorithm))
     plan = SoakPlan(rest["blocks"], rest["recovery"], rest["max_loss"], rest["seed"])
     check_outputs(path := out / f"{settings.algorithm}.json")
-    out.mkdir(parents=True, exist_ok=True)
     with console.progress("soak") as advance:
         episodes = list(soak(settings, formats, plan, advance))
     failed = [episode for episode in episodes if episode.recovered_after is None]

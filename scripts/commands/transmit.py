@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from scfde.model.errors import InputError
-from scfde.model.io.files import all_or_none, check_outputs
+from scfde.model.io.files import all_or_none, reserve
 from scfde.scripts import console, options
 from scfde.scripts.given import Given
 from scfde.studies.io.documents import document
@@ -54,9 +54,9 @@ def command(given: Given, out: Path, as_json: bool, **chosen: Any) -> None:
     settings = given.settings(channel="awgn", snr_db=NOISELESS_DB)
     capture = out.suffix.lower() == ".npz"
     pilots, sent, datatype = (chosen.pop(name) for name in ("pilots", "sent", "datatype"))
-    pilots = pilots or (None if capture else _beside(out))
-    written = [path for path in (out, pilots, sent) if path]
-    check_outputs(*written)
+    beside = None if pilots or capture else _beside(out)
+    # A file that is already what this run would write may stay, so only the end can tell.
+    written, pilots = reserve(out, pilots, sent, beside=beside), pilots or beside
     for path in written[1:]:
         check_suffix(path)
     if (rate := chosen.pop("sample_rate")) is not None:

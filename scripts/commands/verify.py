@@ -11,7 +11,7 @@ from scfde.fixedpoint.formats import Formats
 from scfde.fixedpoint.limits import checked_formats
 from scfde.model.algorithms import HARDWARE_ALGORITHMS
 from scfde.model.errors import CheckError, InputError
-from scfde.model.io.files import write_text
+from scfde.model.io.files import all_or_none, verdict_in, write_text
 from scfde.model.settings import Settings, core_name
 from scfde.scripts import console, options
 from scfde.scripts.given import Given
@@ -34,9 +34,20 @@ def cores(default: Sequence[str] = HARDWARE_ALGORITHMS) -> Callable[[options.F],
     return options.together(core, options.formats, output)
 
 
+class Check(click.Command):
+    """A subcommand, whose verdict goes into a JSON file of its name."""
+
+    def invoke(self, ctx: click.Context) -> Any:
+        with verdict_in(ctx.params["out"] / f"{self.name}.json"):
+            return super().invoke(ctx)
+
+
 @click.group()
 def command() -> None:
     """Run the formal proofs, lint, AXI tests, netlist check, coverage and mutation."""
+
+
+command.command_class = Check
 
 
 @command.command()
@@ -230,6 +241,7 @@ def _percent(share: float) -> float:
     return int(1000 * share) / 10
 
 
+@all_or_none()
 def _finish(
     kind: str, records: Sequence[Mapping[str, Any]], out: Path, as_json: bool, **lists: list[str]
 ) -> None:

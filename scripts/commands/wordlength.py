@@ -67,11 +67,11 @@ def command(given: Given, out: Path, as_json: bool, **rest: Any) -> None:
         raise InputError("a formats file holds one algorithm; give --out a folder")
     folder, results = FOLDER if is_file else out, []
     paths = [out if is_file else folder / f"{algorithm}.toml" for algorithm in algorithms]
-    check_outputs(*paths, *(folder / f"{path.stem}.json" for path in paths))
+    plot = folder / "tradeoff.png" if rest["tradeoff"] else None
+    check_outputs(*paths, *(folder / f"{path.stem}.json" for path in paths), plot)
     with given.pool(folder) as pool:
         jobs = [searches.Job(given, algorithm, rest, pool) for algorithm in algorithms]
         # What could fail after minutes of search is tried first.
-        out.parent.mkdir(parents=True, exist_ok=True)
         for tool in ["verilator", "c++"] * rest["rtl"] + ["yosys"] * rest["synth"]:
             require(tool)
         if rest["synth"]:
@@ -86,9 +86,9 @@ def command(given: Given, out: Path, as_json: bool, **rest: Any) -> None:
                 searches.print_result(result)
             console.note(f"saved {path}, and the evidence in {evidence}")
             results.append(result)
-    if rest["tradeoff"]:
-        plots.style.save(plots.tradeoff.tradeoff_figure(results), folder / "tradeoff.png")
-        console.note(f"saved {folder / 'tradeoff.png'}")
+    if plot:
+        plots.style.save(plots.tradeoff.tradeoff_figure(results), plot)
+        console.note(f"saved {plot}")
     if as_json:
         several = document("wordlengths", results=results)
         console.print_json(several if len(results) > 1 else results[0])

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from scfde.model.errors import InputError, ScfdeWarning
+from scfde.model.io.ownership import file_digest
 from scfde.model.link.source import channel_count
 from scfde.studies.ber.failures import failure_warnings
 from scfde.studies.ber.layout import RecordFields, RecordLayout
@@ -21,7 +22,7 @@ from scfde.studies.ber.users import MEAN, seen_by
 from scfde.studies.coding.packets import Packets
 from scfde.studies.io.config import NOT_PARAMETERS
 from scfde.studies.pool import Pool, Progress
-from scfde.studies.pool.checkpoints import file_digest, fingerprint
+from scfde.studies.pool.checkpoints import fingerprint
 
 MAX_POINTS = 100_000
 _RESULT_NAMES = (*Record.__dataclass_fields__, *NOT_PARAMETERS)

@@ -5,6 +5,7 @@ import os
 import threading
 from collections.abc import Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor
+from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -18,7 +19,7 @@ from scfde.flow.builds import Design, core_design
 from scfde.flow.builds.core import watched_core
 from scfde.model.arrays import Int8, Real
 from scfde.model.errors import unknown
-from scfde.model.io.files import write_text
+from scfde.model.io.files import atomic, write_text
 from scfde.model.link import Link
 from scfde.model.settings import Settings
 from scfde.model.tally import Tally
@@ -112,19 +113,19 @@ def compare(
                 progress(sum(shares), len(shares))
 
         case = cases[index]
-        return play(design, scripts[index], case.simulator, Outputs(case.waves), advance)
+        return play(design, scripts[index], case.simulator, Outputs(waves[index]), advance)
 
     pool = ThreadPoolExecutor(workers or os.cpu_count())
-    try:
+    with ExitStack() as stack:
+        waves = [case.waves and stack.enter_context(atomic(case.waves)) for case in cases]
+        stack.callback(pool.shutdown, cancel_futures=True)
+        stack.callback(stopped.set)  # After an error or a signal, this ends the simulators.
         # One core is elaborated here while the simulators of the one before are at work.
         runs = [
             pool.submit(run, index, core_design(case.settings, formats[index]))
             for index, case in enumerate(cases)
         ]
         outcomes = [run.result() for run in runs]
-    finally:
-        stopped.set()  # After an error or a signal, this ends the simulators that still run.
-        pool.shutdown(cancel_futures=True)
     results = map(_comparison, cases, formats, scripts, outcomes)
     return list(map(_with_casts, results, formats))
 

@@ -16,6 +16,7 @@ import numpy as np
 
 import scfde
 from scfde.model.errors import InputError
+from scfde.model.io.ownership import file_digest
 from scfde.model.settings import CHANNELS, Settings
 
 FORMAT = 1
@@ -51,6 +52,9 @@ class Checkpoints:
             (version,) = self._db.execute("PRAGMA user_version").fetchone()
             if version > FORMAT:
                 raise InputError(f"{self.path} is from a newer scfde; upgrade, or change --out")
+            tables = {name for (name,) in self._db.execute("SELECT name FROM sqlite_master")}
+            if tables and b"done" not in tables:
+                raise InputError(f"{self.path} is not from scfde; move it, or change --out")
             if version < FORMAT:
                 self._db.executescript(
                     "BEGIN IMMEDIATE;"
@@ -111,15 +115,6 @@ def fingerprint(*inputs: Any) -> str:
     return hashlib.sha256(text.encode()).hexdigest()[:32]
 
 
-def file_digest(name: str | Path) -> str | None:
-    """A digest of a file's content, or None if `name` is not a file."""
-    path = Path(name)
-    if not path.is_file():
-        return None
-    status = path.stat()
-    return _content_digest(path.resolve(), status.st_size, status.st_ctime_ns)
-
-
 @cache
 def source_digest() -> str:
     """A digest of the package without its command and plots. Edited code recomputes its results."""
@@ -129,12 +124,6 @@ def source_digest() -> str:
             if path.suffix in (".py", ".toml", ".cpp") and path.parent.name != "plots":
                 digest.update(path.read_bytes())
     return digest.hexdigest()
-
-
-@lru_cache(maxsize=256)
-def _content_digest(path: Path, *_: int) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 @lru_cache(maxsize=256)

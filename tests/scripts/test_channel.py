@@ -37,7 +37,7 @@ def test_the_statistics_of_a_file(tmp_path, capsys):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        (["--channel=cm10"], "cm1 to cm9"),
+        (["--channel=cm10"], "none of cm1, cm2"),
         (["--out=taps.csv"], ".npy"),
         (["--plot=taps.doc"], ".png"),
         (["--channel=own.npy", "--out=own.npy"], "overwrite"),

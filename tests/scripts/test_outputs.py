@@ -13,7 +13,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from scfde.model.errors import CheckError
+from scfde.model.io.ownership import COPIES, LEDGER
+from scfde.studies.io.documents import document, save_document
 from scfde.studies.plots import style
+from scfde.tb.axi import suite
 
 SCFDE = [sys.executable, "-c", "import sys, scfde.scripts.main as m; sys.exit(m.main())"]
 BER = "ber --workers=1 --snr=4 --realizations=2 --train=9 --test=5"
@@ -96,7 +100,7 @@ def test_a_full_disk_keeps_the_earlier_results_whole(shell, monkeypatch):
         raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
 
     shell(BER)
-    before = {path: text for path, text in contents().items() if path.stem == "ber"}
+    before = {path: text for path, text in contents().items() if path.stem != "checkpoints"}
     monkeypatch.setattr(style.Figure, "savefig", fill)
     status, _, err = shell(f"{BER} --seed 1")
     assert (status, "ber.png'; free some space" in err) == (2, True)
@@ -170,3 +174,93 @@ def test_file_names_need_not_be_utf8(shell, monkeypatch):
     ):
         status, _, err = shell(line)
         assert status == 0, err
+
+
+EXPORT = "export --algorithm da-lms --block-size 8 --spreading 2 --prefix 3 --set taps=3 --blocks 2"
+
+
+@pytest.mark.parametrize(
+    ("line", "name"),
+    [
+        (f"{BER} --out out", "out/ber.csv"),
+        (f"{BER} --learning --out out", "out/learning.png"),
+        ("transmit --blocks 5 --out out/x.cs16", "out/x.cs16"),
+        ("transmit --blocks 5 --out out/x.cs16", "out/x-pilots.npy"),
+        (f"{EXPORT} --out out", "out/regs/registers.md"),
+        (f"{EXPORT} --out out", "out/syn/scfde_axi.lpf"),
+    ],
+)
+def test_a_file_is_replaced_only_while_it_is_as_scfde_wrote_it(shell, line, name):
+    def is_refused():
+        before = contents()
+        status, _, err = shell(line)
+        return (status, name in err, contents()) == (2, True, before)
+
+    path = Path(name)
+    path.parent.mkdir(parents=True)
+    path.write_text("mine")
+    assert is_refused()
+    path.unlink()
+    assert [shell(line)[0], shell(f"{line} --seed 1")[0]] == [0, 0]
+    path.write_bytes(path.read_bytes() + b"\n")
+    assert is_refused()
+
+
+def test_a_study_deletes_its_own_stale_files_and_no_others(shell):
+    Path("ber-channels.csv").write_text("mine")
+    assert shell(f"{BER} --learning --out .")[0] == 0
+    Path("learning.csv").write_text("edited")
+    assert shell(f"{BER} --out .")[0] == 0
+    assert not Path("learning.png").exists()
+    assert [Path(n).read_text() for n in ("ber-channels.csv", "learning.csv")] == ["mine", "edited"]
+
+
+def test_the_pilots_of_another_recording_stay(shell):
+    assert shell("transmit --blocks 5 --out lab.sigmf-meta")[0] == 0
+    before = contents()
+    status, _, err = shell("transmit --blocks 5 --out lab.cs16 --seed 1")
+    assert (status, "needed by lab.sigmf-data" in err, contents()) == (2, True, before)
+    assert shell("transmit --blocks 5 --out lab.sigmf-meta --seed 1")[0] == 0
+
+
+@pytest.mark.parametrize(
+    ("line", "name"),
+    [
+        (f"{BER} --out .", "ber.csv"),
+        (f"{EXPORT} --out .", "syn/scfde_axi.lpf"),
+        ("transmit --blocks 5 --out x.sigmf-meta", "x-pilots.npy"),
+        ("view --train 9 --out x.pdf", "x.pdf"),
+    ],
+)
+def test_a_folder_without_a_ledger_takes_a_rerun_and_loses_no_edit(shell, line, name):
+    assert shell(line)[0] == 0
+    for ledger in Path().rglob(LEDGER):
+        ledger.unlink()
+    path = Path(name)
+    path.write_bytes(edited := path.read_bytes() + b"\n")
+    assert shell(f"{line} --seed 1")[0] == 0
+    assert path.read_bytes() != edited
+    assert (path.parent / COPIES / path.name).read_bytes() == edited
+
+
+def test_a_second_run_into_a_folder_is_refused_and_a_killed_one_leaves_nothing(shell):
+    endless = f"{BER} --test 1e9 --out .".split()
+    with subprocess.Popen([*SCFDE, *endless], stderr=subprocess.DEVNULL) as first:
+        while not Path("checkpoints.sqlite").exists() and first.poll() is None:
+            time.sleep(0.01)
+        status, _, err = shell(f"{BER} --out .")
+        first.kill()
+    assert (status, "another run of scfde is writing ber.json" in err) == (2, True)
+    assert list(Path().glob(".*.part"))
+    assert shell("transmit --blocks 5 --out x.npz")[0] == 0
+    assert [path.name for path in Path().glob(".*")] == [LEDGER]
+
+
+def test_a_failed_check_leaves_no_earlier_pass(shell, monkeypatch):
+    def fail(*_, **__):
+        raise CheckError("the design does not compile")
+
+    save_document(Path("axi.json"), document("axi", records=[{"passed": True}]))
+    monkeypatch.setattr(suite, "check_axi", fail)
+    assert shell("verify axi --update-interval 8 --out .")[0] == 1
+    assert not Path("axi.json").exists()

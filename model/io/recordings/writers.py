@@ -1,6 +1,5 @@
 """Writing a recording in any of the formats that can be read."""
 
-import tempfile
 import zipfile
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
@@ -11,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from scfde.model.errors import InputError
-from scfde.model.io.files import atomic
+from scfde.model.io.files import all_or_none, atomic, blamed_on, scratch_folder
 from scfde.model.io.recordings.datatypes import canonical, component, encode, raw_datatype
 from scfde.model.io.recordings.readers import FORMATS, SIGMF_SUFFIXES
 from scfde.model.io.recordings.recording import Progress, Recording, Samples
@@ -86,10 +85,9 @@ def _raw(file: IO[bytes], recording: Recording, datatype: str) -> None:
 def _sigmf(path: Path, recording: Recording, datatype: str) -> None:
     from scfde.model.io.recordings.sigmf_files import DATA, write_sigmf  # slow to import
 
-    path.parent.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(prefix=".", dir=path.parent) as folder:
-        data = Path(folder, f"samples{DATA}")
-        with data.open("wb") as file:
+    with all_or_none():
+        data = scratch_folder(path) / f"{path.name}.samples{DATA}"
+        with blamed_on(path), data.open("wb") as file:
             _raw(file, recording, datatype)
         write_sigmf(path, data, recording, datatype)
 

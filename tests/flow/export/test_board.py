@@ -64,5 +64,5 @@ def test_a_clock_too_slow_for_the_line_and_a_users_own_folder_are_refused(tmp_pa
     with pytest.raises(InputError, match="4 to 1000"):
         export_board(tmp_path, small(), clock_mhz=3)
     (tmp_path / "README.md").write_text("mine")
-    with pytest.raises(InputError, match="choose another folder"):
+    with pytest.raises(InputError, match="no record of writing"):
         export_board(tmp_path, small())

@@ -163,7 +163,7 @@ def test_two_cores_share_a_folder(folder, original):
         files = export(folder, SETTINGS, top="cg16", seed=1)
     assert [file.name for file in files if "cg16" not in file.name] == []
     export(folder, SETTINGS, top="rx_one")
-    assert len(list(folder.rglob("*.*"))) == 2 * len(files)
+    assert len(list(folder.rglob("[!.]*.*"))) == 2 * len(files)
     icarus = require("icarus")
     for top in ("rx_one", "cg16"):
         icarus.run("-o", "bench.vvp", f"sim/{top}_tb.v", f"rtl/{top}.v", cwd=folder)
@@ -259,21 +259,21 @@ def test_bad_arguments_write_nothing(tmp_path, arguments, message):
 @pytest.mark.parametrize("name", ["README.md", "settings.toml"])
 def test_a_file_of_the_users_own_is_kept(tmp_path, name):
     (tmp_path / name).write_text("mine")
-    with pytest.raises(InputError, match="choose another folder"):
+    with pytest.raises(InputError, match="no record of writing"):
         export(tmp_path, SETTINGS, top="rx_one")
     assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]
 
 
 def test_the_command_exports_again_over_its_own_files(folder, original, capsys):
     sizes = "--block-size 8 --spreading 2 --prefix 3 --set taps=3 --users 1 --update-interval 2"
-    spoil(folder / "sim/chips.hex", 1)
+    (folder / "sim/chips.hex").unlink()
     arguments = ["export", "--algorithm", "da-lms", *sizes.split(), "--name", "rx_one"]
     arguments += ["--formats", str(folder / "formats.toml")]
     assert main([*arguments, "--out", str(folder), "--json"]) == 0
     assert len(json.loads(capsys.readouterr().out)["files"]) == 22
     again = ["--config", str(folder / "settings.toml"), "--users", "1", "--name", "rx_one"]
     assert main(["export", *again, "--out", str(folder)]) == 0
-    for path in original.rglob("*.*"):
+    for path in original.rglob("[!.]*.*"):
         assert (folder / path.relative_to(original)).read_bytes() == path.read_bytes()
 
 

@@ -3,6 +3,7 @@
 import pytest
 
 from scfde.model.io.files import all_or_none, remove, write_text
+from scfde.model.io.ownership import LEDGER
 
 
 def test_files_that_belong_together_appear_together(tmp_path):
@@ -14,10 +15,13 @@ def test_files_that_belong_together_appear_together(tmp_path):
         remove(stale)
         write_text(tmp_path / "second", text)
 
-    old.write_text("old")
-    stale.write_text("stale")
+    def visible():
+        return {p.name: p.read_text() for p in tmp_path.iterdir() if p.name != LEDGER}
+
+    write_text(old, "old")
+    write_text(stale, "stale")
     with pytest.raises(TypeError):
         save(None)
-    assert {p.name: p.read_text() for p in tmp_path.iterdir()} == {"old": "old", "stale": "stale"}
+    assert visible() == {"old": "old", "stale": "stale"}
     save("2")
-    assert {p.name: p.read_text() for p in tmp_path.iterdir()} == {"old": "new", "second": "2"}
+    assert visible() == {"old": "new", "second": "2"}

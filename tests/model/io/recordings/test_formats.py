@@ -36,7 +36,7 @@ def test_round_trip(tmp_path, suffix):
     path = tmp_path / "a folder (2)" / f"take.1{suffix}"
     write_recording(path, Recording(SAMPLES, 8e9, 4e9))
     np.testing.assert_allclose(samples_in(path), SAMPLES, atol=1e-4)
-    assert not list(path.parent.glob(".*"))
+    assert not list(path.parent.glob(".*.part*"))
     with open_recording(path) as recording:
         known = suffix in [*SIGMF, ".mat"]
         assert (recording.sample_rate, recording.carrier) == ((8e9, 4e9) if known else (None, None))
@@ -94,7 +94,7 @@ def test_matlab_variables(tmp_path):
         open_recording(path)
     with open_recording(path, variable="right") as recording:
         assert (recording.read(0, 1), recording.sample_rate) == (-SAMPLES[0], 1e10)
-    write_recording(path, Recording(SAMPLES, pilots=PILOTS))
+    write_recording(path := tmp_path / "one.mat", Recording(SAMPLES, pilots=PILOTS))
     np.testing.assert_array_equal(loadmat(path)["pilots"], open_recording(path).pilots)
 
 
