@@ -29,7 +29,7 @@ def binary_arrays(reading: FileReading) -> list[Array] | None:
     """The arrays of a file that is no table in text."""
     path, others = reading.path, list[str]()
     if (suffix := path.suffix.lower()) == ".npy":
-        variables = [npy.npy_variable(path)]
+        variables = [Variable.of("", npy.map_npy(path))]
     elif suffix == ".npz":
         variables, others = npy.npz_variables(path)
     elif suffix == ".mat":

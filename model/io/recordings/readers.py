@@ -4,9 +4,12 @@ import tempfile
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
+
+import numpy as np
 
 from scfde.model.errors import InputError
+from scfde.model.io.recordings import gnuradio
 from scfde.model.io.recordings.datatypes import component, raw_datatype
 from scfde.model.io.recordings.pilots import as_symbols
 from scfde.model.io.recordings.recording import Recording, SampleFile, as_samples, sample_axis
@@ -14,7 +17,7 @@ from scfde.model.io.recordings.text_files import open_text
 from scfde.model.io.tables import text
 from scfde.model.io.tables.guards import reading
 from scfde.model.io.tables.matlab import RATES, MatFile
-from scfde.model.io.tables.npy import Header, open_npz, read_header
+from scfde.model.io.tables.npy import map_npy, open_npz
 
 SIGMF_SUFFIXES = (".sigmf-meta", ".sigmf-data", ".sigmf", ".sigmf.gz", ".sigmf.xz", ".sigmf.zip")
 FORMATS = ".npz, .sigmf-meta, .sigmf, .npy, .mat, .csv, or raw I/Q such as .cf32"
@@ -47,15 +50,19 @@ def _open(path: Path, held: ExitStack, datatype: str | None, variable: str | Non
 
         return open_sigmf(path, held)
     if suffix == ".npz":
-        return _capture(path, held.enter_context(tempfile.TemporaryFile()), variable or "samples")
+        return _capture(path, held, variable or "samples")
     if suffix == ".mat":
         return _matlab(MatFile(path), variable)
     if suffix in text.SUFFIXES:
         return open_text(path, held.enter_context(tempfile.TemporaryFile()))
-    with reading(path, "a .npy file" if suffix == ".npy" else "raw I/Q"):
+    if suffix == ".npy":
+        return Recording(_array(path, map_npy(path), held))
+    with reading(path, "raw I/Q"):
         file = held.enter_context(path.open("rb"))
-        if suffix == ".npy":
-            return Recording(_array(path, file, read_header(path, file, path.stat().st_size)))
+    if gnuradio.has_header(file):
+        if datatype:
+            raise InputError(f"{path} has GNU Radio's header, with its datatype; drop --datatype")
+        return gnuradio.open_meta_file(path, file, held.enter_context(tempfile.TemporaryFile()))
     datatype = datatype or raw_datatype(suffix)
     if datatype is None:
         raise InputError(f"{path} is in no known format; use {FORMATS}, or give --datatype")
@@ -73,22 +80,26 @@ def _raw(path: Path, file: IO[bytes], datatype: str) -> Recording:
     return Recording(SampleFile(file, 0, count, dtype, full_scale=True))
 
 
-def _array(path: Path, file: IO[bytes], header: Header) -> SampleFile:
-    axis = sample_axis(path, header.shape, header.dtype)
+def _array(path: Path, array: np.memmap[Any, Any], held: ExitStack) -> SampleFile:
+    """The samples of a mapped array. They are read from its file, so that memory stays flat."""
+    axis = sample_axis(path, array.shape, array.dtype)
+    file = held.enter_context(Path(str(array.filename)).open("rb"))  # noqa: SIM115
     if axis is None:
-        return SampleFile(file, header.offset, header.size, header.dtype, values=1, stride=1)
-    pairs = SampleFile(file, header.offset, header.size // 2, header.dtype)
-    return pairs if header.fortran == bool(axis) else replace(pairs, stride=1, plane=pairs.count)
+        return SampleFile(file, array.offset, array.size, array.dtype, values=1, stride=1)
+    pairs = SampleFile(file, array.offset, array.size // 2, array.dtype)
+    interleaved = array.flags.f_contiguous if axis else array.flags.c_contiguous
+    return pairs if interleaved else replace(pairs, stride=1, plane=pairs.count)
 
 
-def _capture(path: Path, spool: IO[bytes], variable: str) -> Recording:
+def _capture(path: Path, held: ExitStack, variable: str) -> Recording:
+    folder = held.enter_context(tempfile.TemporaryDirectory(prefix="scfde-"))
     with open_npz(path) as npz:
-        header = npz.unpack(variable, spool)
+        array: Any = npz.unpack(variable, Path(folder, "samples.npy"))
         pilots = as_symbols(path, npz.load("pilots")) if "pilots" in npz.names else None
-    rows = len(header.shape) == 2 and header.dtype.kind == "c" and not header.fortran
-    row = header.shape[1] if rows and 1 not in header.shape else None  # One block per row
-    header = replace(header, shape=(header.size,)) if row else header
-    return Recording(_array(path, spool, header), pilots=pilots, framed=True, row=row)
+    rows = array.ndim == 2 and array.dtype.kind == "c" and array.flags.c_contiguous
+    row = array.shape[1] if rows and 1 not in array.shape else None  # One block per row
+    samples = _array(path, array.reshape(-1) if row else array, held)
+    return Recording(samples, pilots=pilots, framed=True, row=row)
 
 
 def _matlab(mat: MatFile, variable: str | None) -> Recording:

@@ -15,6 +15,7 @@ from scfde.model.arrays import Complex, Int8
 from scfde.model.errors import InputError, ScfdeWarning
 
 PART_SAMPLES = 1 << 18
+MAX_FILLED = 1 << 24  # samples, or as many as were recorded if that is more
 
 Progress = Callable[[float, float], None]
 
@@ -115,6 +116,30 @@ class Filled:
             if first < last:
                 result[first - start : last - start] = self.recorded[first - lost : last - lost]
         return result
+
+
+def with_losses(path: Path, recorded: Samples, losses: Sequence[tuple[int, int]]) -> Samples:
+    """The samples, `Filled` where their file declares `losses` that are not too long."""
+    if sum(lost for _, lost in losses) > (room := max(MAX_FILLED, len(recorded))):
+        # A triggered recorder pauses for far longer than it records.
+        longest = room // len(losses)
+        at, lost = next(loss for loss in losses if loss[1] > longest)
+        warnings.warn(
+            f"{path} declares gaps that are too long to fill, the first of {lost:,} samples at "
+            f"sample {at:,}; its captures are joined there, so later blocks are out of place",
+            ScfdeWarning,
+            stacklevel=2,
+        )
+        losses = [loss for loss in losses if loss[1] <= longest]
+    if not losses:
+        return recorded
+    warnings.warn(
+        f"{path} declares {sum(lost for _, lost in losses):,} lost samples in {len(losses):,} "
+        f"gap(s), the first at sample {losses[0][0]:,}; they are filled with zeros",
+        ScfdeWarning,
+        stacklevel=2,
+    )
+    return Filled(recorded, losses)
 
 
 @dataclass(frozen=True)

@@ -21,7 +21,7 @@ from scfde import __version__
 from scfde.model.errors import InputError, ScfdeWarning
 from scfde.model.io.files import atomic, write_text
 from scfde.model.io.recordings.datatypes import component
-from scfde.model.io.recordings.recording import Filled, Recording, SampleFile
+from scfde.model.io.recordings.recording import Recording, SampleFile, with_losses
 from scfde.model.io.tables.guards import check_unpacked, reading
 from scfde.model.io.text import decode
 
@@ -31,7 +31,6 @@ HASHED_BYTES = 1 << 20
 MAX_META_BYTES = 1 << 26
 MAX_MEMBERS = 1000
 MAX_CHANNELS = 64
-MAX_FILLED = 1 << 24  # samples, or as many as were recorded if that is more
 
 
 @dataclass(frozen=True)
@@ -160,13 +159,8 @@ def _recording(path: Path, dataset: _Dataset, held: ExitStack) -> Recording:
     samples = SampleFile(file, offset, index(count), dtype, stride=2 * channels, full_scale=True)
     if channels > 1:
         _warn(f"{path} has {channels} channels; the first is used")
-    if losses:
-        _warn(
-            f"{path} declares {sum(lost for _, lost in losses):,} lost samples in {len(losses):,} "
-            f"gap(s), the first at sample {losses[0][0]:,}; they are filled with zeros"
-        )
     rate = info.get(sigmf.SAMPLE_RATE_KEY)
-    filled = Filled(samples, losses) if losses else samples
+    filled = with_losses(path, samples, losses)
     return Recording(filled, rate and float(rate), _carrier(path, captures))
 
 
@@ -203,19 +197,9 @@ def _losses(
     leads = [index(c.get(GLOBAL_INDEX, at)) - at for c, at in zip(counted, starts, strict=True)]
     steps = [(at - first, b - a) for at, (a, b) in zip(starts[1:], pairwise(leads), strict=True)]
     steps = [(at, step) for at, step in steps if 0 < at < count]
-    losses = [(at, step) for at, step in steps if step > 0]
-    if sum(step for _, step in losses) > (room := max(MAX_FILLED, count)):
-        # A triggered recorder pauses for far longer than it records.
-        longest = room // len(losses)
-        at, step = next(loss for loss in losses if loss[1] > longest)
-        _warn(
-            f"{path} declares gaps that are too long to fill, the first of {step:,} samples at "
-            f"sample {at:,}; its captures are joined there, so later blocks are out of place"
-        )
-        losses = [loss for loss in losses if loss[1] <= longest]
     if back := [at for at, step in steps if step < 0]:
         _warn(f"{path}: {GLOBAL_INDEX} steps back at sample {back[0]:,}; no samples are removed")
-    return losses
+    return [(at, step) for at, step in steps if step > 0]
 
 
 def _carrier(path: Path, captures: list[dict[str, Any]]) -> float | None:

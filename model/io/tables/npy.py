@@ -1,11 +1,10 @@
-"""NumPy's .npy and .npz files, with their headers checked before any memory is spent."""
+"""NumPy's .npy and .npz files, with their sizes checked before any memory is spent."""
 
 import math
 import shutil
 import zipfile
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import IO, Any
@@ -21,56 +20,20 @@ from scfde.model.io.tables.variable import Variable
 NUMERIC = "biufc"
 
 
-@dataclass(frozen=True)
-class Header:
-    """What an array's header says. Its data follows at `offset`."""
-
-    shape: tuple[int, ...]
-    fortran: bool
-    dtype: np.dtype[Any]
-    offset: int
-
-    @property
-    def size(self) -> int:
-        return math.prod(self.shape)
-
-
-def read_header(path: Path, file: IO[bytes], length: int) -> Header:
-    """The header at the start of `file`, which is `length` bytes long and part of `path`."""
-    shape, fortran, dtype = _described(file)
-    header = Header(shape, fortran, dtype, file.tell())
-    if dtype.kind not in NUMERIC:
-        raise InputError(f"{path} holds an array of {dtype}, not of numbers; save a numeric array")
-    if min(shape, default=0) < 0 or header.offset + header.size * dtype.itemsize > length:
-        raise InputError(
-            f"{path} is truncated: its header claims the shape {shape}, but only "
-            f"{length - header.offset:,} bytes follow; save or copy it again"
-        )
-    return header
-
-
-def _described(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
-    old = npy.read_magic(file) == (1, 0)
-    return (npy.read_array_header_1_0 if old else npy.read_array_header_2_0)(file)
+def map_npy(path: Path) -> np.memmap[Any, Any]:
+    """The numeric array of a .npy file, mapped and not yet read."""
+    with reading(path, "a .npy file of numbers"):
+        array = npy.open_memmap(path, "r")
+    if array.dtype.kind not in NUMERIC:
+        raise InputError(f"{path} holds an array of {array.dtype}, not of numbers; save numbers")
+    return array
 
 
 def read_npy(path: Path) -> NDArray[Any]:
     """The whole array of a .npy file."""
-    with reading(path, "a .npy file"), path.open("rb") as file:
-        return _load(path, file, path.stat().st_size)
-
-
-def npy_variable(path: Path) -> Variable:
-    """The array of a .npy file, not yet loaded. It has no name."""
-    with reading(path, "a .npy file"), path.open("rb") as file:
-        header = read_header(path, file, path.stat().st_size)
-    return Variable("", header.shape, partial(read_npy, path))
-
-
-def _load(path: Path, file: IO[bytes], length: int) -> NDArray[Any]:
-    check_loadable(path, read_header(path, file, length).size)
-    file.seek(0)
-    return npy.read_array(file, allow_pickle=False)
+    array = map_npy(path)
+    check_loadable(path, array.size)
+    return np.array(array)
 
 
 class Npz:
@@ -84,7 +47,14 @@ class Npz:
     def load(self, name: str) -> NDArray[Any]:
         """One array, whole."""
         with self._open(name) as file:
-            return _load(self.path, file, self._members[name].file_size)
+            check_loadable(self.path, math.prod(self.shape(name) or ()))
+            return npy.read_array(file, allow_pickle=False)
+
+    def unpack(self, name: str, target: Path) -> np.memmap[Any, Any]:
+        """Copy one array to the file `target` in bounded memory, and map it."""
+        with self._open(name) as file, target.open("wb") as copy:
+            shutil.copyfileobj(file, copy)
+        return npy.open_memmap(target, "r")
 
     def shape(self, name: str) -> tuple[int, ...] | None:
         """The shape of an array, or None for a member that holds no numbers."""
@@ -92,21 +62,17 @@ class Npz:
         if not member.filename.endswith(".npy"):
             return None
         with self._archive.open(member) as file:
-            shape, _, dtype = _described(file)
+            old = npy.read_magic(file) == (1, 0)
+            read_header = npy.read_array_header_1_0 if old else npy.read_array_header_2_0
+            shape, _, dtype = read_header(file)
         return shape if dtype.kind in NUMERIC else None
-
-    def unpack(self, name: str, target: IO[bytes]) -> Header:
-        """Copy one array's .npy form to `target`, in bounded memory."""
-        with self._open(name) as file:
-            header = read_header(self.path, file, self._members[name].file_size)
-            file.seek(0)
-            shutil.copyfileobj(file, target)
-        return header
 
     def _open(self, name: str) -> IO[bytes]:
         if name not in self._members:
             held = ", ".join(self.names[:10]) or "nothing"
             raise InputError(f"{self.path} has no array {name!r}; it holds {held}")
+        if self.shape(name) is None:
+            raise InputError(f"{self.path}: the array {name!r} is not of numbers; save numbers")
         check_unpacked(self.path, self._members[name].file_size)
         return self._archive.open(self._members[name])
 

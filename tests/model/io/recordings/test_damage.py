@@ -65,11 +65,11 @@ def test_absurd_array_headers_cost_no_memory(tmp_path):
     mat.write_bytes(mat.read_bytes().replace(sizes, struct.pack("<ii", 2**30, 2**20), 1))
     tracemalloc.start()
     messages = [refusal(path), refusal(tmp_path / "huge.npz"), refusal(mat)]
-    with pytest.raises(InputError, match="header claims"):
+    with pytest.raises(InputError, match="truncated"):
         read_pilots(path, 32)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert ["header claims" in message for message in messages] == [True, True, False]
+    assert ["truncated" in message for message in messages] == [True, True, False]
     assert "past the limit" in messages[2]
     assert peak < 1 << 22
 
