@@ -38,10 +38,10 @@ class _NoisyModule:
         reset = set(re.findall(_RESET, self.text))
         text = _PROCESS.sub(lambda process: self._process(process, writes, reset), self.text)
         for ram in dict.fromkeys(write["ram"] for write in writes):
-            # The loop that clears a RAM. One that comes filled has none.
+            # The loops that clear a RAM. One that comes filled has none.
             cleared = rf"({re.escape(ram)}\[n_\] = )\d+'[dh]0+;"
             text, count = re.subn(cleared, rf"\1{self._noise(ram)};", text)
-            self.counts["rams"] += count
+            self.counts["rams"] += count > 0
         return text
 
     def _process(self, process: re.Match[str], writes: list[re.Match[str]], reset: set[str]) -> str:
@@ -65,7 +65,7 @@ class _NoisyModule:
         )
 
     def _declaration(self, name: str) -> re.Match[str]:
-        pattern = rf"\breg (?:signed )?(?:\[(\d+):0\] )?{re.escape(name)}(?: \[(\d+):0\])?[ ;]"
+        pattern = rf"\breg (?:\[(\d+):0\] )?{re.escape(name)}(?: \[(\d+):0\])?[ ;]"
         if not (found := re.search(pattern, self.text)):
             raise ToolError(f"{self.text.split()[1]} does not declare the register {name}")
         return found

@@ -19,6 +19,7 @@ import scfde
 from scfde.flow.builds.cache import cached, digest
 from scfde.flow.builds.verilog import readable
 from scfde.flow.builds.verilog.headers import headers
+from scfde.flow.builds.verilog.simplify import WAKING
 from scfde.flow.tools import require
 from scfde.model.errors import InputError
 from scfde.model.io.text import decode
@@ -30,9 +31,14 @@ _TO_VERILOG = (
     "read_rtlil design.il; proc -nomux -norom; memory_collect; "
     f"attrmap {_INTERNAL}; attrmap -modattr {_INTERNAL}; write_verilog -norename design.v"
 )
+_SIGNED_SELECT = re.compile(r"cell \$shift( \S+\n +parameter \\A_SIGNED 1\n)")
 _WAKE_UP = re.compile(r"\\\$auto\$verilog_backend\S+ ")
 _YOSYS_WIRE = re.compile(r"\\\$auto\$\S+\$(\d+) ")
 _READ_REGISTER = re.compile(r"^  reg (?:\[\d+:0\] )?(_\d+_);$", re.MULTILINE)
+_SIGNED = re.compile(r"^(  (?:input|output|inout|wire|reg) )signed ", re.MULTILINE)
+_LONE_ASSIGNMENT = re.compile(r"^  always @\*\n(    .*;)$", re.MULTILINE)
+_SEVERAL_WIRES = re.compile(r"^(  wire \[\d+:0\] )(_\d+_(?:, _\d+_)+);$", re.MULTILINE)
+_ASSIGNED_WIRE = re.compile(r"^(  wire \[\d+:0\] (_\d+_)) = ", re.MULTILINE)
 _ENUM_ATTRIBUTE = re.compile(r"^ *\(\* (?:enum_|\\amaranth\.).*\*\)\n", re.MULTILINE)
 _INDEXED_NAME = re.compile(r"\\\S*\[\d+\]\S*")
 _PORT = re.compile(
@@ -106,6 +112,8 @@ def elaborate_with_paths(
     comments = dict(headers(fragment, name))
     prepared = fragment.prepare(_ports(component), hierarchy=(name,))
     netlist, _ = rtlil.convert_fragment(prepared, name=name, emit_src=False)
+    # A part selected beyond the top of a signed word has its sign, but $shift fills with zeros.
+    netlist = _SIGNED_SELECT.sub(r"cell $sshr\1", netlist)
     yosys = require("yosys")
 
     def convert(folder: Path) -> None:
@@ -175,14 +183,23 @@ def _ports(component: wiring.Component) -> dict[str, Any]:
 
 
 def fix_up(verilog: str) -> str:
-    """Remove the two sources of X at time zero, ambiguous names, and Yosys's own file names."""
+    """Remove wrong signs, the sources of X at time zero, ambiguous names, and Yosys's own
+    file names."""
+    # Yosys puts $signed() around each signed operand and leaves the unsigned ones bare, which is
+    # right only if no declaration is signed.
+    verilog = _SIGNED.sub(r"\1", verilog)
+    # The wires of a signed division get a plain declaration each, as all others have.
+    verilog = _SEVERAL_WIRES.sub(lambda w: w[1] + w[2].replace(", ", f";\n{w[1]}") + ";", verilog)
+    verilog = _ASSIGNED_WIRE.sub(r"\1;\n  assign \2 = ", verilog)
     verilog = _WAKE_UP.sub("wake_up_", verilog)
     # The dot in the name of Yosys's source file would make such a wire pass for a field.
     verilog = _YOSYS_WIRE.sub(r"\\$auto$\1 ", verilog)
-    # Every `always @*` reads this register. An initialiser raises no event; a statement does.
+    # Every `always @*` must read this register, or one that assigns a constant would never run.
+    verilog = _LONE_ASSIGNMENT.sub(rf"{WAKING}\1\n  end", verilog)
+    # An initialiser raises no event; a statement does.
     verilog = re.sub(r"reg wake_up_ += 0;", "reg wake_up_;\n  initial wake_up_ = 0;", verilog)
-    # Block RAM cannot give its read register a value, so only simulators get one.
-    verilog = _READ_REGISTER.sub(r"\g<0>\n`ifndef SYNTHESIS\n  initial \1 = 0;\n`endif", verilog)
+    # A RAM's read register starts at zero in Amaranth, and in the block RAM of an FPGA.
+    verilog = _READ_REGISTER.sub(r"\g<0>\n  initial \1 = 0;", verilog)
     verilog = _ENUM_ATTRIBUTE.sub("", verilog)
     # Amaranth calls an element of the array x "x[3]", which Yosys's LUT mapper takes for bit 3.
     verilog = _INDEXED_NAME.sub(lambda name: name[0].replace("[", ".").replace("]", ""), verilog)

@@ -17,11 +17,11 @@ _TOKEN = re.compile(
     rf"\"[^\"]*\"|/\*.*?\*/|\(\*.*?\*\)|\d[\w'?]*|[$`]\w+|\.(?:{NAME})|(?P<name>{NAME})"
 )
 _DECLARATION = re.compile(
-    rf"  (?P<kind>input|output|inout|wire|reg) (?P<type>(?:signed )?(?:\[(?P<high>\d+):0\] )?)"
+    rf"  (?P<kind>input|output|inout|wire|reg) (?P<type>(?:\[(?P<high>\d+):0\] )?)"
     rf"(?P<name>{NAME})(?P<rest>.*);"
 )
 _MODULE = re.compile(rf"^module ({NAME})\((.*?)\);\n(.*?)^endmodule", re.MULTILINE | re.DOTALL)
-_STATEMENT_START = re.compile(r"  (?!end|\)|[ `])")
+_STATEMENT_START = re.compile(r"  (?!end|[) ])")
 _ASSIGNED = re.compile(r"^ *(?:assign |initial )?([\\\w{].*?) <?= ", re.MULTILINE)
 _INSTANCE = re.compile(rf"^  ({NAME}) ({NAME}) \($", re.MULTILINE)
 _CONNECTION = re.compile(rf"^(    \.)({NAME})\((.*)\),?$", re.MULTILINE)
@@ -132,11 +132,8 @@ def parse(verilog: str) -> list[Module]:
             elif found := _DECLARATION.fullmatch(line):
                 _declare(module, found, attributes)
                 attributes = []
-            elif _STATEMENT_START.match(line) or line.startswith("`ifndef"):
-                if statements and statements[-1][-1].startswith("`ifndef"):
-                    statements[-1].append(line)
-                else:
-                    statements.append([*attributes, line])
+            elif _STATEMENT_START.match(line):
+                statements.append([*attributes, line])
                 attributes = []
             else:
                 statements[-1].append(line)

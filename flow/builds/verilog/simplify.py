@@ -4,17 +4,19 @@ Verilog sizes an expression by its surroundings, so an expression moves only whe
 change it: to a whole assignment of its own width, or as one bit among other single bits.
 """
 
+import itertools
 import re
 from collections import Counter
 
 from scfde.flow.builds.verilog.modules import NAME, Module, Statement, replaced
 
 MAX_INLINED = 60  # characters
+MAX_LOOP_ROUNDS = 4096  # Quartus refuses a loop of over 5,000.
 _ALIAS = re.compile(r"\\?_[a-z]|[^.]*__[^.]*$")
 _TEMPORARY = re.compile(r"\\\$\d+ ")
 _ASSIGN = re.compile(rf"  assign ({NAME}) = (.*);")
 _REGISTER = re.compile(rf"  (always @\(\w+ (?:{NAME})\))\n    ({NAME}) <= ({NAME});")
-_WAKING = "  always @* begin\n    if (wake_up_) begin end\n"
+WAKING = "  always @* begin\n    if (wake_up_) begin end\n"
 _OPERAND = rf"(?:(?:{NAME})(?:\[[\d:]+\])?|\d+'s?[hd]\w+|\{{[^{{}}]*\}})"
 _BITWISE = re.compile(rf"~ {_OPERAND}|{_OPERAND} (?:[&|^]|\? {_OPERAND} :) {_OPERAND}")
 _REPEATED = re.compile(r"(?<=[{,] )(\w+(?:\[\d+\])?)(?:, \1){2,}(?=,| \})")
@@ -29,7 +31,7 @@ def simplify(module: Module) -> None:
     _drop_aliases(module)
     _merge_next_states(module)
     _inline(module)
-    if not any(_WAKING in statement.text for statement in module.statements):
+    if not any(WAKING in statement.text for statement in module.statements):
         module.statements = [s for s in module.statements if "wake_up_" not in s.names]
         module.declarations.pop("wake_up_", None)
 
@@ -41,7 +43,11 @@ def shortened(text: str) -> str:
 
     def loop(block: re.Match[str]) -> str:
         words = block[0].count(";")
-        return f"  initial for (n_ = 0; n_ < {words}; n_ = n_ + 1) {block[1]}[n_] = {block[2]};"
+        bounds = itertools.pairwise([*range(0, words, MAX_LOOP_ROUNDS), words])
+        return "\n".join(
+            f"  initial for (n_ = {start}; n_ < {stop}; n_ = n_ + 1) {block[1]}[n_] = {block[2]};"
+            for start, stop in bounds
+        )
 
     text, loops = _CLEARED.subn(loop, text)
     return text.replace("\n);\n", "\n);\n  integer n_;\n", 1) if loops else text
@@ -67,14 +73,14 @@ def _merge_next_states(module: Module) -> None:
     blocks = {
         statement.written[0]: statement
         for statement in module.statements
-        if statement.text.startswith(_WAKING) and len(statement.written) == 1
+        if statement.text.startswith(WAKING) and len(statement.written) == 1
     }
     merged, statements = set(), []
     for statement in module.statements:
         found = _REGISTER.fullmatch(statement.text)
         if found and found[3] in blocks and users[found[3]] == 2 and _is_local(module, found[3]):
             event, register, following = found.groups()
-            body = blocks[following].text.removeprefix(_WAKING)
+            body = blocks[following].text.removeprefix(WAKING)
             body = body.removeprefix(f"    {following} = {register};\n")
             body = re.sub(r"^( +[\\{].*?) = ", r"\1 <= ", body, flags=re.MULTILINE)
             statements.append(

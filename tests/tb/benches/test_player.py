@@ -65,7 +65,7 @@ def test_other_faults_are_noticed(changes, signal, expected):
 
 
 def test_an_x_at_time_zero_is_noticed():
-    found = first_mismatch(edited("`ifndef SYNTHESIS", "`ifdef SYNTHESIS"))
+    found = first_mismatch(edited("initial y__payload_read = 0;", ""))
     assert (found.signal, found.expected, found.clock) == ("y_payload", "no X", 0)
 
 
