@@ -16,7 +16,8 @@ from scfde.flow.builds.core import core_timing, full_rate_interval
 from scfde.flow.framing import chips_per_beat
 from scfde.model.settings import Settings
 from scfde.rtl.bus.buffer import buffer_depths
-from scfde.rtl.bus.packets import PacketGate
+from scfde.rtl.bus.packets import DEFAULT_TIMEOUT, PacketEnd, PacketGate
+from scfde.rtl.core.top import SETTLE_CLOCKS
 
 __all__ = ["PacketLimits", "packet_limits"]
 
@@ -71,5 +72,7 @@ def packet_limits(
     late = (n for n, delay in enumerate(delays()) if delay + frame > room)
     longest = next((max(math.floor(n + room / frame) - 1, 0) for n in late), None)
     *_, last = itertools.islice(delays(), blocks or (None if longest is None else longest or 1))
-    gap = math.ceil(last + timing.drain + frame)
+    # The last block waits for the silence that ends its packet.
+    silence = DEFAULT_TIMEOUT + PacketEnd.latency + WRAPPER_CLOCKS + SETTLE_CLOCKS
+    gap = math.ceil(max(last + timing.drain + frame, silence if settings.packets else 0))
     return PacketLimits(longest, gap, gap / frame / settings.block_rate * 1e6)

@@ -231,6 +231,11 @@ wrapper = together(
     setting("--buffer-blocks", "B", "An input buffer of so many frames.", "256 with --packets"),
     switch("--packets", "Add the start-of-packet mark, a pilot RAM and the interrupt line."),
 )
+core_training = count(
+    "--train",
+    "Pilot blocks after a reset, and in the pilot RAM.  [default: 500·T, or 100·T with --packets]",
+    least=0,
+)
 
 snr = setting("--snr", "DB", "Eb/N0 of one user.")
 users = setting("--users", "K", "Active users.")

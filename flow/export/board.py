@@ -7,7 +7,7 @@ from scfde.fixedpoint.formats import Formats
 from scfde.flow.builds import Design, elaborate_once
 from scfde.flow.export.files import write_folder
 from scfde.flow.export.names import check_name
-from scfde.flow.export.sources import plain_names, source_files, with_file_list
+from scfde.flow.export.sources import TIMESCALE, plain_names, source_files, with_file_list
 from scfde.flow.export.texts import comment, render
 from scfde.model.errors import InputError
 from scfde.model.io.files import all_or_none, check_outputs
@@ -45,7 +45,7 @@ def export_board(
     key = ["board", description.to_dict(), clock_mhz]
     verilog = elaborate_once(lambda: Top(description, clock_mhz), top, key).verilog
     banner = comment(render("board_banner", **facts))
-    design = Design(top, f"{banner}\n\n{plain_names(verilog, top)}")
+    design = Design(top, f"{banner}\n\n{TIMESCALE}{plain_names(verilog, top)}")
     files = with_file_list(source_files(design, split), top)
     files["README.md"] = render("board_readme.md", **facts)
     return write_folder(folder, top, files, description.built_in, description.formats)

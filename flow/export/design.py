@@ -8,15 +8,15 @@ from scfde.fixedpoint.formats import Formats
 from scfde.fixedpoint.limits import checked_formats
 from scfde.flow.builds import Design, elaborate_once
 from scfde.flow.export.names import check_name
-from scfde.flow.export.sources import plain_names
+from scfde.flow.export.sources import TIMESCALE, plain_names
 from scfde.flow.export.texts import comment, describe, render
 from scfde.flow.export.vectors import pilot_words
 from scfde.model.arrays import Int8
 from scfde.model.detector import schedule
 from scfde.model.errors import InputError
-from scfde.model.settings import Settings
+from scfde.model.settings import Settings, default_training
 from scfde.rtl.bus.ports import axi_members
-from scfde.rtl.bus.registers import DEFAULT_TRAINING, hardware_settings
+from scfde.rtl.bus.registers import hardware_settings
 from scfde.rtl.bus.top import AxiCore
 
 DEFAULT_TOP = "scfde_axi"
@@ -26,22 +26,31 @@ def axi_design(
     settings: Settings,
     formats: Formats | None = None,
     *,
-    training: int = DEFAULT_TRAINING,
+    training: int | None = None,
     top: str = DEFAULT_TOP,
     pilots: Int8 | None = None,
 ) -> Design:
     """The core behind its AXI ports, headed by its settings. The clock is `aclk`.
 
-    After a reset it trains on `training` blocks. Every module's name begins with `top`, so cores
-    of different names can share a design. `pilots`, blocks × N of ±1, fill the pilot RAM.
+    After a reset it trains on `training` blocks, by default on `pilots` or for `default_training`.
+    Every module's name begins with `top`, so cores of different names can share a design.
+    `pilots`, blocks × N of ±1, fill the pilot RAM.
     """
     check_name(top)
     chosen = checked_formats(settings, formats)
+    training = training_blocks(settings, training, pilots)
     stored = _stored_pilots(settings, training, pilots)
     banner = render("banner", **describe(settings, chosen, training, top, bool(stored)))
     parameters = [hardware_settings(settings), chosen.to_dict(), training, stored]
     design = elaborate_once(lambda: AxiCore(settings, chosen, training, stored), top, parameters)
-    return Design(top, f"{comment(banner)}\n\n{_tidy(design, chosen, settings)}")
+    return Design(top, f"{comment(banner)}\n\n{TIMESCALE}{_tidy(design, chosen, settings)}")
+
+
+def training_blocks(settings: Settings, training: int | None, pilots: Int8 | None = None) -> int:
+    """`training` if it is given, else the number of `pilots`, else the default."""
+    if training is not None:
+        return training
+    return default_training(settings) if pilots is None else len(pilots)
 
 
 def _stored_pilots(settings: Settings, training: int, pilots: Int8 | None) -> list[int]:
@@ -66,9 +75,8 @@ def _tidy(design: Design, formats: Formats, settings: Settings) -> str:
         lines.append(f"  {'output' if output else 'input'} {bits}{name};")
 
     def reopened(module: re.Match[str]) -> str:
-        body = re.sub(r"^  (input|output) wire .*\n", "", module[1], flags=re.M)
-        body = body.replace("  output reg ", "  reg ")
-        return "\n".join(lines) + body
+        # Each port keeps its net type, which `default_nettype none asks for.
+        return "\n".join(lines) + re.sub(r"^  (input|output) ", "  ", module[1], flags=re.M)
 
     text = re.sub(
         rf"^module {top}\(.*?\);(.*?^endmodule)", reopened, design.verilog, flags=re.M | re.S

@@ -7,7 +7,7 @@ from scfde.fixedpoint.formats import Formats
 from scfde.fixedpoint.limits import checked_formats
 from scfde.flow.builds import Design
 from scfde.flow.export.capture import most_blocks, recorded_frames
-from scfde.flow.export.design import DEFAULT_TOP, axi_design
+from scfde.flow.export.design import DEFAULT_TOP, axi_design, training_blocks
 from scfde.flow.export.files import write_folder
 from scfde.flow.export.implementation import implementation_facts, implementation_files
 from scfde.flow.export.names import check_name
@@ -23,7 +23,7 @@ from scfde.model.io.files import all_or_none, check_outputs, remove
 from scfde.model.io.recordings import Recording
 from scfde.model.settings import Settings, options_in_use
 from scfde.rtl.bus.buffer import has_buffer
-from scfde.rtl.bus.registers import DEFAULT_TRAINING, hardware_settings
+from scfde.rtl.bus.registers import hardware_settings
 
 PILOT_RAM = "pilot-ram.csv"
 # The settings of the link that `scfde detect` reads to synchronise a recording.
@@ -38,7 +38,7 @@ def export(
     settings: Settings,
     formats: Formats | None = None,
     *,
-    training: int = DEFAULT_TRAINING,
+    training: int | None = None,
     top: str = DEFAULT_TOP,
     blocks: int | None = None,
     seed: int = 0,
@@ -68,6 +68,8 @@ def export(
     check_outputs(folder / f"{file_prefix(folder, top)}README.md", folder / "rtl" / f"{top}.v")
     facts = implementation_facts(top, mhz)
     frames = None if capture is None else recorded_frames(capture, settings, blocks, gain)
+    given = pilots if capture is None else capture.pilots
+    training = training_blocks(settings, training, given)
     design = axi_design(settings, formats, training=training, top=top, pilots=pilots)
     if frames is None:
         vectors, frames = shipped_vectors(settings, formats, blocks, seed)

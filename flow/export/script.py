@@ -7,11 +7,18 @@ from scfde.rtl.bus.description import RegisterMap
 
 
 class Beat(NamedTuple):
-    """One transfer on a stream."""
+    """One transfer on a stream. Symbols may `end` a packet, which may have been `cut` short."""
 
     data: int
     last: int
     user: int
+    end: int = 0
+    cut: int = 0
+
+
+def ended(beats: list[Beat], cut: bool = False) -> list[Beat]:
+    """These symbols, with the last beat marked as the end of a packet."""
+    return [*beats[:-1], beats[-1]._replace(end=1, cut=int(cut))]
 
 
 Weights = list[tuple[int, int]]  # real and imaginary words, bin by bin

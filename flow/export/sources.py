@@ -9,6 +9,16 @@ from scfde.model.io.text import decode
 
 _PART = "// A module of {top}, written by scfde. {top}.v has the settings and formats.\n"
 _LICENCE = "// SPDX-License-Identifier: BSD-2-Clause\n\n"
+# Simulators want a timescale on all modules or on none. Verilator can be told to leave ours alone,
+# and then takes them beside either kind. No other directive is set, so none reaches a later file.
+TIMESCALE = """\
+`ifdef VERILATOR
+/* verilator lint_off TIMESCALEMOD */
+`else
+`timescale 1ns / 1ps
+`endif
+
+"""
 # A module, with the comments and attributes between it and the one before.
 _MODULE = re.compile(r"^module \\?([^\s(]+).*?^endmodule\n?", re.MULTILINE | re.DOTALL)
 
@@ -28,7 +38,7 @@ def source_files(design: Design, split: bool = False) -> dict[str, str]:
     files, banner = {f"rtl/{top}.v": ""}, f"{text[:start]}\n\n".lstrip()
     for module in _MODULE.finditer(text):
         name = re.sub(r"\W", "_", module[1].replace(".", "__"))
-        head = banner if name == top else _PART.format(top=top) + _LICENCE
+        head = banner if name == top else _PART.format(top=top) + _LICENCE + TIMESCALE
         files[f"rtl/{name}.v"] = head + text[start : module.end()].strip() + "\n"
         start = module.end()
     return files

@@ -13,13 +13,12 @@ from scfde.fixedpoint.wrapper.gain import amplify
 from scfde.fixedpoint.wrapper.meters import error_energy, input_power
 from scfde.flow import framing
 from scfde.flow.export.capture import Frames
-from scfde.flow.export.script import Beat, Vectors, Weights
+from scfde.flow.export.script import Beat, Vectors, Weights, ended
 from scfde.flow.payloads import integers
 from scfde.model.arrays import Int8
 from scfde.model.detector import Mode
 from scfde.model.link import Link
 from scfde.model.settings import Settings
-from scfde.rtl.bus.buffer import has_buffer
 from scfde.rtl.bus.ports import DECISION, TARGET, USER_BITS, packet_bits, slot_bits
 from scfde.rtl.bus.registers import SETTING_REGISTERS, register_map
 
@@ -96,8 +95,8 @@ def _packet(settings: Settings, formats: Formats, run: AxiRun, index: int) -> tu
         "MISFRAMED": int(stream.misframed(settings.frame_chips).sum()),
         "SATURATIONS": model.saturations,
         "CLIPPED": sum(clipped for _, clipped in scaled),
+        "OVERFLOWS": 0,
     }
-    counters |= {"OVERFLOWS": 0} if has_buffer(settings) else {}
     counters |= {"FREQUENCY": model.frequency_word} if settings.carrier_loop else {}
     width = settings.symbols_per_clock
     errors = error_energy(soft, 1 - 2 * target, formats, width)
@@ -111,13 +110,14 @@ def _packet(settings: Settings, formats: Formats, run: AxiRun, index: int) -> tu
         counters["PACKETS"] = int(run.weights is None)
         last_lane[0] |= counters["PACKETS"] << chip_bit
         user[0] |= 1 << symbol_bit
+    symbols = _beats(soft_data, block_end[:, width - 1 :: width], np.array(user))
     vectors = Vectors(
         registers=_registers(settings, formats, run),
         loaded=[] if run.weights is None else _pairs(run.weights),
         changes=run.changes,
         chips=_beats(chip_data, last, last_lane),
         pilots=pilot_words(pilots[modes == Mode.TRAIN]),
-        symbols=_beats(soft_data, block_end[:, width - 1 :: width], np.array(user)),
+        symbols=ended(symbols) if settings.packets else symbols,
         counters=counters,
         weights=_pairs(model.weight_words),
     )

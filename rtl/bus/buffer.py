@@ -1,9 +1,10 @@
 # amaranth: UnusedElaboratable=no
-"""The input buffer, which takes the chips while training stalls the core."""
+"""The input buffer, which takes the chips while training stalls the core, and lost chips."""
 
+from collections.abc import Sequence
 from typing import Any
 
-from amaranth import Cat, Module, Mux, Shape, Signal, Value
+from amaranth import Cat, Module, Mux, Signal, Value
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
@@ -40,6 +41,30 @@ def marked(beat: Any) -> data.StructLayout:
     return data.StructLayout({"beat": beat, "first": 1})
 
 
+def mark_layout(packets: bool) -> data.StructLayout:
+    """Whether a beat is the first of a packet; and if so, whether the one ahead was cut short."""
+    return data.StructLayout({"first": 1, "after_cut": int(packets)})
+
+
+def lost_beats(m: Module, port: Any, offered: Any, fan_ins: Sequence[int]) -> Signal:
+    """Pulses for each beat that the stream `port` loses. `offered` is its payload a clock later.
+
+    A source that waits keeps a refused beat on the port. So a beat is lost if it is refused, and
+    then withdrawn or changed. The comparison takes a clock for each of `fan_ins`, which are the
+    bits that one register gathers, and two more pass between the last refusal and the pulse.
+    """
+    changed = Cat(Value.cast(port.payload) ^ Value.cast(offered), ~port.valid)
+    refused = Signal(len(fan_ins) + 1)
+    lost = Signal()
+    for fan_in in fan_ins:
+        groups = [changed[at : at + fan_in].any() for at in range(0, len(changed), fan_in)]
+        changed = Signal(len(groups), reset_less=True)
+        m.d.sync += changed.eq(Cat(groups))
+    m.d.sync += refused.eq(Cat(port.valid & ~port.ready, refused))
+    m.d.sync += lost.eq(refused[-1] & changed.any())
+    return lost
+
+
 class InputBuffer(wiring.Component):
     """A ring of RAMs with these `depths`, for a source that may or may not wait.
 
@@ -50,10 +75,10 @@ class InputBuffer(wiring.Component):
             reach RAMs all over the chip within a clock.
         overflow: out. Pulses for each lost beat; with `packets`, for each packet that is cut short.
         busy: out. A beat is inside.
+        dropping, cut: out. Nothing enters until the next mark; the last packet to enter was cut.
 
-    A source that waits keeps a refused beat on the port. So a beat is lost if it is refused, and
-    then withdrawn or changed. With `packets` the rest of that packet is dropped too, so that what
-    leaves is always the unbroken beginning of a packet.
+    A beat is lost if it is refused, and then withdrawn or changed. With `packets` the rest of that
+    packet is dropped too, so that what leaves is always the unbroken beginning of a packet.
     """
 
     lag = 3
@@ -64,17 +89,19 @@ class InputBuffer(wiring.Component):
         super().__init__(
             {
                 "i": In(stream.Signature(self._layout)),
-                "marks": Out(stream.Signature(1)),
+                "marks": Out(stream.Signature(mark_layout(packets))),
                 "beat": Out(beat),
                 "hold": In(1),
                 "overflow": Out(1),
                 "busy": Out(1),
+                "dropping": Out(1),
+                "cut": Out(1),
             }
         )
 
     def elaborate(self, platform: Any) -> Module:
         m, port, room = Module(), self.i, sum(self._depths)
-        m.submodules.queue = queue = Fifo(1, 1 << (room - 1).bit_length())
+        m.submodules.queue = queue = Fifo(mark_layout(self._packets), 1 << (room - 1).bit_length())
         wiring.connect(m, queue.o, wiring.flipped(self.marks))
         offered, checked, stored = (
             Signal(self._layout, name=name, reset_less=True)
@@ -82,9 +109,8 @@ class InputBuffer(wiring.Component):
         )
         taken = Signal()
         accepted = Signal()
-        dropping = Signal()
         kept = Signal()
-        lost = self._lost(m, offered)
+        dropping, lost = self.dropping, lost_beats(m, port, offered, [COMPARED_BITS])
         begins = accepted & checked.first
         m.d.sync += [
             offered.eq(port.payload),
@@ -99,8 +125,14 @@ class InputBuffer(wiring.Component):
         ]
         m.d.comb += [
             kept.eq(begins | accepted & ~(dropping | lost & self._packets)),
-            queue.i.payload.eq(stored.first),
+            queue.i.payload.first.eq(stored.first),
         ]
+        if self._packets:
+            # A packet that loses its first beat never enters, and leaves the one ahead whole.
+            cut = self.cut | lost & ~dropping & ~stored.first
+            after_cut = Signal()
+            m.d.sync += [self.cut.eq(cut & ~begins), after_cut.eq(cut)]
+            m.d.comb += queue.i.payload.after_cut.eq(after_cut)
         leaves = self.marks.valid & self.marks.ready
         self._store(m, Value.cast(stored.beat), kept, leaves)
         inside = in_flight(m, queue.i.valid, leaves, room, "beats_inside")
@@ -128,20 +160,3 @@ class InputBuffer(wiring.Component):
             m.d.sync += [writes.eq(enters & ((tail >= first) == n)), write.addr.eq(tail)]
             m.d.sync += [read.addr.eq(head), words[n].eq(read.data)]
         m.d.comb += Value.cast(self.beat).eq(Mux(in_second[-1], words[-1], words[0]))
-
-    def _lost(self, m: Module, offered: Signal) -> Signal:
-        """High three clocks after a beat was refused for the last time."""
-        now, before = self.i.payload.as_value(), offered.as_value()
-        starts = range(0, Shape.cast(self._layout).width, COMPARED_BITS)
-        changed = Signal(len(starts) + 1, reset_less=True)
-        refused = Signal()
-        was_refused = Signal()
-        lost = Signal()
-        groups = (now[at:][:COMPARED_BITS] != before[at:][:COMPARED_BITS] for at in starts)
-        m.d.sync += [
-            refused.eq(self.i.valid & ~self.i.ready),
-            was_refused.eq(refused),
-            changed.eq(Cat(~self.i.valid, *groups)),
-            lost.eq(was_refused & changed.any()),
-        ]
-        return lost

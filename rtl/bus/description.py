@@ -76,6 +76,12 @@ class Register:
         """The word after a reset."""
         return sum(field.encode(field.reset) for field in self.fields)
 
+    @property
+    def bounds(self) -> tuple[int, int]:
+        """The numbers that it holds with every field at its least, and at its most."""
+        least, most = (sum(f.values[end] << f.offset for f in self.fields) for end in (0, -1))
+        return least, most
+
     def __getitem__(self, name: str) -> Field:
         return {field.name: field for field in self.fields}[name]
 

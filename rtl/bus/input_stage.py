@@ -12,10 +12,13 @@ from scfde.rtl.arithmetic.cast import cast
 from scfde.rtl.arithmetic.exact import add, adder_tree, select
 from scfde.rtl.arithmetic.pipeline import Pipelined
 from scfde.rtl.arithmetic.word import Word
+from scfde.rtl.bus.buffer import COMPARED_BITS, lost_beats
 from scfde.rtl.core.ports import Geometry, chip_beat
 from scfde.rtl.streams import Fifo, in_flight
 
 INPUT_DEPTH = 16
+# A wide beat lies all over the chip, and nothing waits for its comparison, so that has two stages.
+COMPARISON_FAN_INS = (COMPARED_BITS, 6)
 
 
 class InputStage(Pipelined):
@@ -29,6 +32,8 @@ class InputStage(Pipelined):
         hold: in. While it is high, no beat is taken.
         frame_end: out. Pulses one clock after a beat that ends a frame has come.
         clipped: out. How many words of a beat the gain clipped.
+        overflow: out, without a `lag`. Pulses for each beat that was refused, and then withdrawn or
+            changed.
     """
 
     def __init__(self, settings: Settings, formats: Formats, lag: int = 0) -> None:
@@ -41,6 +46,7 @@ class InputStage(Pipelined):
                 "hold": In(1),
                 "frame_end": Out(1),
                 "clipped": Out(range(2 * Geometry.of(settings).lanes + 1)),
+                **({} if lag else {"overflow": Out(1)}),
             }
         )
         p, m, self._formats = self.pipeline, self.pipeline.m, formats
@@ -52,6 +58,8 @@ class InputStage(Pipelined):
         m.d.sync += [beat.eq(self.i.payload), granted.eq(self.i.valid & self.i.ready)]
         taken = p.at(Word.flag(granted), lag).value
         m.d.comb += self.frame_end.eq(taken & beat.last)
+        if not lag:
+            m.d.comb += self.overflow.eq(lost_beats(m, self.i, beat, COMPARISON_FAN_INS))
         # The count and `ready` are registers, so three more beats can follow a reason to stop.
         inside = in_flight(m, granted, self.o.valid & self.o.ready, INPUT_DEPTH, "beats_inside")
         m.d.sync += self.i.ready.eq((inside < INPUT_DEPTH - 2) & ~self.hold)

@@ -50,6 +50,9 @@ class RegisterFile(wiring.Component):
     A setting is an output and a status an input. A command is a stream that is valid for one
     clock; it is refused unless `ready`, which must then stay high until it is used.
 
+    A write merges the bytes that it strobes into a setting. A command keeps no bytes to merge with,
+    so it acts only if all its bytes are strobed. With some it is refused, and with none ignored.
+
     One transaction runs at a time. The `latency` is that of a read, and a write takes longer.
     """
 
@@ -93,7 +96,7 @@ class RegisterFile(wiring.Component):
             byte = Mux(strobe, written.word_select(n, 8), word.word_select(n, 8))
             with m.If(step[MERGE]):
                 m.d.sync += merged.word_select(n, 8).eq(byte)
-        accepted = self._write(m, chosen, merged, step)
+        accepted = self._write(m, chosen, merged, written[WORD_BITS:], step)
 
         with m.If(axi.rready):
             m.d.sync += axi.rvalid.eq(0)
@@ -115,27 +118,31 @@ class RegisterFile(wiring.Component):
         return _any([_widen(_part(register, port, f), f) << f.offset for f in register.fields])
 
     def _write(
-        self, m: Module, chosen: dict[Register, Signal], word: Signal, step: Signal
+        self, m: Module, chosen: dict[Register, Signal], word: Signal, wstrb: Value, step: Signal
     ) -> Signal:
         """Give `word` to the chosen register if it is a value of its; say whether it was."""
-        strobes = []
+        answers = []
         for register in filter(lambda r: r.writable, self.registers):
             name = register.name.lower()
             port = getattr(self, name)
             legal, strobe = Signal(name=f"{name}_legal"), Signal(name=f"{name}_strobe")
             allowed = step[VALIDATE] & chosen[register] & legal
             if register.access == Access.COMMAND:
-                allowed &= port.ready
+                whole, ignored = Signal(name=f"{name}_whole"), Signal(name=f"{name}_ignored")
+                strobed = Cat(wstrb[n] for n in _bytes_of(register))
+                m.d.sync += [whole.eq(strobed.all()), ignored.eq(allowed & ~strobed.any())]
+                answers.append(ignored)
+                allowed &= whole & port.ready
                 m.d.sync += port.valid.eq(strobe)
                 port = port.payload
             m.d.sync += [legal.eq(_legal(register, word)), strobe.eq(allowed)]
             with m.If(strobe):
                 for field in register.fields:
                     m.d.sync += _part(register, port, field).eq(_bits(word, field))
-            strobes.append(strobe)
+            answers.append(strobe)
         accepted = Signal()
         with m.If(step[COMMIT]):
-            m.d.sync += accepted.eq(Cat(*strobes).any())
+            m.d.sync += accepted.eq(Cat(*answers).any())
         return accepted
 
 
@@ -168,6 +175,12 @@ def _bits(word: Value, field: Field) -> Value:
     """The bits of `word` that a field stores."""
     bits = word[field.offset :][: Shape.cast(field.values).width]
     return bits.as_signed() if field.signed else bits
+
+
+def _bytes_of(register: Register) -> list[int]:
+    """The bytes of the word that hold a register's stored bits."""
+    spans = ((f.offset, max(Shape.cast(f.values).width, 1)) for f in register.fields)
+    return sorted({bit // 8 for offset, width in spans for bit in range(offset, offset + width)})
 
 
 def _widen(value: Value, field: Field) -> Value:

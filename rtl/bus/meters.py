@@ -15,7 +15,6 @@ from scfde.model.settings import Settings
 from scfde.rtl.arithmetic.exact import adder_tree, complex_mux, multiply
 from scfde.rtl.arithmetic.pipeline import Pipeline
 from scfde.rtl.arithmetic.word import ComplexWord, Word
-from scfde.rtl.bus.buffer import has_buffer
 from scfde.rtl.bus.description import WORD_BITS
 from scfde.rtl.core.ports import (
     SATURATION_BITS,
@@ -39,7 +38,7 @@ class Meters(wiring.Component):
     Ports:
         chips, symbols: in. The transfers of the core's streams, which count a few clocks later.
         misframed, clipped, saturations: in. Those of the core and of the input stage.
-        overflows, packets: in, with those options. Pulses to count.
+        overflows, packets: in, the latter with that option. Pulses to count.
         snapshot: in. Copies all counters, and starts the sums of power and error afresh.
         readings: out. The copies, `latency` clocks after `snapshot`.
         was_misframed, overflowed: out. That has happened since the last snapshot.
@@ -49,8 +48,8 @@ class Meters(wiring.Component):
 
     def __init__(self, settings: Settings, formats: Formats) -> None:
         self.settings, self.formats = settings, formats
-        self._optional = ["overflows"] * has_buffer(settings) + ["packets"] * settings.packets
-        totals = ["blocks", "misframed", "saturations", "clipped", *self._optional]
+        self._pulses = ["overflows", "packets"] if settings.packets else ["overflows"]
+        totals = ["blocks", "misframed", "saturations", "clipped", *self._pulses]
         self.widths = dict.fromkeys(totals, WORD_BITS) | SUMS
         super().__init__(
             {
@@ -62,8 +61,8 @@ class Meters(wiring.Component):
                 "snapshot": In(1),
                 "readings": Out(wiring.Signature({n: Out(w) for n, w in self.widths.items()})),
                 "was_misframed": Out(1),
-                **dict.fromkeys(self._optional, In(1)),
-                **({"overflowed": Out(1)} if has_buffer(settings) else {}),
+                "overflowed": Out(1),
+                **dict.fromkeys(self._pulses, In(1)),
             }
         )
 
@@ -76,7 +75,7 @@ class Meters(wiring.Component):
             "blocks": p.at(Word.flag(self.symbols.valid & last), error.time - 1).value,
             "misframed": self.misframed,
             "clipped": self.clipped,
-            **{name: getattr(self, name) for name in self._optional},
+            **{name: getattr(self, name) for name in self._pulses},
         }
         live = {"saturations": self._saturations(m)}
         for name, step in steps.items():
@@ -92,10 +91,8 @@ class Meters(wiring.Component):
             m.d.sync += [getattr(self.readings, name).eq(value) for name, value in live.items()]
         misframed = _delay(m, self.misframed)
         m.d.sync += self.was_misframed.eq(self.was_misframed & ~self.snapshot | misframed)
-        if has_buffer(self.settings):
-            m.d.sync += self.overflowed.eq(
-                self.overflowed & ~self.snapshot | _delay(m, self.overflows)
-            )
+        overflows = _delay(m, self.overflows)
+        m.d.sync += self.overflowed.eq(self.overflowed & ~self.snapshot | overflows)
         return m
 
     def _saturations(self, m: Module) -> Value:

@@ -1,5 +1,5 @@
 # amaranth: UnusedElaboratable=no
-"""What lets the core take packets without a processor: their start, their pilots, interrupts."""
+"""What lets the core take packets without a processor: their bounds, their pilots, interrupts."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -8,13 +8,19 @@ from amaranth import Cat, Module, Mux, Signal
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
+from scfde.rtl.bus.buffer import mark_layout
 from scfde.rtl.bus.description import WORD_BITS
 from scfde.rtl.storage import ram
+from scfde.rtl.streams import in_flight
 
 EVENTS = data.StructLayout({"trained": 1, "overflow": 1, "misframed": 1})
 # Longer than the last beat of a packet takes to show in `drained`, or to reach the meters.
 WAIT_CLOCKS = 27
 BLOCK_COUNT_BITS = 8  # more than the blocks that can be inside
+TIMEOUTS, DEFAULT_TIMEOUT = range(1, 1 << 24), 256
+# Longer than a beat takes from the buffer to the count of blocks, or a loss to be noticed.
+SETTLED_CLOCKS = 8
+ENDING = data.StructLayout({"end": 1, "cut": 1})
 
 
 class PacketGate(wiring.Component):
@@ -23,6 +29,7 @@ class PacketGate(wiring.Component):
     Ports:
         i, o: streams with the mark of each beat, which passes in the same clock.
         drained: in. Every block behind the gate has left, and its update is done.
+        closed: out. A marked beat is waiting.
         restart: out. Pulses. All that is behind the gate must be reset two clocks later.
 
     Only a marked beat has a `latency`, and a longer one while the core has not drained.
@@ -31,27 +38,86 @@ class PacketGate(wiring.Component):
     latency = WAIT_CLOCKS + 4
 
     def __init__(self) -> None:
-        marks = stream.Signature(1)
-        super().__init__({"i": In(marks), "o": Out(marks), "drained": In(1), "restart": Out(1)})
+        marks = stream.Signature(mark_layout(packets=True))
+        outputs = {"o": Out(marks), "closed": Out(1), "restart": Out(1)}
+        super().__init__({"i": In(marks), "drained": In(1), **outputs})
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         waited = Signal(range(WAIT_CLOCKS + 1))
         restarting = Signal(2)
         opened = Signal()
-        closed = self.i.payload & ~opened
+        closed = self.i.payload.first & ~opened
         m.d.comb += [
             self.o.valid.eq(self.i.valid & ~closed),
             self.o.payload.eq(self.i.payload),
             self.i.ready.eq(self.o.ready & ~closed),
+            self.closed.eq(self.i.valid & closed),
         ]
         go = (waited == WAIT_CLOCKS) & self.drained
         m.d.sync += [self.restart.eq(go), restarting.eq(Cat(self.restart, restarting))]
-        with m.If(go | ~self.i.valid | ~closed):
+        with m.If(go | ~self.closed):
             m.d.sync += waited.eq(0)
         with m.Elif(waited != WAIT_CLOCKS):
             m.d.sync += waited.eq(waited + 1)
         m.d.sync += opened.eq(restarting[-1] | opened & ~self.o.ready)
+        return m
+
+
+class PacketEnd(wiring.Component):
+    """Decides whether the block that is leaving is the last of its packet.
+
+    It is not if another frame of the packet has ended. It is if none can: the next packet's mark is
+    waiting, or the buffer is empty and the source has lost a beat or been silent for `timeout`
+    clocks. Until one of these holds, the block's last beat must wait.
+
+    Ports:
+        offered, hold: in. The port is offered a beat of the newest packet; it takes none.
+        buffered, dropping, cut: in. The buffer's `busy`, `dropping` and `cut`.
+        at_mark, after_cut: in. The gate is closed; the packet behind the gate was cut short.
+        frame_end, left: in. Pulses: a frame has ended behind the gate; a block has left.
+        decided, ending: out. The block may leave, and with these marks.
+
+    A block leaves unmarked while `hold` keeps the rest of its packet out, so that the core drains.
+    The `latency` runs from the packet's end being certain to `decided`.
+    """
+
+    latency = SETTLED_CLOCKS + 1
+
+    def __init__(self) -> None:
+        names = "offered hold buffered dropping cut at_mark after_cut frame_end left"
+        outputs = {"decided": Out(1), "ending": Out(ENDING)}
+        super().__init__(dict.fromkeys(names.split(), In(1)) | {"timeout": In(TIMEOUTS)} | outputs)
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        offered = Signal()
+        cut = Signal()
+        patience = Signal(range(-1, TIMEOUTS.stop), init=-1)
+        silent = patience[-1]
+        m.d.sync += offered.eq(self.offered)
+        with m.If(offered):
+            m.d.sync += patience.eq(self.timeout)
+        with m.Elif(~silent):
+            m.d.sync += patience.eq(patience - 1)
+
+        over = Signal(SETTLED_CLOCKS)
+        held = Signal(SETTLED_CLOCKS)
+        m.d.sync += [
+            over.eq(Cat(self.at_mark | ~self.buffered & (self.dropping | silent), over)),
+            held.eq(Cat(~self.buffered & self.hold & offered, held)),
+            cut.eq(Mux(self.at_mark, self.after_cut, self.cut)),
+        ]
+        # The count may take a clock more: no block is shorter than four.
+        left = Signal()
+        blocks = in_flight(m, self.frame_end, left, (1 << BLOCK_COUNT_BITS) - 1, "blocks_inside")
+        more, end = blocks[1:].any(), over.all()
+        m.d.sync += [
+            left.eq(self.left),
+            self.decided.eq(more | end | held.all()),
+            self.ending.end.eq(end & ~more),
+            self.ending.cut.eq(end & ~more & cut),
+        ]
         return m
 
 

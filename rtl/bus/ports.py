@@ -12,6 +12,7 @@ from scfde.rtl.core.ports import Geometry
 
 # The bits that each symbol of a beat has in TUSER.
 DECISION, TARGET, FILLER, USER_BITS = range(4)
+PACKET_OUTPUTS = ("irq", "packet_end", "packet_cut")
 
 
 def slot_bits(fmt: Format) -> int:
@@ -40,7 +41,7 @@ def axi_members(settings: Settings, formats: Formats) -> dict[str, Any]:
             _stream(tdata=width * slot_bits(formats["soft"]), tlast=1, tuser=symbol_user)
         ),
         "s_axil": Out(wiring.Signature(LITE_MEMBERS)),
-        **({"irq": Out(1)} if settings.packets else {}),
+        **dict.fromkeys(PACKET_OUTPUTS if settings.packets else (), Out(1)),
     }
 
 

@@ -12,14 +12,13 @@ from scfde.fixedpoint.wrapper.meters import COUNT_BITS, error_fraction, power_fr
 from scfde.model.algorithms import ALGORITHM_CODES, OWN_CODE, algorithm_named
 from scfde.model.detector import Mode
 from scfde.model.errors import InputError
-from scfde.model.settings import Settings, built_in_settings
+from scfde.model.settings import Settings, built_in_settings, default_training
 from scfde.rtl.bus.buffer import has_buffer
 from scfde.rtl.bus.description import WORD_BITS, Access, Field, Register, RegisterMap
-from scfde.rtl.bus.packets import words_per_block
+from scfde.rtl.bus.packets import DEFAULT_TIMEOUT, TIMEOUTS, words_per_block
 
 IDENTITY = int.from_bytes(b"SCFD", "big")
 MAP_VERSION = 1
-DEFAULT_TRAINING = 500
 TRAINING_BLOCKS = range(1 << 24)
 MAX_STORED_BLOCKS = 16384
 WORD = range(1 << WORD_BITS)
@@ -48,23 +47,27 @@ def fingerprint(settings: Settings, formats: Formats) -> int:
 
 
 def register_map(
-    settings: Settings, formats: Formats, training: int = DEFAULT_TRAINING, stored: bool = False
+    settings: Settings, formats: Formats, training: int | None = None, stored: bool = False
 ) -> RegisterMap:
-    """The registers of a core that trains on `training` blocks after a reset.
+    """The registers of a core that trains on `training` blocks after a reset, or the default.
 
     `stored` says that its pilot RAM comes filled.
     """
+    training = default_training(settings) if training is None else training
     if training not in TRAINING_BLOCKS:
         raise InputError(f"the core trains on 0 to {TRAINING_BLOCKS[-1]} blocks, not {training}")
     if settings.packets and training > MAX_STORED_BLOCKS:
-        raise InputError(f"the pilot RAM holds up to {MAX_STORED_BLOCKS} blocks, not {training}")
+        raise InputError(
+            f"the pilot RAM holds up to {MAX_STORED_BLOCKS} blocks, not {training}; "
+            "lower --train or --train-interval"
+        )
     registers = (
         *_identity(settings, formats),
         *_control(settings),
         *_settings(settings, formats, training),
         *_weights(settings, formats),
         *_counters(formats),
-        *(_buffer(settings) if has_buffer(settings) else ()),
+        *_buffer(settings),
         *(_packets(settings, training, stored) if settings.packets else ()),
         *(_carrier(formats) if settings.carrier_loop else ()),
     )
@@ -135,14 +138,13 @@ def _control(settings: Settings) -> list[Register]:
         _flag("RETRAIN", 1, "Train on the next TRAINING blocks, from the present weights."),
         _flag("SNAPSHOT", 2, "Copy all counters, in one clock, to their registers."),
     )
-    overflow = "Chips were lost since the last snapshot or restart."
     status = (
         _flag("IDLE", 0, "Every block whose TLAST came in has left, and its update is done."),
         _flag("TRAINING", 1, "The next block needs pilots."),
         _flag("STARVED", 2, "A block is waiting for its pilots."),
         _flag("MISFRAMED", 3, "A TLAST was misplaced since the last snapshot or restart."),
         _flag("WEIGHT_BUSY", 4, "A WEIGHT_ACCESS is under way."),
-        *[_flag("OVERFLOW", 5, overflow)] * has_buffer(settings),
+        _flag("OVERFLOW", 5, "Chips were lost since the last snapshot or restart."),
     )
     return [
         Register("CONTROL", 0x20, Access.COMMAND, "Write 1 to a bit to act.", commands),
@@ -268,11 +270,11 @@ def _counters(formats: Formats) -> list[Register]:
 
 def _buffer(settings: Settings) -> list[Register]:
     lost = "Packets cut short" if settings.packets else "Beats lost"
-    size = "Frames that the input buffer holds."
-    return [
-        _number("BUFFER_BLOCKS", 0x38, Access.CONSTANT, size, reset=settings.buffer_blocks),
-        _number("OVERFLOWS", 0xA0, Access.STATUS, f"{lost} for want of room" + _TOTAL),
-    ]
+    registers = [_number("OVERFLOWS", 0xA0, Access.STATUS, f"{lost} for want of room" + _TOTAL)]
+    if has_buffer(settings):
+        doc, size = "Frames that the input buffer holds.", settings.buffer_blocks
+        registers.append(_number("BUFFER_BLOCKS", 0x38, Access.CONSTANT, doc, reset=size))
+    return registers
 
 
 def _packets(settings: Settings, training: int, stored: bool) -> list[Register]:
@@ -309,6 +311,15 @@ def _packets(settings: Settings, training: int, stored: bool) -> list[Register]:
             Access.COMMAND,
             f"Stores PILOT_WORD at this address. Each block has {words} of them, in order.",
             values=range(max(training, 1) * words),
+        ),
+        _number(
+            "PACKET_TIMEOUT",
+            0x7C,
+            Access.SETTING,
+            "After so many clocks without chips, the packet has ended. Make it longer than any "
+            "pause of the source within a packet.",
+            values=TIMEOUTS,
+            reset=DEFAULT_TIMEOUT,
         ),
         _number("PACKETS", 0xA4, Access.STATUS, "Packets begun" + _TOTAL),
     ]

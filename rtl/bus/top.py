@@ -25,9 +25,9 @@ from scfde.rtl.bus.input_stage import INPUT_DEPTH, InputStage
 from scfde.rtl.bus.lite import RegisterFile
 from scfde.rtl.bus.meters import Meters
 from scfde.rtl.bus.output_stage import OutputStage, outgoing
-from scfde.rtl.bus.packets import Interrupts, PacketGate, PilotRam
+from scfde.rtl.bus.packets import Interrupts, PacketEnd, PacketGate, PilotRam
 from scfde.rtl.bus.ports import axi_members, slot_bits
-from scfde.rtl.bus.registers import DEFAULT_TRAINING, SETTING_REGISTERS, register_map
+from scfde.rtl.bus.registers import SETTING_REGISTERS, register_map
 from scfde.rtl.bus.sequencer import Sequencer
 from scfde.rtl.core import Core
 from scfde.rtl.core.ports import block_descriptor, chip_beat, symbols_of
@@ -49,6 +49,8 @@ class AxiCore(wiring.Component):
         m_axis_symbols: AXI4-Stream out. TLAST ends a block; TUSER has three bits per symbol.
         s_axil: AXI4-Lite slave, with the map of `scfde.rtl.bus.registers`.
         irq: out, with `packets` only. The top bit of each TUSER then marks a packet's first beat.
+        packet_end, packet_cut: out, with `packets` only. They go with a beat of m_axis_symbols: it
+            is the last of its packet; and that packet was cut short.
 
     The pilot RAM has `training` blocks, and `pilots` fills it with a number for each.
     It keeps the core's rate. Its `latency` is that of the core and of the stages around it.
@@ -58,13 +60,13 @@ class AxiCore(wiring.Component):
         self,
         settings: Settings,
         formats: Formats | None = None,
-        training: int = DEFAULT_TRAINING,
+        training: int | None = None,
         pilots: Sequence[int] = (),
     ) -> None:
         self.settings, self.formats = settings, checked_formats(settings, formats)
         super().__init__(axi_members(settings, self.formats))
         self._registers = RegisterFile(register_map(settings, self.formats, training, bool(pilots)))
-        self._training, self._pilots = training, pilots
+        self._training, self._pilots = self._registers.registers["TRAINING"].reset, pilots
         # All that a new packet restarts is in this domain.
         self._inner = DomainRenamer("packet" if settings.packets else "detector")
         lag = InputBuffer.lag if has_buffer(settings) else 0
@@ -97,6 +99,7 @@ class AxiCore(wiring.Component):
         self._access_weights(m)
         self._measure(m, buffered)
         if self.settings.packets:
+            self._end_packets(m)
             self._interrupt(m)
         return m
 
@@ -145,6 +148,7 @@ class AxiCore(wiring.Component):
             port.tready.eq(first.i.ready),
             first.hold.eq(self._registers.hold),
             input_stage.gain.eq(self._registers.gain),
+            self._meters.overflows.eq(first.overflow),
         ]
         connect(m, input_stage.o, self._core.chips)
         return Const(0) if first is input_stage else self._empty_buffer(m)
@@ -267,9 +271,6 @@ class AxiCore(wiring.Component):
         m.d.detector += [meters.snapshot.eq(self._command("snapshot")), idle.eq(~busy.any())]
         if self.settings.carrier_loop:
             m.d.comb += self._registers.frequency.eq(core.frequency)
-        if has_buffer(self.settings):
-            m.d.comb += meters.overflows.eq(self._buffer.overflow)
-            m.d.comb += status.overflow.eq(meters.overflowed)
         if self.settings.packets:
             m.d.comb += [self._gate.drained.eq(idle), meters.packets.eq(self._gate.restart)]
         m.d.comb += [
@@ -277,6 +278,29 @@ class AxiCore(wiring.Component):
             status.training.eq(sequencer.training),
             status.starved.eq(sequencer.pilots.ready),
             status.misframed.eq(meters.was_misframed),
+            status.overflow.eq(meters.overflowed),
+        ]
+
+    def _end_packets(self, m: Module) -> None:
+        end, buffer, gate, port = PacketEnd(), self._buffer, self._gate, self.s_axis_chips
+        m.submodules.packet_end_detector = DomainRenamer("detector")(end)
+        symbols, ending = self._core.symbols, self._skid.o.payload.ending
+        m.d.comb += [
+            # A mark that is waiting at the port belongs to the next packet.
+            end.offered.eq(port.tvalid & (port.tready | ~port.tuser[-1])),
+            end.hold.eq(self._registers.hold),
+            end.timeout.eq(self._registers.packet_timeout),
+            end.buffered.eq(buffer.busy),
+            end.dropping.eq(buffer.dropping),
+            end.cut.eq(buffer.cut),
+            end.at_mark.eq(gate.closed),
+            end.after_cut.eq(gate.i.payload.after_cut),
+            end.frame_end.eq(self._input_stage.frame_end),
+            end.left.eq(symbols.valid & symbols.ready & symbols_of(symbols.payload)[-1].last),
+            self._output_stage.decided.eq(end.decided),
+            self._output_stage.ending.eq(end.ending),
+            self.packet_end.eq(ending.end),
+            self.packet_cut.eq(ending.cut),
         ]
 
     def _interrupt(self, m: Module) -> None:

@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Any
 
 import click
-from click.core import ParameterSource
 
 from scfde.model.errors import InputError
 from scfde.scripts import console, effects, options, recordings
@@ -21,7 +20,7 @@ _SIMULATED = (*effects.CHANNEL, *effects.USERS, *effects.IMPAIRMENTS)
 @options.core
 @options.wrapper
 @options.formats
-@options.count("--train", "Blocks that the core trains on after a reset.", 500, least=0)
+@options.core_training
 @click.option("--pilots", type=options.FILE, help="For --capture, and the RAM of --packets.")
 @click.option("--name", default="scfde_axi", help="The top module's name: letters, digits and _.")
 @options.split
@@ -33,7 +32,9 @@ _SIMULATED = (*effects.CHANNEL, *effects.USERS, *effects.IMPAIRMENTS)
 @options.seed
 @options.out("build/export", "The folder to write.")
 @options.as_json
-def command(given: Given, train: int, name: str, out: Path, as_json: bool, **rest: Any) -> None:
+def command(
+    given: Given, train: int | None, name: str, out: Path, as_json: bool, **rest: Any
+) -> None:
     """Write the core as Verilog, with register map, constraints and test vectors.
 
     The vectors come from the link, whose options shape nothing else, or from --capture, which is
@@ -59,8 +60,8 @@ def command(given: Given, train: int, name: str, out: Path, as_json: bool, **res
             raise InputError(f"{typed[0]} describes a recording; give --capture, or leave it out")
         else:
             rest |= {"pilots": pilots, "gain": None}
-        source = click.get_current_context().get_parameter_source("train")
-        train = len(pilots) if pilots is not None and source == ParameterSource.DEFAULT else train
+        if train is None:
+            train = given.default_training(settings) if pilots is None else len(pilots)
         files = export(out, settings, formats, training=train, top=name, **rest)
     limits = packet_limits(settings, formats, train) if has_buffer(settings) else None
     identifier = f"0x{fingerprint(settings, formats):08X}"

@@ -20,7 +20,7 @@ EXTRAS = {"carrier_loop": "loop", "buffer_blocks": "buffer", "packets": "packets
 @click.command()
 @options.core
 @options.wrapper
-@options.count("--train", "Blocks that it trains on, and that the pilot RAM holds.", 500, least=0)
+@options.core_training
 @options.formats
 @options.family("ECP5, or UltraScale+ (resources only).")
 @click.option("--speed-grade", type=click.IntRange(6, 8), default=6, help="The ECP5's speed grade.")
@@ -41,7 +41,8 @@ def command(
     from scfde.studies.hardware.synthesis import synthesis_report
 
     settings, formats = given.hardware()
-    train = routing.pop("train")
+    if (train := routing.pop("train")) is None:
+        train = given.default_training(settings)
     target = Target(**routing) if family == "ecp5" and not no_route else None
     if not target:
         reason = "nothing is routed" if no_route else "UltraScale+ is not routed"

@@ -142,21 +142,22 @@ def axi(given: Given, train: int, simulator: str, out: Path, as_json: bool, **ch
 @options.algorithm(default=",".join(BLOCK_CHECKED))
 @options.together(options.adaptation, options.sizes, options.width, options.config)
 @options.wrapper
-@options.count("--train", "Blocks that it trains on, and that the pilot RAM holds.", 500, least=0)
+@options.core_training
 @options.formats
 @options.count("--blocks", "Blocks of the long run, which all adapt.", 200)
 @options.count("--seed", "That of `scfde synth`, which decides the copies.", 0, least=0)
 @output
-def netlist(given: Given, train: int, out: Path, as_json: bool, **run: int) -> None:
+def netlist(given: Given, train: int | None, out: Path, as_json: bool, **run: int) -> None:
     """Simulate the ECP5 netlist that `scfde synth` routes, against the bit-true model."""
     from scfde.tb.netlist import NetlistResult, check_netlist
 
     records, faults = [], []
     for settings, formats in _cores(given, algorithm=BLOCK_CHECKED):
         settings = given.at_full_rate(settings, checked_formats(settings, formats))
+        blocks = given.default_training(settings) if train is None else train
         with console.progress(core_name(settings)) as advance:
             try:
-                result = check_netlist(settings, formats, training=train, progress=advance, **run)
+                result = check_netlist(settings, formats, training=blocks, progress=advance, **run)
                 records.append({**_core(settings), **asdict(result), "passed": True})
             except CheckError as error:
                 blank = dict.fromkeys(field.name for field in fields(NetlistResult))

@@ -16,7 +16,6 @@ from scfde.model.detectors import open_detector
 from scfde.model.link import Link
 from scfde.model.prediction import predict
 from scfde.model.settings import Settings
-from scfde.rtl.bus.registers import DEFAULT_TRAINING
 from scfde.studies.io.documents import document
 from scfde.tb.harness import RtlDetector
 
@@ -51,7 +50,7 @@ def synthesis_report(
     formats: Formats,
     family: str = "ecp5",
     target: Target | None = None,
-    train: int = DEFAULT_TRAINING,
+    train: int | None = None,
 ) -> dict[str, Any]:
     """The `synth` document of the exported core. Without a `target` it has no timing."""
     design = axi_design(settings, formats, training=train)

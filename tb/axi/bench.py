@@ -1,9 +1,11 @@
 """The cocotb tests. Their job is an `AxiJob` from `scfde.tb.axi.suite`."""
 
+from dataclasses import replace
+
 import cocotb
 from cocotbext.axi import AxiResp
 
-from scfde.flow.export.script import Beat
+from scfde.flow.export.script import Beat, ended
 from scfde.rtl.bus.description import ADDRESS_BITS, WORD_BITS, Access, Register
 from scfde.rtl.bus.ports import FILLER, USER_BITS
 from scfde.tb.axi.host import Host, case, case_with, frames, pauses
@@ -87,7 +89,10 @@ async def recovers_from_misplaced_tlast(host: Host) -> None:
 
 @case
 async def gain_mode_and_training_change_on_the_run(host: Host) -> None:
-    await host.play(host.runs["changing"])
+    run = host.runs["changing"]
+    if host.packets:  # The source falls silent for each change, which ends a packet.
+        run = replace(run, symbols=[beat for block in frames(run.symbols) for beat in ended(block)])
+    await host.play(run)
 
 
 @case
@@ -169,6 +174,7 @@ async def restart_completes_the_open_packet(host: Host) -> None:
     filler = sum(1 << FILLER + USER_BITS * lane for lane in range(host.width))
     real = sum(not beat.user & filler for beat in cut)
     fillers = [Beat(0, int(n == host.beats - 1), filler) for n in range(host.beats)]
+    fillers = ended(fillers, cut=True) if host.packets else fillers
     assert 0 < real < host.beats, f"{real} beats of the open block came out"
     assert cut == run.symbols[:real] + fillers[real:], f"the open block ended as {cut}"
     await host.expect(run)
@@ -200,6 +206,48 @@ async def byte_strobes_merge(host: Host) -> None:
         assert await host.read("TRAINING") == expected
     assert (await host.bus.write(address + 3, b"\x01")).resp == AxiResp.SLVERR
     assert (await host.bus.read(address + 2, 1)).data == b"\x12"
+
+
+@case
+async def a_command_needs_all_its_bytes(host: Host) -> None:
+    run, access = host.runs["plain"], host.registers["WEIGHT_ACCESS"]
+    await host.play(run)
+    await host.write("LOAD_RE", 1)
+    load = access.encode(LOAD=1)
+    for register in host.registers:
+        if register.writable:
+            assert await host.strobe(register.name, 0xFFFFFFFF, 0) == AxiResp.OKAY, register.name
+    for strobes in (0b0011, 0b1100, 0b1000):
+        assert await host.strobe("WEIGHT_ACCESS", load, strobes) == AxiResp.SLVERR, strobes
+    assert await host.strobe("CONTROL", 1, 0b1110) == AxiResp.OKAY
+    await host.wait(50)
+    assert (await host.read("WEIGHT_RE"), await host.read("WEIGHT_IM")) == (0, 0), (
+        "a weight was read"
+    )
+    assert await host.weights() == run.weights, "the weights differ"
+    assert await host.strobe("CONTROL", 1, 0b0001) == AxiResp.OKAY
+    assert (await host.snapshot())["BLOCKS"] == 0, "one byte did not restart the core"
+
+
+@case
+async def only_lost_chips_are_flagged(host: Host) -> None:
+    """A beat that is refused, and then withdrawn or changed in any one bit."""
+    width = host.registers["WIDTHS"]["INPUT"].reset
+    slot = 8 * -(-width // 8)
+    bits = [Beat(1 << n, 0, 0) for n in range(len(host.dut.s_axis_chips_tdata)) if n % slot < width]
+    bits += [Beat(0, 1, 0), Beat(0, 0, 1)]
+    await host.write("HOLD", 1)
+    for beat in bits:
+        await host.write("CONTROL", RESTART=1)
+        pouring = cocotb.start_soon(host.pour([Beat(0, 0, 0)] * 20 + [beat] * 60))
+        assert not await host.read("STATUS", "OVERFLOW"), "a beat that waits was taken for lost"
+        await host.wait(20)
+        assert await host.read("STATUS", "OVERFLOW"), f"the change to {beat} was not flagged"
+        await pouring
+    await host.wait(10)
+    # The withdrawn beat counts too, unless whole packets are counted.
+    assert (await host.snapshot())["OVERFLOWS"] == (1 if host.packets else 2)
+    assert not await host.read("STATUS", "OVERFLOW"), "a snapshot left the flag"
 
 
 @case

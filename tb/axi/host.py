@@ -11,6 +11,7 @@ import cocotb
 from cocotb.clock import Clock
 from cocotb.triggers import ClockCycles, RisingEdge
 from cocotbext import axi
+from cocotbext.axi.axil_channels import AxiLiteAWTransaction, AxiLiteWTransaction
 
 from scfde.flow.export.script import AxiJob, Beat, Vectors, Weights
 from scfde.rtl.bus.description import WORD_BITS
@@ -48,13 +49,19 @@ class Host:
         logging.getLogger(f"cocotb.{dut._name}").setLevel(logging.ERROR)
         timing = (dut.aclk, dut.aresetn, False)
 
-        def stream(model: Any, name: str) -> Any:
-            return model(axi.AxiStreamBus.from_prefix(dut, name), *timing, byte_lanes=1)
+        def stream(model: Any, name: str, **others: Any) -> Any:
+            bus = axi.AxiStreamBus.from_prefix(dut, name)
+            vars(bus).update(others)
+            return model(bus, *timing, byte_lanes=1)
+
+        # The sink records the marks of a packet's end as if they were these signals of AXI.
+        self.packets = "PACKETS" in self.registers
+        self._marks = {"tid": dut.packet_end, "tdest": dut.packet_cut} if self.packets else {}
 
         self.bus = axi.AxiLiteMaster(axi.AxiLiteBus.from_prefix(dut, "s_axil"), *timing)
         self.chips = stream(axi.AxiStreamSource, "s_axis_chips")
         self.pilots = stream(axi.AxiStreamSource, "s_axis_pilots")
-        self.symbols = stream(axi.AxiStreamSink, "m_axis_symbols")
+        self.symbols = stream(axi.AxiStreamSink, "m_axis_symbols", **self._marks)
 
     async def start(self) -> None:
         """Start the clock and reset the core."""
@@ -84,6 +91,13 @@ class Host:
         answer = await self.bus.read(self.registers[name].address, 4)
         assert answer.resp == axi.AxiResp.OKAY, f"reading {name} gave {answer.resp.name}"
         return int.from_bytes(answer.data, "little")
+
+    async def strobe(self, name: str, word: int, strobes: int) -> Any:
+        """Write with any WSTRB, even 0, which the bus model never gives. Returns the response."""
+        port = self.bus.write_if
+        await port.aw_channel.send(AxiLiteAWTransaction(awaddr=self.registers[name].address))
+        await port.w_channel.send(AxiLiteWTransaction(wdata=word, wstrb=strobes))
+        return axi.AxiResp(int((await port.b_channel.recv()).bresp))
 
     async def attempt(self, name: str, word: int) -> Any:
         """Write a whole register, and return the response."""
@@ -141,8 +155,8 @@ class Host:
 
     def queue_chips(self, frame: list[Beat]) -> None:
         """Queue beats up to a TLAST."""
-        data, _, users = zip(*frame, strict=True)
-        self.chips.send_nowait(axi.AxiStreamFrame(list(data), tuser=list(users)))
+        data, users = [beat.data for beat in frame], [beat.user for beat in frame]
+        self.chips.send_nowait(axi.AxiStreamFrame(data, tuser=users))
 
     async def send(self, run: Vectors) -> None:
         """Queue a run's pilots and chips, pausing for its changes of registers."""
@@ -171,8 +185,9 @@ class Host:
         """The next block of symbols."""
         frame = await self.symbols.recv(compact=False)
         last = len(frame.tdata) - 1
-        rows = enumerate(zip(frame.tdata, frame.tuser, strict=True))
-        return [Beat(data, int(n == last), user) for n, (data, user) in rows]
+        marks = (frame.tid, frame.tdest) if self.packets else ()
+        rows = enumerate(zip(frame.tdata, frame.tuser, *marks, strict=True))
+        return [Beat(data, int(n == last), *rest) for n, (data, *rest) in rows]
 
     async def expect_symbols(self, run: Vectors) -> None:
         """Compare all of a run's symbols, and wait until the core is idle."""
@@ -202,6 +217,7 @@ class Host:
             [getattr(dut, prefix + name) for name in f"valid ready {payload}".split()]
             for prefix, payload in _OUTPUTS
         ]
+        channels[0] += self._marks.values()
         waiting: list[list[int] | None] = [None] * len(channels)
         while True:
             await edge
@@ -228,8 +244,9 @@ def case(body: Body) -> Any:
     """
     script: AxiJob = job()
     plain, longest = script.runs["plain"], max(len(run.chips) for run in script.runs.values())
+    chip_bits = max(beat.data for beat in plain.chips).bit_length()
     clocks = 30_000 + 200 * len(plain.chips) + 1000 * len(plain.weights) + 40 * longest
-    clocks += 4 * max(script.gaps.values(), default=0)
+    clocks += 4 * max(script.gaps.values(), default=0) + 200 * chip_bits
     if "long" in script.runs:  # Each of its blocks waits for an update.
         clocks += 200 * len(plain.weights) * len(frames(script.runs["long"].chips))
     _cases.append(body.__name__)

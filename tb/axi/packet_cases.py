@@ -3,8 +3,9 @@
 import itertools
 
 import cocotb
+from cocotbext.axi import AxiResp
 
-from scfde.flow.export.script import Beat, Vectors
+from scfde.flow.export.script import Beat, Vectors, ended
 from scfde.tb.axi.host import Host, case_with, frames
 
 
@@ -46,8 +47,9 @@ async def an_overflow_is_flagged_and_spares_the_next_packet(host: Host) -> None:
     least, blocks = await host.read("BUFFER_BLOCKS"), frames(run.symbols)
     assert least <= counters["BLOCKS"] < len(blocks), f"{counters['BLOCKS']} blocks came out"
     received = [await host.receive() for _ in range(counters["BLOCKS"])]
-    if "PACKETS" in host.registers:
-        assert received == blocks[: len(received)], "what came out is not the packet's beginning"
+    if host.packets:
+        *whole, last = blocks[: len(received)]
+        assert received == [*whole, ended(last, cut=True)], "this is not the packet's beginning"
         assert counters["OVERFLOWS"] == await host.read("IRQ_STATUS", "OVERFLOW") == 1
     else:
         assert received[:least] == blocks[:least], "the blocks that found room differ"
@@ -60,11 +62,78 @@ async def an_overflow_is_flagged_and_spares_the_next_packet(host: Host) -> None:
     await host.expect_symbols(following)
 
 
+@case_with("PACKET_TIMEOUT")
+async def a_packet_ends_at_a_silence_or_at_the_next_mark(host: Host) -> None:
+    run, pause = host.runs["short"], host.gaps["short"] + 600
+    first, *rest = frames(run.chips)
+    await host.prepare(run)
+    await host.write("PACKET_TIMEOUT", 4 * pause)
+    for _ in range(2):
+        host.queue_pilots(run)
+        await host.pour(first, wait=True)
+        await host.wait(pause)
+        await host.pour([beat for frame in rest for beat in frame], wait=True)
+    await host.wait(3 * pause)
+    blocks = frames(run.symbols) * 2
+    assert host.symbols.count() == len(blocks) - 1, "only the last block should have waited"
+    await host.wait(pause + 50)
+    assert host.symbols.count() == len(blocks), "the silence did not end the packet"
+    assert [await host.receive() for _ in blocks] == blocks
+
+
+@case_with("PACKET_TIMEOUT")
+async def each_packet_in_the_buffer_keeps_its_own_end(host: Host) -> None:
+    """The first is cut short, the second whole, the third lost from its mark on."""
+    run = host.runs["short"]
+    chips, blocks = frames(run.chips), frames(run.symbols)
+
+    async def lose(beats: list[Beat]) -> None:
+        await host.write("HOLD", 1)
+        await host.pour(beats)
+        await host.write("HOLD", 0)
+
+    await host.prepare(run)
+    await host.write("PACKET_TIMEOUT", host.registers["PACKET_TIMEOUT"]["VALUE"].values[-1])
+    host.symbols.pause = True
+    for _ in range(2):
+        host.pilots.send_nowait([run.pilots[0]])
+    await host.pour(chips[0], wait=True)
+    await lose(chips[1])
+    # A small buffer makes the second packet wait until the first has left.
+    pouring = cocotb.start_soon(host.pour(chips[0], wait=True))
+    await host.wait(len(chips[0]) + 100)
+    host.symbols.pause = False
+    await pouring
+    await lose(chips[0])
+    assert await host.receive() == ended(blocks[0], cut=True)
+    assert await host.receive() == ended(blocks[0])
+    assert (await host.snapshot())["OVERFLOWS"] == 2
+
+
+@case_with("PACKET_TIMEOUT")
+async def hold_drains_the_core_and_ends_no_packet(host: Host) -> None:
+    run = host.runs["short"]
+    first, *rest = frames(run.chips)
+    await host.prepare(run)
+    host.queue_pilots(run)
+    await host.pour(first, wait=True)
+    await host.write("HOLD", 1)
+    for frame in rest:
+        host.queue_chips(frame)
+    await host.until("IDLE")
+    assert host.symbols.count() == 1
+    await host.wait(2 * host.registers["PACKET_TIMEOUT"].reset)
+    await host.write("HOLD", 0)
+    await host.expect(run)
+
+
 @case_with("PILOT_STORE", "stored")
 async def stored_pilots_serve_every_packet(host: Host) -> None:
     run = host.runs["stored"]
     await host.prepare(run)
     await host.store_pilots(run.pilots)
+    await host.write("PILOT_WORD", run.pilots[0] & 1 ^ 1)
+    assert await host.strobe("PILOT_STORE", 0, 0) == AxiResp.OKAY
     await host.write("PILOT_SOURCE", 1)
     host.pilots.send_nowait([0])
     # The first packet ends in its training, and in the middle of a frame.
@@ -72,7 +141,7 @@ async def stored_pilots_serve_every_packet(host: Host) -> None:
     host.chips.pause = True
     await host.pour(first + second[:1], wait=True)
     host.chips.pause = False
-    assert await host.receive() == frames(run.symbols)[0]
+    assert await host.receive() == ended(frames(run.symbols)[0])
     for frame in frames(run.chips) * 2:
         host.queue_chips(frame)
     # Reading weights must neither hang nor disturb, whenever a packet restarts the core.
@@ -122,7 +191,7 @@ async def _pour_packets(host: Host, name: str) -> None:
 
 def _packets(host: Host, run: Vectors) -> list[list[Beat]]:
     """A run's chips, cut ahead of each mark."""
-    if "PACKETS" not in host.registers:
+    if not host.packets:
         return [run.chips]
     mark = 1 << len(host.dut.s_axis_chips_tuser) - 1
     starts = [n for n, beat in enumerate(run.chips) if beat.user & mark]

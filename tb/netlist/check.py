@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 
 from scfde.fixedpoint.formats import Formats
 from scfde.flow.export import axi_design
+from scfde.flow.export.design import training_blocks
 from scfde.flow.export.vectors import AxiRun, make_vectors
 from scfde.flow.synth import Target
 from scfde.flow.synth.floorplan import BLOCK_RAM, MULTIPLIER
 from scfde.model.errors import InputError
 from scfde.model.settings import Settings
-from scfde.rtl.bus.registers import DEFAULT_TRAINING
 from scfde.tb.axi.suite import BENCH, make_script
 from scfde.tb.netlist.design import netlist_design
 from scfde.tb.runner import Bench, run_bench
@@ -37,7 +37,7 @@ def check_netlist(
     settings: Settings,
     formats: Formats,
     *,
-    training: int = DEFAULT_TRAINING,
+    training: int | None = None,
     seed: int = 0,
     blocks: int = 200,
     progress: Callable[[float, float], object] = lambda done, total: None,
@@ -56,7 +56,7 @@ def check_netlist(
     changes |= {start + max(blocks // 20, 1): {"GAIN": 0} for start in bursts}
     eager = replace(settings, update_interval=1, train_interval=None)
     long = make_vectors(eager, formats, AxiRun(blocks=blocks, training=half, changes=changes))
-    script = make_script(settings, formats, training)
+    script = make_script(settings, formats, training_blocks(settings, training))
     bench = Bench(BENCH, replace(script, runs=script.runs | {"long": long}))
     tests = run_bench(netlist, bench, listener=lambda done: progress(done["number"], done["of"]))
     copies = counts.pop("copies")

@@ -94,7 +94,7 @@ def test_a_small_core_equals_the_model(tmp_path, capsys):
     line = f"verify netlist --algorithm da-lms {sizes} --blocks 20 --json --out {tmp_path}"
     assert main(line.split()) == 0
     (record,) = json.loads(capsys.readouterr().out)["records"]
-    assert record["tests"] == 16
+    assert record["tests"] == 18
     assert min(record[name] for name in ("multipliers", "block_rams", "copies", "clipped")) > 0
 
 

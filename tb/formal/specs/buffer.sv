@@ -11,7 +11,9 @@ module spec (
   input i_valid, marks_ready,
   input [`WIDTH-1:0] i_payload
 );
-  wire i_ready, marks_valid, mark, flagged;
+  wire i_ready, marks_valid, flagged;
+  wire [`PACKETS:0] marks;
+  wire mark = marks[0];
   wire [`WIDTH-2:0] beat;
 
   // The planted faults act whenever the solver likes.
@@ -21,7 +23,7 @@ module spec (
 
   dut dut (
     .clk, .rst, .hold, .i_valid(i_valid && !lose), .i_ready, .i_payload(i_payload ^ change),
-    .overflow(flagged), .marks_valid, .marks_ready, .marks_payload(mark), .beat
+    .overflow(flagged), .marks_valid, .marks_ready, .marks_payload(marks), .beat
   );
 
   reg refused = 0, broken = 0, was_lost = 0, excused = 1, following = 0;

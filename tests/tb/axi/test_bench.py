@@ -17,7 +17,7 @@ from scfde.tb.axi.suite import BENCH, axi_bench, check_axi, make_script
 from scfde.tb.runner import Bench, run_bench
 
 SMALL = Settings(algorithm="da-lms", block_size=8, spreading=2, prefix=3, taps=3, users=1)
-TESTS, BUFFER_TESTS, PACKET_TESTS = 15, 4, 2
+TESTS, BUFFER_TESTS, PACKET_TESTS = 17, 4, 5
 PACKETS = {"train_interval": 1, "update_interval": 30, "buffer_blocks": 20}
 
 
@@ -39,7 +39,11 @@ def test_packets_under_both_simulators(simulator):
     settings = replace(SMALL, **PACKETS, packets=True, carrier_loop=True)
     design, bench = axi_bench(settings, training=8)
     # Icarus plays only the tests of the buffer and of packets.
-    tests = "shortest|longest|overflow|stored|interrupts" if simulator == "icarus" else None
+    tests = (
+        "shortest|longest|overflow|stored|interrupts|silence|own_end|drains"
+        if simulator == "icarus"
+        else None
+    )
     passed = run_bench(design, replace(bench, tests=tests), simulator)
     assert len(passed) == BUFFER_TESTS + PACKET_TESTS + TESTS * (simulator == "verilator")
 
@@ -75,14 +79,15 @@ def test_a_packet_well_past_the_stated_limit_overflows():
 
 def test_the_runs_reach_every_counter():
     runs = make_script(SMALL, Formats.default("da-lms")).runs
-    for name in runs["plain"].counters:
+    # The tests of lost chips make their own input.
+    for name in runs["plain"].counters.keys() - {"OVERFLOWS"}:
         assert any(run.counters[name] for run in runs.values()), name
     assert runs["misframed"].counters["MISFRAMED"] == 5
 
 
 def test_a_miswired_port_fails_the_bench():
     design, bench = axi_bench(SMALL)
-    head, mark, body = design.verilog.partition("  input s_axis_chips_tuser;\n")
+    head, mark, body = design.verilog.partition("  wire s_axis_chips_tuser;\n")
     broken = Design(design.name, head + mark + body.replace("s_axis_chips_tuser", "1'b0"))
     with pytest.raises(CheckError, match="runs_without_a_processor"):
         run_bench(broken, replace(bench, tests="runs_without"), "icarus")
