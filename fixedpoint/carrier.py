@@ -4,6 +4,7 @@ It rotates the output and not the chips: soft = Re(z·exp(−iφ)), and the filt
 b·exp(iφ). For a linear detector that is the same, and takes two products per symbol.
 """
 
+import warnings
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -16,7 +17,8 @@ from scfde.fixedpoint.formats import Formats
 from scfde.fixedpoint.rules import Bounds
 from scfde.fixedpoint.signals import CARRIER_LOOP
 from scfde.fixedpoint.tables import LOOP_GAIN_FRACTION, Words
-from scfde.model.detectors.direct.carrier import GEAR_CHANGES, gear
+from scfde.model.detectors.direct.carrier import GEAR_CHANGES, check_offset, gear
+from scfde.model.errors import ScfdeWarning
 from scfde.model.jit import no_alloc_kernel
 from scfde.model.jit.words import WIDTH, complex_of, inner, leading_zeros, load
 from scfde.model.settings import Settings
@@ -36,6 +38,21 @@ class LoopState(NamedTuple):
     phase_bits: int
     rotations: Words
     gains: Words
+
+
+def check_range(settings: Settings, formats: Formats) -> None:
+    """Warn of an offset that the loop may not lock to, or that its word for ω cannot hold."""
+    check_offset(settings)
+    if not settings.carrier_loop:
+        return
+    cycles = formats["frequency"].largest * formats["frequency"].lsb
+    if (limit := cycles * settings.block_rate) < abs(settings.carrier_offset_hz):
+        warnings.warn(
+            f"carrier_offset_hz is past the {limit / 1000:.4g} kHz that the format of 'frequency' "
+            "holds; the default, of width 22 and fraction 22, holds all that a loop can follow",
+            ScfdeWarning,
+            stacklevel=3,
+        )
 
 
 def start(formats: Formats) -> LoopState:

@@ -29,6 +29,7 @@ class WordDetector(Detector):
     def __init__(self, settings: Settings, formats: Formats | None = None) -> None:
         super().__init__(settings)
         self.formats = checked_formats(settings, formats)
+        carrier.check_range(settings, self.formats)
         self.clipped = 0
 
     def detect(self, frames: Complex, pilots: Int8, modes: Int8) -> Real:

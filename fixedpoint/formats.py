@@ -16,7 +16,7 @@ from scfde.model.settings import Settings
 
 __all__ = ["HARDWARE_ALGORITHMS", "Format", "Formats", "Rounding"]
 
-FILE_FORMAT = 1
+FILE_FORMAT = 2
 FRACTIONS = range(-16, 41)
 
 
@@ -65,14 +65,29 @@ class Format:
         return 2.0**-self.fraction
 
 
+# What a file of format 1 means if it leaves out the carrier loop. Deployed cores have these words.
+_LOOP_OF_FORMAT_1 = {
+    "unrotated": Format(12, 9),
+    "angle": Format(7, 0),
+    "rotation": Format(8, 0),
+    "phase_error": Format(12, 11),
+    "phase_step": Format(19, 21, Rounding.FLOOR),
+    "frequency": Format(19, 22, Rounding.FLOOR),
+}
+
+
 class Formats(Mapping[str, Format]):
     """The format of every signal of one hardware detector. It is immutable.
 
     A signal's signedness is its own, and so is a table's binary point: both are set here,
     whatever the given `Format` says. The signals of the carrier loop are all there, or none is.
+    `version` is the format of the file that they come from, which decides what a missing loop gets.
     """
 
-    def __init__(self, algorithm: str, formats: Mapping[str, Format]) -> None:
+    def __init__(
+        self, algorithm: str, formats: Mapping[str, Format], version: int = FILE_FORMAT
+    ) -> None:
+        self.version = version
         algorithm = own_algorithm(algorithm) or algorithm
         self.carrier_loop = any(name in formats for name in CARRIER_LOOP)
         self.signals = signals = signals_of(algorithm, self.carrier_loop)
@@ -111,18 +126,21 @@ class Formats(Mapping[str, Format]):
     def for_algorithm(self, algorithm: str) -> Self:
         """The same words for another algorithm with these signals, if either is a user's rule."""
         is_own = isinstance(algorithm, OwnAlgorithm) or isinstance(self.algorithm, OwnAlgorithm)
-        return type(self)(algorithm, self) if is_own and algorithm != self.algorithm else self
+        if is_own and algorithm != self.algorithm:
+            return type(self)(algorithm, self, self.version)
+        return self
 
     def with_carrier_loop(self, wanted: bool) -> Self:
         """These formats with the signals of the loop, by default if they lack them, or without."""
         if wanted == self.carrier_loop:
             return self
-        every = {**_default_loop(), **self._formats}
-        return type(self)(self.algorithm, {n: every[n] for n in signals_of(self.algorithm, wanted)})
+        every = (_LOOP_OF_FORMAT_1 if self.version == 1 else _default_loop()) | self._formats
+        kept = {name: every[name] for name in signals_of(self.algorithm, wanted)}
+        return type(self)(self.algorithm, kept, self.version)
 
     def replace(self, **formats: Format) -> Self:
         """A copy with the named signals changed."""
-        return type(self)(self.algorithm, self._formats | formats)
+        return type(self)(self.algorithm, self._formats | formats, self.version)
 
     def to_dict(self) -> dict[str, Any]:
         """The content of a formats file, as plain data."""
@@ -133,23 +151,24 @@ class Formats(Mapping[str, Format]):
         for name, signal in self.signals.items():
             if signal.is_table:
                 signals[name] = {"width": self[name].width}
-        return {"format": FILE_FORMAT, "algorithm": str(self.algorithm), "signals": signals}
+        return {"format": self.version, "algorithm": str(self.algorithm), "signals": signals}
 
     @classmethod
     def from_dict(cls, content: Mapping[str, Any], *rules: Any) -> Self:
         """The inverse of `to_dict`. `rules` are as for `load`."""
         content = _table("the file", content, ["format", "algorithm", "signals"])
-        version = content.get("format", FILE_FORMAT)
-        if version != FILE_FORMAT:
+        version = content.get("format", 1)
+        if type(version) is not int or not 1 <= version <= FILE_FORMAT:
             is_newer = isinstance(version, int) and version > FILE_FORMAT
             cure = "a newer scfde may read it" if is_newer else f"write format = {FILE_FORMAT}"
-            raise InputError(f"format = {version!r} is not {FILE_FORMAT}; {cure}")
+            raise InputError(f"format = {version!r} is not 1 or {FILE_FORMAT}; {cure}")
         if "algorithm" not in content or "signals" not in content:
             raise InputError("formats need the key 'algorithm' and the table [signals]")
         algorithm = _algorithm(str(content["algorithm"]).strip(), rules)
         signals = signals_of(algorithm, carrier_loop=True)
         entries = _table("signals", content["signals"], list(signals))
-        return cls(algorithm, {name: _parse(name, signals[name], e) for name, e in entries.items()})
+        formats = {name: _parse(name, signals[name], entry) for name, entry in entries.items()}
+        return cls(algorithm, formats, version)
 
     @classmethod
     def load(cls, path: Path | str, *rules: Any) -> Self:
@@ -164,7 +183,7 @@ class Formats(Mapping[str, Format]):
         """Write a formats file, headed by `comment`."""
         printable = "".join(c if c.isprintable() or c == "\n" else " " for c in comment)
         lines = [f"# {line}".rstrip() for line in printable.splitlines()]
-        lines += [f"format = {FILE_FORMAT}", f'algorithm = "{self.algorithm}"', ""]
+        lines += [f"format = {self.version}", f'algorithm = "{self.algorithm}"', ""]
         lines += ["# A word of `width` bits stands for word / 2^fraction.", "[signals]"]
         for name, entry in self.to_dict()["signals"].items():
             fields = ", ".join(f"{key} = {value!r:>2}" for key, value in entry.items())

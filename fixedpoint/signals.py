@@ -15,6 +15,7 @@ class Signal:
     An input is rounded outside the core, by the converter or by the host. A square of amplitudes
     spans twice as many octaves as other signals. A term of a divisor must keep its range: when it
     saturates the step overshoots, on so few channels that a measured loss does not show it.
+    A search gives a signal with `whole_bits` so many before its point, whatever values it sees.
     """
 
     meaning: str
@@ -25,6 +26,7 @@ class Signal:
     is_input: bool = False
     is_square: bool = False
     in_divisor: bool = False
+    whole_bits: int | None = None
 
     @property
     def is_table(self) -> bool:
@@ -56,7 +58,8 @@ CARRIER_LOOP = {
     "rotation": Signal("the table of cos φ and sin φ", min_width=3, max_width=16, headroom=2),
     "phase_error": Signal("ε, a due block's phase error in radians"),
     "phase_step": Signal("the correction of φ, in cycles"),
-    "frequency": Signal("ω, the carrier's offset in cycles per block"),
+    # ±1/2 cycle is every offset that blocks can tell apart, however long they are.
+    "frequency": Signal("ω, the carrier's offset in cycles per block", whole_bits=-1),
 }
 
 

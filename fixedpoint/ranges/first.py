@@ -18,7 +18,7 @@ from scfde.model.settings import Settings
 
 # The rest of the data path sees the same values under any rule that converges.
 DATAPATH_FROM = "da-cg"
-WEIGHT = Format(20, 17)
+WEIGHT = Format(22, 17)
 RECIPROCAL_BITS = 9
 WIDTHS = range(16, 9, -1)
 SQUARE_BITS = 6

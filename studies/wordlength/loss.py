@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -10,12 +11,14 @@ import numpy as np
 from scfde.fixedpoint.detector import FixedDetector, quantize
 from scfde.fixedpoint.formats import Format, Formats
 from scfde.fixedpoint.tables import Words
+from scfde.model.algorithms import algorithm_named
 from scfde.model.arrays import Int8, Real
 from scfde.model.detector import schedule
 from scfde.model.detectors import open_detector
-from scfde.model.errors import InputError, ScfdeWarning
+from scfde.model.errors import CheckError, InputError, ScfdeWarning
 from scfde.model.link.source import channel_count
-from scfde.model.tally import SINR_LIMIT_DB
+from scfde.model.tally import SINR_LIMIT_DB, Tally
+from scfde.studies.ber.failures import diverged
 from scfde.studies.pool import Pool, Progress
 from scfde.studies.wordlength.scenarios import TRAIN, Scenario, check_formats
 
@@ -153,6 +156,23 @@ def measure_loss(
     ]
 
 
+def check_convergence(suite: Suite, pool: Pool) -> None:
+    """Raise `CheckError` if the detector diverges in floating point, which no formats can mend."""
+    results = zip(suite.scenarios, run_suite(suite, _diverges, None, pool, None), strict=True)
+    failures = [(scenario, sum(runs)) for scenario, runs in results if any(runs)]
+    if not failures:
+        return
+    scenario, count = max(failures, key=lambda failure: failure[1])
+    algorithm = algorithm_named(scenario.settings.algorithm)
+    advice = f"lower {algorithm.step_size}" if algorithm.step_size else "make its steps smaller"
+    raise CheckError(
+        f"{algorithm.name} diverges in floating point in {len(failures)} of the "
+        f"{len(suite.scenarios)} scenarios, most often at {scenario.label} (on {count} of "
+        f"{suite.channels} channels), so no word lengths can follow it; {advice}, or choose other "
+        "scenarios with --snr, --users and --level"
+    )
+
+
 def run_suite(
     suite: Suite, function: Callable[[Any], Any], extra: Any, pool: Pool, progress: Progress | None
 ) -> list[list[Any]]:
@@ -186,20 +206,40 @@ def _cells(scenario: Scenario, table: Real) -> Iterator[Cell]:
         )
 
 
+def _diverges(task: tuple[Scenario, int, int, None]) -> bool:
+    scenario, seed, realization, _ = task
+    chips, symbols = scenario.send(seed, realization)
+    train = scenario.train
+    # The caller reports an overflow, together with the slower kinds of divergence.
+    with warnings.catch_warnings(action="ignore", category=ScfdeWarning):
+        soft = open_detector(scenario.settings).process(chips, symbols[:train])
+    trained, tested = (Tally.of(soft[part], symbols[part]) for part in np.s_[:train, train:])
+    return diverged(scenario.settings, train, trained, tested)
+
+
 def _compare(task: tuple[Scenario, int, int, Sequence[Formats]]) -> list[Real]:
     scenario, seed, realization, candidates = task
     settings = scenario.settings
     chips, symbols = scenario.send(seed, realization)
     plan = schedule(settings, len(chips), symbols[: scenario.train], None)
-    reference = _Output(open_detector(settings).detect(chips, *plan), symbols, scenario)
-    converted: dict[Format, Words] = {}
+
+    @cache
+    def converted(fmt: Format) -> Words:
+        return quantize(chips, candidates[0].replace(input=fmt))
+
+    @cache
+    def reference(fmt: Format | None) -> _Output:
+        """Floating point on the chips, behind the converter of this format if there is one."""
+        seen = (fmt.lsb * converted(fmt)).view(np.complex128)[..., 0] if fmt else chips
+        return _Output(open_detector(settings).detect(seen, *plan), symbols, scenario)
+
     results = []
     for formats in candidates:
-        if formats["input"] not in converted:
-            converted[formats["input"]] = quantize(chips, formats)
-        words = FixedDetector(settings, formats).detect_words(converted[formats["input"]], *plan)
+        fmt = formats["input"]
+        words = FixedDetector(settings, formats).detect_words(converted(fmt), *plan)
         soft = np.multiply(words, formats["soft"].lsb, dtype=np.float64)
-        results.append(_Output(soft, symbols, scenario).against(reference))
+        output = _Output(soft, symbols, scenario)
+        results.append(output.against(reference(fmt if scenario.same_chips else None)))
     return results
 
 

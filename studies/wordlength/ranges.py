@@ -40,11 +40,13 @@ class Survey:
 
     def whole_bits(self, share: float = SUGGESTED_SHARE) -> dict[str, int]:
         """The whole bits, without the sign, that hold all but `share` in every scenario."""
-        return {
+        measured = {
             name: max(part.whole_bits(share) for part in parts)
             for name in self.formats
             if (parts := [part for part in self._ranges_of(name) if any(part.histogram)])
         }
+        signals = self.formats.signals.items()
+        return measured | {name: s.whole_bits for name, s in signals if s.whole_bits is not None}
 
     def least_whole_bits(self, share: float) -> dict[str, int]:
         """As `whole_bits`, but the terms of a divisor never get fewer than are suggested."""

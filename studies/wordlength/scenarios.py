@@ -27,6 +27,11 @@ OTHER_CONSTANTS = {"forgetting": (0.99, 0.999), "mu_w": (0.002, 0.04)}
 PORTABLE_ALLOWANCE = 2.0
 # At half the amplitude the weights are twice as large, and the converter's noise counts fourfold.
 WEAK_DB, WEAK_ALLOWANCE = -6.0, 4.0
+# Beside stronger users the wanted one gets a small part of the converter's range, and the weights
+# grow to match. With every code in use they are largest.
+STRONG_DB, STRONG_ALLOWANCE = 20.0, 4.0
+# Beside such users, the weights of LMS and geared CG are still growing after thousands of blocks.
+SETTLED_TRAIN = 12_000
 # With one or two chips per symbol, further CG iterations are too ill-conditioned to follow float.
 PORTABLE_ITERATIONS = 2
 # In cycles per block; that is 70 ppm of a 4 GHz carrier at the paper's sizes.
@@ -39,6 +44,9 @@ class Scenario:
 
     A run has `train` blocks with pilots and `test` without. The loss here may be `allowance`
     times the budget. `note` says what sets the scenario apart, beyond its SNR and users.
+    With `same_chips`, floating point gets the converter's output too, so that the loss leaves out
+    the converter's own. Of a `slow` training only the last third counts, since its first soft
+    symbols are a few LSBs of noise.
     """
 
     settings: Settings
@@ -47,6 +55,8 @@ class Scenario:
     test: int = TEST
     allowance: float = 1.0
     note: str = ""
+    same_chips: bool = False
+    slow: bool = False
 
     def __post_init__(self) -> None:
         if not WINDOW_EDGES[1] <= self.train <= MAX_TRAIN or not 1 <= self.test <= MAX_TRAIN:
@@ -68,6 +78,7 @@ class Scenario:
     def windows(self) -> list[tuple[int, int]]:
         """The spans of blocks over which SINR is measured; the last follows the training."""
         edges = [edge for edge in WINDOW_EDGES if edge <= self.train * 2 / 3]
+        edges = [self.train * 2 // 3] if self.slow else edges
         return list(pairwise([*edges, self.train, self.train + self.test]))
 
     def send(self, seed: int, realization: int) -> tuple[Complex, Int8]:
@@ -88,8 +99,8 @@ def standard_scenarios(
     """Every SNR with every number of users (by default 1 and Nc − 1), and other operating points.
 
     That is a long training, each level at the middle SNR, fewer CG iterations, and offsets for a
-    carrier loop. `portable` adds other sizes, other values of λ or μ, and a weak input, where more
-    loss is allowed.
+    carrier loop. `portable` adds other sizes, other values of λ or μ, a weak input and stronger
+    users, where more loss is allowed.
     """
     if not snrs_db:
         raise InputError("give at least one SNR")
@@ -107,7 +118,16 @@ def standard_scenarios(
         found += [_offset(hardest, 1), _offset(middle, -1)]
     if portable:
         found += [*_other_cores(middle), Scenario(hardest, WEAK_DB, allowance=WEAK_ALLOWANCE)]
+        if hardest.users > 1 and not settings.other_users_db:
+            found.append(strong_users(hardest, SETTLED_TRAIN))
     return tuple(found)
+
+
+def strong_users(settings: Settings, train: int = TRAIN) -> Scenario:
+    """The other users are 20 dB stronger. The converter alone then loses more than most budgets."""
+    strong = replace(settings, other_users_db=(STRONG_DB,))
+    note = f"others {STRONG_DB:+g} dB"
+    return Scenario(strong, 0.0, train, TEST, STRONG_ALLOWANCE, note, same_chips=True, slow=True)
 
 
 def most_users(settings: Settings) -> int:

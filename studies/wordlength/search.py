@@ -15,7 +15,7 @@ from scfde.studies.pool import Pool
 from scfde.studies.wordlength.caps import capped, caps
 from scfde.studies.wordlength.descent import Waypoint, descend
 from scfde.studies.wordlength.evaluator import Evaluator
-from scfde.studies.wordlength.loss import Loss, Suite, measure_loss
+from scfde.studies.wordlength.loss import Loss, Suite, check_convergence, measure_loss
 from scfde.studies.wordlength.moves import Moves
 from scfde.studies.wordlength.ranges import RARE_SHARE, Survey, wide_survey, widest
 from scfde.studies.wordlength.scenarios import most_users
@@ -127,6 +127,7 @@ class Search:
 
     @cached_property
     def _survey(self) -> Survey:
+        check_convergence(self._evaluator.suite, self._evaluator.pool)
         _log.info("%s: measuring the ranges of the signals", self._evaluator.settings.algorithm)
         return wide_survey(self._evaluator.suite, self._evaluator.pool)
 

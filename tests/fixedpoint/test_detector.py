@@ -44,7 +44,7 @@ def test_long_words_give_the_float_detector(algorithm, size, spreading, interval
     # Widely linear CG has only five distinct eigenvalues at 8 × 1, and later iterations
     # amplify the rounding of the first.
     sizes["iterations"] = 1 if spreading == 1 and algorithm_named(algorithm).widely_linear else 3
-    settings = Settings(algorithm=algorithm, update_interval=interval, **sizes)
+    settings = Settings(algorithm=algorithm, update_interval=interval, train_interval=None, **sizes)
     chips, symbols = Link(settings, 1, 0).send(150)
     modes = np.r_[[Mode.TRAIN] * 60, np.random.default_rng(0).integers(0, 3, 90)]
     fixed, golden = FixedDetector(settings, generous(algorithm)), open_detector(settings)

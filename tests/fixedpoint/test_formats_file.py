@@ -42,8 +42,8 @@ def test_as_windows_saves_it(tmp_path, encoding):
         (r"^(soft +=) .*", r"\1 { width = 8 }", "soft.fraction is missing"),
         (r"^(soft +=) .*", r'\1 { width = 8, fraction = 3, rounding = "up" }', "soft.rounding"),
         (r"^pivot .*", "", "no format is given for pivot"),
-        ("^format = 1", "format = 2", "a newer scfde"),
-        ("^format = 1", 'format = "1"', "write format = 1"),
+        ("^format = 2", "format = 3", "a newer scfde"),
+        ("^format = 2", 'format = "2"', "write format = 2"),
     ],
 )
 def test_an_error_names_the_key(tmp_path, capsys, pattern, replacement, message):

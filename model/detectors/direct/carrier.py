@@ -6,17 +6,40 @@ due block, d blocks later, φ += 2^−g·ε and ω += 2^−(2g+2)·ε/d.
 """
 
 import math
+import warnings
 
 import numpy as np
 
+from scfde.model.algorithms import algorithm_named
 from scfde.model.arrays import Real
+from scfde.model.errors import ScfdeWarning
 from scfde.model.jit import no_alloc_kernel
+from scfde.model.settings import Settings
 
 # The state: φ and ω in radians, their pending steps, and the count of due blocks.
 PHASE, FREQUENCY, PHASE_STEP, FREQUENCY_STEP, MEASURED = range(5)
 # The gear g rises at these counts of due blocks while they train. Data has `DATA_GEAR`.
 GEAR_CHANGES = (8, 16, 32)
 DATA_GEAR = 1
+# The loop locks if the carrier turns by no more cycles than this between two due pilot blocks.
+# LMS has a small output at first, and so has its ε.
+LOCK_CYCLES, LMS_LOCK_CYCLES = 0.1, 0.05
+
+
+def check_offset(settings: Settings) -> None:
+    """Warn if the settings have the loop, and an offset that it may never lock to."""
+    if not settings.carrier_loop:
+        return
+    cycles = LMS_LOCK_CYCLES if algorithm_named(settings.algorithm).rule == "lms" else LOCK_CYCLES
+    limit = cycles * settings.block_rate / settings.intervals[1]
+    if abs(settings.carrier_offset_hz) > limit:
+        warnings.warn(
+            f"carrier_offset_hz is past the {limit / 1000:.4g} kHz that the carrier loop of "
+            f"{settings.algorithm} locks to, which is {cycles:g} cycles between two pilot blocks "
+            "that adapt; use shorter blocks or a shorter --train-interval",
+            ScfdeWarning,
+            stacklevel=3,
+        )
 
 
 def start() -> Real:

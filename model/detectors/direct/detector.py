@@ -28,6 +28,7 @@ class DirectDetector(Detector):
 
     def __init__(self, settings: Settings, side_info: SideInfo | None = None) -> None:
         super().__init__(settings, side_info)
+        carrier.check_offset(settings)
         self._rule = float_rule(settings).start(settings)
         self._state = _DirectState(
             block=bins.make_filter(settings),

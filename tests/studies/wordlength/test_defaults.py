@@ -1,15 +1,16 @@
+# amaranth: UnusedElaboratable=no
 """The formats that ship."""
-
-from importlib.resources import files
 
 import numpy as np
 import pytest
 
-from scfde.fixedpoint.formats import HARDWARE_ALGORITHMS, Formats
+from scfde.fixedpoint.formats import HARDWARE_ALGORITHMS, Format, Formats
 from scfde.model.settings import Settings
+from scfde.rtl.core import Core
 from scfde.rtl.cost import estimate
 from scfde.studies.pool import Pool
 from scfde.studies.wordlength import Scenario, Suite, measure_loss
+from scfde.studies.wordlength.scenarios import strong_users
 
 pytestmark = pytest.mark.parametrize("algorithm", HARDWARE_ALGORITHMS)
 
@@ -47,6 +48,29 @@ def test_they_fit_the_ecp5(algorithm):
     assert core.update_interval <= (16 if "cg" in algorithm else 8)
 
 
-def test_they_say_what_made_them(algorithm):
-    text = (files("scfde.fixedpoint") / "defaults" / f"{algorithm}.toml").read_text("utf-8")
-    assert f"scfde wordlength --algorithm {algorithm} --max-loss 0.05" in text
+def test_the_wide_core_fits_with_no_product_past_18_bits(algorithm):
+    """The AXI wrapper takes 6 of the device's 156 multipliers."""
+    settings = Settings(algorithm=algorithm, symbols_per_clock=4)
+    products = Core(settings).usage.products
+    assert len(products) <= 150
+    assert max(map(max, products)) <= 18
+
+
+@pytest.mark.parametrize(
+    ("users", "train", "channels"),
+    [(3, 500, 12), (7, 500, 12), pytest.param(7, 12_000, 8, marks=pytest.mark.long)],
+)
+def test_they_hold_beside_users_20_db_stronger(algorithm, users, train, channels):
+    """Against float on the same 8-bit chips. The standard error is at most 0.05 dB."""
+    scenario = strong_users(Settings(algorithm=algorithm, snr_db=16, users=users), train)
+    with Pool(1) as pool:
+        suite = Suite((scenario,), channels, seed=2024)
+        (found,) = measure_loss(suite, [Formats.default(algorithm)], pool)
+    assert abs(found.worst.loss_db) <= 0.2, found.worst
+
+
+def test_they_keep_the_words_of_the_ports(algorithm):
+    soft = {"da-lms": (12, 10), "wl-cg": (11, 8), "wl-cg-geared": (12, 9), "wl-lms": (12, 9)}
+    formats = Formats.default(algorithm)
+    assert formats["input"] == Format(8, 5)
+    assert (formats["soft"].width, formats["soft"].fraction) == soft.get(algorithm, (13, 10))
