@@ -17,7 +17,7 @@ from scfde.studies.io.documents import document, save_document
 @options.core
 @options.formats
 @options.link
-@options.count("--blocks", "Blocks in all, but at least one round of upsets.", "1e7")
+@options.count("--blocks", "Blocks in all, from one round of upsets to 1e10.", "1e7")
 @options.count("--recovery", "Pilot blocks after each upset; the last 2000 are measured.", 20_000)
 @suites.max_loss("How close to float a recovery must come.")
 @options.seed

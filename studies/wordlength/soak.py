@@ -19,10 +19,10 @@ from scfde.studies.pool import Progress
 
 __all__ = ["UPSETS", "Episode", "SoakPlan", "soak"]
 
-BLOCKS = 10**7
+BLOCKS, MAX_BLOCKS = 10**7, 10**10
 TOLERANCE_DB = 0.1
 CHUNK = 250
-RECOVERY = 20_000
+RECOVERY, MAX_RECOVERY = 20_000, 10**6
 MEASURED = 2000
 SHORTEST_UPSET = 2000
 BLOCKS_PER_ROUND = 2_500_000
@@ -57,9 +57,15 @@ class SoakPlan:
     seed: int = 0
 
     def __post_init__(self) -> None:
-        if self.recovery < 2 * MEASURED:
+        if self.blocks > MAX_BLOCKS:
             raise InputError(
-                f"a recovery needs at least {2 * MEASURED} blocks, not {self.recovery}"
+                f"a soak of {self.blocks:,} blocks is above the limit of {MAX_BLOCKS:,}, "
+                "which takes days; lower --blocks"
+            )
+        if not 2 * MEASURED <= self.recovery <= MAX_RECOVERY:
+            raise InputError(
+                f"a recovery needs at least {2 * MEASURED} blocks and at most {MAX_RECOVERY:,}, "
+                f"not {self.recovery:,}"
             )
         if not 0 <= self.tolerance_db < np.inf:
             raise InputError(f"the tolerance must be 0 dB or more, not {self.tolerance_db}")

@@ -27,3 +27,5 @@ def test_the_plan_runs_at_least_the_blocks_asked_for():
     assert plan.upset > 100_000
     with pytest.raises(InputError, match="at least 4000"):
         SoakPlan(recovery=100)
+    with pytest.raises(InputError, match="above the limit of 10,000,000,000"):
+        SoakPlan(10**15)
