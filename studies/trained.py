@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from scfde.fixedpoint.limits import default_formats
+from scfde.fixedpoint.limits import checked_formats
 from scfde.model.algorithms import algorithm_named
 from scfde.model.arrays import Complex, Int8, Real
 from scfde.model.detectors.bounds import solver
@@ -81,7 +81,7 @@ def train_one(
     conditions = settings.to_dict() | {"algorithm": name, "train": train, "seed": seed}
     conditions |= dict(plugin.values if plugin else ())
     conditions["engine"] = "simulated board" if engine.virtual else engine.name
-    if engine.formats and engine.formats != default_formats(settings):
+    if engine.formats and engine.formats_for(settings) != checked_formats(settings):
         conditions["formats"] = "custom"
     run = train, np.vstack(soft), np.vstack(sent), taps, lead
     return Trained(

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 from scfde.fixedpoint.formats import Formats
-from scfde.fixedpoint.limits import default_formats
+from scfde.fixedpoint.limits import checked_formats
 from scfde.model.errors import InputError
 from scfde.studies.ber.comparisons import baselines, gain, partners
 from scfde.studies.ber.plan import Plan
@@ -99,7 +99,7 @@ def _formats_names(trials: Sequence[Trial]) -> list[dict[str, str]]:
         if engine.name != "float":
             own, formats = seen.setdefault(trial.algorithm, []), engine.formats_for(trial.settings)
             own += [formats] * (formats not in own)
-            default = formats == default_formats(trial.settings)
+            default = formats == checked_formats(trial.settings)
             name = engine.formats_name or ("default" if default else f"#{own.index(formats) + 1}")
         names.append({"formats": name})
     return names if any(len(own) > 1 for own in seen.values()) else [{} for _ in trials]

@@ -110,5 +110,5 @@ def _settings(result: Row, row: Row) -> dict[str, Any]:
 def _is_default(formats: Row) -> bool:
     if formats["algorithm"] not in HARDWARE_ALGORITHMS:
         return False
-    default = Formats.default(formats["algorithm"]).to_dict()["signals"]
+    default = Formats.default(formats["algorithm"]).with_carrier_loop(True).to_dict()["signals"]
     return all(default.get(name) == entry for name, entry in formats["signals"].items())
