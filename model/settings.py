@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import Field, dataclass, fields
+from pathlib import PurePath
 from typing import Any, Self, cast
 
 from scfde.model.algorithms import ALGORITHMS, CORE_SETTINGS, algorithm_named
@@ -160,6 +161,12 @@ class Settings:
     def kept_taps(self) -> int | None:
         """How many of the channel's taps at 8 GHz the link keeps; None for all."""
         return PAPER_CUT if self.channel == PAPER_CHANNEL else self.channel_cut or None
+
+    @property
+    def channel_name(self) -> str:
+        """The channel in words, with any cut that its name does not imply."""
+        name = PurePath(self.channel).name
+        return f"{name} cut at {self.channel_cut} taps" if self.channel_cut else name
 
     @property
     def intervals(self) -> tuple[int, int]:

@@ -19,7 +19,7 @@ IMPAIRMENTS = (
 LINK = (*CHANNEL, *USERS, *IMPAIRMENTS, "codes", "chip_ns", "rolloff")
 WIDTH = "symbols_per_clock"
 WRAPPER = ("buffer_blocks", "packets")
-WITH_WRAPPER = ("export", "synth", "verify axi", "verify lint", "verify netlist")
+WITH_WRAPPER = ("ber", "export", "synth", "verify axi", "verify lint", "verify netlist")
 
 _NO_RTL = {WIDTH: "this command builds no RTL"}
 _NO_DETECTOR = dict.fromkeys((*DETECTOR, WIDTH), "this command runs no detector")

@@ -29,13 +29,12 @@ def options(out: str, *more: Callable[[Any], Any]) -> Callable[[shared.F], share
         shared.setting("--snr", "DB", "Eb/N0 of one user; also start:step:stop.", "0:2:16"),
         shared.users,
         shared.channel,
-        count("--realizations", "Channel draws.  [default: 100, or all those in a file]"),
+        count("--realizations", "Channel draws.  [default: as the BER needs, or all in a file]"),
         option(
             "--train",
             metavar="BLOCKS",
-            default="500",
             callback=counts,
-            help="Training blocks per draw; a list is a sweep.",
+            help="Training blocks per draw; a list is a sweep.  [default: 500 updates]",
         ),
         count("--test", "Counted blocks per draw.  [default: until a stop rule holds]", least=0),
         count("--min-errors", "Stop a point at this many errors.  [default: 100]"),
@@ -83,6 +82,8 @@ def run(
     from scfde.studies.ber.results import SIDE_TABLES
     from scfde.studies.hardware.intervals import stall_remarks
 
+    if plan["train"] is None:
+        plan["train"] = given.file_training
     planned, names = Plan(**plan), ["ber.json", "ber.csv", "ber.png"]
     asked = {"channels": planned.per_channel, "required_snr": planned.target_ber}
     further = [SIDE_TABLES[name] for name in asked if asked[name]]
@@ -108,8 +109,8 @@ def run(
             console.print_table(table.header, table.rows, "\n" * bool(index) + table.title)
     if any(r.errors >= MANY_ERRORS and r.ber_high > WIDE * r.ber for r in results.records):
         console.note(
-            "\nWhere an interval is wide despite many errors, a few bad channels decide the BER: "
-            "raise --realizations."
+            "\nWhere an interval is wide despite many errors, a few bad channels decide the BER; "
+            "more --realizations narrow it."
         )
     for remark in stall_remarks(trials):
         console.note(f"\n{remark}")

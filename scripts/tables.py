@@ -64,6 +64,8 @@ def ber_table(result: Mapping[str, Any]) -> TextTable:
             "its 95 % interval": lambda r: _interval(r, "semi_ber"),
             "its SINR dB": lambda r: _with_margin(r, "semi_sinr"),
         }
+    if any("saturations" in record for record in records):
+        columns |= _fields("saturations")
     for name in ("lost_lock", "diverged"):
         if any(record.get(name) for record in records):
             columns[heading(name)] = _field(name)
@@ -88,17 +90,23 @@ def numeric_columns(header: Sequence[str], rows: Sequence[Sequence[str]]) -> lis
 
 def _gains(result: Row) -> TextTable | None:
     settings, columns, title = result["settings"], _point(result), []
+    records = result["records"]
     if "baseline" in settings:
+        from scfde.studies.ber.comparisons import baseline_setting
+
+        name, value = baseline_setting(records, settings["baseline"])
         title.append(f"gain in SINR over {settings['baseline']}, paired by channel")
-        columns["gain dB"] = lambda r: _decibels(r["gain_db"], 3)
-        columns["95 % interval"] = lambda r: _span(r, "gain", 3)
+        columns["gain dB"] = lambda r: "" if r[name] == value else _decibels(r["gain_db"], 3)
+        columns["95 % interval"] = lambda r: "" if r[name] == value else _span(r, "gain", 3)
+        if "outage_sinr" not in settings:
+            records = [record for record in records if record[name] != value]
     if "outage_sinr" in settings:
         title.append(f"share of channels with an SINR below {settings['outage_sinr']:g} dB")
         columns["outage %"] = lambda r: f"{100 * r['outage']:.3g}"
         columns["its 95 % interval"] = lambda r: (
             f"{100 * r['outage_low']:.3g} to {100 * r['outage_high']:.3g}"
         )
-    return _table(columns, result["records"], f"The {', and the '.join(title)}") if title else None
+    return _table(columns, records, f"The {', and the '.join(title)}") if title else None
 
 
 def _packets(result: Row) -> TextTable | None:
@@ -171,7 +179,9 @@ def _rate(rate: float) -> str:
 
 
 def _counted(record: Row, name: str) -> str:
-    return f"{record[name]:.2e}" if record[name] else f"< {record[f'{name}_high']:.1e}"
+    if record[name]:
+        return f"{record[name]:.2e}"
+    return "no errors" if (high := record[f"{name}_high"]) is None else f"< {high:.1e}"
 
 
 def _decibels(value: float | None, digits: int = 2) -> str:
@@ -192,4 +202,5 @@ def _span(record: Row, stem: str, digits: int = 2) -> str:
 
 
 def _interval(record: Row, name: str) -> str:
-    return f"{record[f'{name}_low']:.1e} to {record[f'{name}_high']:.1e}"
+    low, high = record[f"{name}_low"], record[f"{name}_high"]
+    return "–" if high is None else f"{low:.1e} to {high:.1e}"

@@ -3,7 +3,6 @@
 import functools
 import math
 from collections.abc import Callable
-from pathlib import Path
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -123,7 +122,7 @@ def prefix_shortfall(settings: Settings) -> str | None:
         cure += f" with --block-size {size}" if fits else ", which is longer than any block,"
     return (
         f"the channel outlasts the prefix of {settings.prefix} chips, so blocks interfere: "
-        f"{100 * late[settings.prefix]:.2g} % of the energy of {Path(settings.channel).name} comes "
+        f"{100 * late[settings.prefix]:.2g} % of the energy of {settings.channel_name} comes "
         f"later, and {cure} would hold {100 * (1 - LATE_ENERGY):g} %"
     )
 

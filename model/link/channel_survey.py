@@ -53,9 +53,10 @@ def statistics(
 
 
 def response_at_8ghz(settings: Settings, seed: int = 0, realization: int = 0) -> Complex:
-    """One whole impulse response from its first arrival, at 8 GHz.
+    """One impulse response from its first arrival, at 8 GHz, with the cut of the settings.
 
-    It has unit energy, less whatever an IEEE model's filters spread ahead of the first arrival.
+    It has unit energy. A whole one of an IEEE model has less, by whatever the model's filters
+    spread ahead of the first arrival.
     """
     taps, rate = impulse_response(settings, seed, realization)
     if rate != RATE:
@@ -63,9 +64,14 @@ def response_at_8ghz(settings: Settings, seed: int = 0, realization: int = 0) ->
 
         ratio = Fraction(RATE / rate).limit_denominator(2000)
         taps = resample_poly(taps, ratio.numerator, ratio.denominator)
+    taps = taps[: settings.kept_taps]
     if not 0 < (norm := np.linalg.norm(taps)) < math.inf:
         raise InputError(f"channel {realization} of {settings.channel} has no finite energy")
-    return np.asarray(taps if settings.channel_model in MODELS else taps / norm)
+    return np.asarray(taps if _is_whole_model(settings) else taps / norm)
+
+
+def _is_whole_model(settings: Settings) -> bool:
+    return settings.channel_model in MODELS and not settings.kept_taps
 
 
 @dataclass(frozen=True)
@@ -111,12 +117,12 @@ def survey(
     seed: int = 0,
     progress: Callable[[float, float], None] | None = None,
 ) -> ChannelSurvey:
-    """Describe the channels that a study with this seed uses, before any cut."""
+    """Describe the channels that a study with this seed uses."""
     if not 1 <= realizations <= MAX_REALIZATIONS:
         raise InputError(f"realizations must be from 1 to {MAX_REALIZATIONS}, not {realizations}")
     rows, profile = [], np.zeros(1)
     for realization in range(realizations):
-        if settings.channel_model in MODELS:  # Published statistics include the precursor.
+        if _is_whole_model(settings):  # Published statistics include the precursor.
             drawn = draw(settings.channel_model, generator(seed, realization, Stream.CHANNEL))
             record, start, taps = drawn.taps, drawn.first_arrival, drawn.from_first_arrival
         else:

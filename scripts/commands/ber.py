@@ -57,6 +57,8 @@ def command(given: Given, engine: str, core_intervals: bool, **rest: Any) -> Non
         engines = [each for name in names for each in given.engines_for(name, algorithm)]
         trials += sweep(chosen, engines, **axes_of(chosen, axes))
     given.review([trial.settings for trial in trials])
+    if not rest["packet_bits"]:
+        given.ignore("it only limits the length of packets; add --packet-bits", "buffer_blocks")
     given.review_engines(names)
     if core_intervals:
         if "update_interval" in given.typed:

@@ -46,8 +46,8 @@ def command(
 ) -> None:
     """Draw or read impulse responses, print their statistics and plot them.
 
-    The responses are whole, at 8 GHz, and start at their first arrival. They are the ones that
-    `scfde ber` uses with the same seed.
+    The responses are at 8 GHz, and start at their first arrival. They are the ones that
+    `scfde ber` uses with the same seed, so give --channel cm2 for the whole of that model.
     """
     settings = given.settings()
     plot = _reserve(out, plot)
@@ -72,7 +72,7 @@ def command(
         console.print_json(result)
         return
     rows = [[LABELS[name], *(f"{v:.2f}" for v in row.values())] for name, row in summary.items()]
-    title = f"{settings.channel}: {quantity(count, 'realisation')} at 8 GHz"
+    title = f"{settings.channel_name}: {quantity(count, 'realisation')} at 8 GHz"
     console.print_table(["", "mean", "deviation", "least", "most"], rows, title)
 
 

@@ -126,7 +126,7 @@ def _present(results: list["Comparison"], out: Path, as_json: bool) -> None:
 
 def _title(result: "Comparison") -> str:
     s = result.case.settings
-    link = f"{quantity(s.users, 'user')}, {s.snr_db:g} dB, one draw of {s.channel}"
+    link = f"{quantity(s.users, 'user')}, {s.snr_db:g} dB, one draw of {s.channel_name}"
     return f"N = {s.block_size}, Nc = {s.spreading}, {link}"
 
 

@@ -15,7 +15,7 @@ from scfde.studies import plots
 @options.algorithm(ALGORITHMS, own=True)
 @options.engine
 @options.link
-@options.count("--train", "Training blocks.", 500, least=0)
+@options.count("--train", "Training blocks.  [default: 500 updates]", least=0)
 @options.count("--test", "Blocks after the training.", 200)
 @options.count("--draw", "Which of a study's channel draws, from 0.", 0, least=0)
 @options.adaptation
@@ -29,7 +29,7 @@ from scfde.studies import plots
 def command(
     given: Given,
     engine: str,
-    train: int,
+    train: int | None,
     test: int,
     draw: int,
     seed: int,
@@ -48,6 +48,7 @@ def command(
     figures.check(out)
     if width is not None:
         plots.style.inches(width)
+    train = given.default_training(settings) if train is None else train
     seen = train_one(settings, given.engine(engine.lower(), settings), train, test, seed, draw)
     tally = seen.tally
     facts = {"bits": tally.bits, "errors": tally.errors, "ber": tally.ber, "sinr_db": tally.sinr_db}

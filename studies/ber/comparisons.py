@@ -1,5 +1,6 @@
 """Comparisons with a baseline. Points share their channels, so differences are taken on each."""
 
+import math
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from typing import Any
@@ -14,12 +15,12 @@ from scfde.studies.io.documents import describe
 
 Row = Mapping[str, Any]
 # A point and its baseline may differ in these and in parameters too, if no baseline has the same.
-LOOSE = ("engine", "formats")
+LOOSE = ("engine", "formats", "train")
 
 
 def baselines(rows: Sequence[Row], baseline: str) -> list[int]:
     """For the settings of each record, the index of the record that it is compared with."""
-    found = partners(rows, *_named(rows, baseline))
+    found = partners(rows, *baseline_setting(rows, baseline))
     for row, each in zip(rows, found, strict=True):
         if len(each) != 1:
             differing = {n: v for n, v in row.items() if any(r[n] != v for r in rows)}
@@ -57,12 +58,13 @@ def gain(sample: Sample, baseline: Sample) -> dict[str, float]:
     shared = slice(min(sample.channels, baseline.channels))
     ours, theirs = (each.values(each.sinr_name)[shared] for each in (sample, baseline))
     draws = sample.summed("draws")[shared]
-    low, high = mean_interval(ours - theirs, draws)
+    too_small = sample.too_small or baseline.too_small
+    low, high = (math.nan, math.nan) if too_small else mean_interval(ours - theirs, draws)
     mean = float(np.average(ours - theirs, weights=draws))
     return {"gain_db": mean, "gain_low": low, "gain_high": high}
 
 
-def _named(rows: Sequence[Row], baseline: str) -> tuple[str, Any]:
+def baseline_setting(rows: Sequence[Row], baseline: str) -> tuple[str, Any]:
     """The setting and the value that an algorithm, an engine or SETTING=VALUE stands for."""
     key, equals, text = (part.strip() for part in baseline.rpartition("="))
     names = [canonical(key)] if equals else ["algorithm", "engine"]

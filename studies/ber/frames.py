@@ -74,5 +74,5 @@ def _cell(name: str, record: Row) -> str:
     if value is None or name not in MEASURED or name in ("bits", "errors"):
         return text(value)
     if name in ("ber", "coded_ber", "per") and not value:
-        return f"< {record[f'{name}_high']:.1e}"
+        return "no errors" if (high := record[f"{name}_high"]) is None else f"< {high:.1e}"
     return f"{value:.2e}" if "ber" in name or name == "per" else f"{value:.2f}"

@@ -5,9 +5,9 @@ channel: the spread between channels gives an effective number of independent bi
 into the Clopper-Pearson interval (Korn and Graubard's method for clustered surveys).
 
 That alone makes the upper limit too low, since a sample that missed the worst channels also shows
-little spread. So the upper limit is computed with one more channel, worse than the worst, found by
-extending the tail of their SINRs. Where channels are alike, this reduces to Clopper-Pearson on the
-pooled bits.
+little spread. So the upper limit is computed with one more channel, which stands for all those
+worse than the worst: their SINRs continue the sample's tail, exponentially in dB. Where channels
+are alike, this reduces to Clopper-Pearson on the pooled bits.
 """
 
 import math
@@ -19,7 +19,9 @@ from scipy import special
 
 TAIL = 0.025
 TINY = 1e-300
-STEP = 1.5  # Set by the coverage on CM2 channels, which docs/studies.md gives.
+FEWEST_CHANNELS = 3  # One or two draws say nothing of the others.
+SHORTEST_TAIL = 6  # The depth of the tail is judged from this many channels, if there are as many.
+_DEPTHS, _SHARES = np.polynomial.laguerre.laggauss(24)  # for means over an exponential distribution
 RateAt = Callable[[NDArray[np.float64]], NDArray[np.float64]]
 
 
@@ -38,16 +40,15 @@ def counted_interval(
     """
     wrong, counted = np.asarray(errors, dtype=float), np.asarray(bits, dtype=float)
     rates, total = wrong / counted, float(counted.sum())
-    each = [_unseen_rate(row, rate_at) for row in np.atleast_2d(np.asarray(sinr_db, dtype=float))]
-    unseen = max(float(rates.max()), sum(each) / len(each))
-    return _limit(rates, counted, total, TAIL), _upper(rates, counted, total, unseen)
+    unseen = max(float(rates.max()), unseen_rate(sinr_db, rate_at))
+    return _lower(rates, counted, total), _upper(rates, counted, total, unseen)
 
 
 def rate_interval(rates: ArrayLike, weights: ArrayLike) -> tuple[float, float]:
     """Limits of the mean of error rates that were computed, not counted, one per channel."""
     known, shares = np.fmax(np.asarray(rates, dtype=float), TINY), np.asarray(weights, dtype=float)
-    unseen = _unseen_rate(20 * np.log10(special.erfcinv(2 * np.fmin(known, 0.499))), ber_at)
-    return _limit(known, shares, math.inf, TAIL), _upper(known, shares, math.inf, unseen)
+    unseen = unseen_rate(20 * np.log10(special.erfcinv(2 * np.fmin(known, 0.499))), ber_at)
+    return _lower(known, shares, math.inf), _upper(known, shares, math.inf, unseen)
 
 
 def mean_interval(values: ArrayLike, weights: ArrayLike) -> tuple[float, float]:
@@ -78,13 +79,25 @@ def design_effect(errors: ArrayLike, bits: ArrayLike) -> float:
     return max(1.0, variance * float(counted.sum()) / (mean * (1 - mean))) if variance else 1.0
 
 
-def _unseen_rate(sinr_db: NDArray[np.float64], rate_at: RateAt) -> float:
-    """The rate of a channel below the worst, by `STEP` times the depth of the worst few."""
-    worst = np.sort(sinr_db[np.isfinite(sinr_db)])[: 1 + math.isqrt(len(sinr_db))]
-    if len(worst) < 2:
-        return 0.0
-    step = float(np.mean(worst[-1] - worst[:-1]))
-    return float(rate_at(10 ** ((worst[:1] - STEP * step) / 10))[0])
+def unseen_rate(sinr_db: ArrayLike, rate_at: RateAt = ber_at) -> float:
+    """The mean error rate of channels below the worst of these; over users, if each has a row."""
+    rates = []
+    for row in np.atleast_2d(np.asarray(sinr_db, dtype=float)):
+        tail = max(SHORTEST_TAIL, math.isqrt(len(row)))
+        worst = np.sort(row[np.isfinite(row)])[: 1 + tail]
+        if len(worst) < 2:
+            rates.append(0.0)
+            continue
+        depths = worst[-1] - worst[:-1]
+        # The mean depth is itself an estimate, so it is taken one standard error deeper.
+        depth = float(depths.mean()) * (1 + 1 / math.sqrt(len(depths)))
+        rates.append(float(_SHARES @ rate_at(10 ** ((worst[0] - depth * _DEPTHS) / 10))))
+    return sum(rates) / len(rates)
+
+
+def _lower(rates: NDArray[np.float64], weights: NDArray[np.float64], bits: float) -> float:
+    """By Markov's inequality, no spread can put the limit below `TAIL` times the mean."""
+    return max(_limit(rates, weights, bits, TAIL), TAIL * _weighted(rates, weights)[0])
 
 
 def _upper(

@@ -8,11 +8,13 @@ from typing import Any
 import numpy as np
 
 from scfde.model.errors import InputError, unknown
+from scfde.model.settings import Settings, default_training
 from scfde.studies.ber.windows import MAX_WINDOWS, WINDOW_SYMBOLS
 from scfde.studies.coding.packets import CODES, WORD_BITS, Packets
 
 MAX_REALIZATIONS = 10**6
 MAX_BLOCKS = 10**13
+MAX_TRAINING = 10**8
 LIMITS = {
     "seed": (0, 2**63 - 1),
     "realizations": (1, MAX_REALIZATIONS),
@@ -34,17 +36,18 @@ QUESTIONS = (
 class Plan:
     """The extent of a study. Every point sees the same channels, data and noise from `seed`.
 
-    Each of `realizations` channel draws (by default 100, or all those in a file) trains for `train`
-    blocks and is then counted for `test`; several values of `train` are a sweep. What is left as
-    None grows until the first of these rules holds for the point:
+    Each of `realizations` channel draws trains for `train` blocks (by default 500 updates) and is
+    then counted for `test`; several values of `train` are a sweep. Without `realizations`, a point
+    takes all the channels of a file, or as many draws of a model as its error rate needs. Without
+    `test`, it grows until the first of these rules holds:
 
     - `min_errors` errors are counted (100, unless `precision` is given);
     - half the interval is at most `precision` times the BER;
     - `max_bits` bits are counted (10⁸);
     - the point has used about `max_seconds` of its workers' time.
 
-    With `test` and no rule, nothing grows. `semi_analytic` adds the BER that follows from the
-    trained weights and the true channel, and `learning` the BER and SINR during training.
+    `semi_analytic` adds the BER that follows from the trained weights and the true channel, and
+    `learning` the BER and SINR during training.
 
     The other fields ask further questions:
 
@@ -63,7 +66,7 @@ class Plan:
 
     seed: int = 0
     realizations: int | None = None
-    train: int | Sequence[int] = 500
+    train: int | Sequence[int] | None = None
     test: int | None = None
     min_errors: int | None = None
     precision: float | None = None
@@ -85,7 +88,7 @@ class Plan:
         for name, (least, most) in LIMITS.items():
             if (value := getattr(self, name)) is not None:
                 object.__setattr__(self, name, _whole(name, value, least, most))
-        if not self.trainings:
+        if self.train is not None and not self.trainings:
             raise InputError("train needs at least one value")
         if self.precision is not None and not 0 < self.precision < 10:
             raise InputError("precision is a share of the BER above 0, such as 0.2 for ±20 %")
@@ -99,9 +102,20 @@ class Plan:
 
     @property
     def trainings(self) -> tuple[int, ...]:
-        """The training lengths, each once."""
-        listed = np.ravel(self.train).tolist()
-        return tuple(dict.fromkeys(_whole("train", blocks, 0, MAX_BLOCKS) for blocks in listed))
+        """The training lengths that were given, each once."""
+        listed = [] if self.train is None else np.ravel(self.train).tolist()
+        return tuple(dict.fromkeys(_whole("train", blocks, 0, MAX_TRAINING) for blocks in listed))
+
+    def trainings_for(self, settings: Settings) -> tuple[int, ...]:
+        """The training lengths of a detector. Refuses those that give too long a timeline."""
+        lengths = self.trainings or (_whole("train", default_training(settings), 0, MAX_TRAINING),)
+        least = (max(lengths) + (self.test or 0)) / MAX_WINDOWS
+        if self.timeline and least > self.timeline:
+            raise InputError(
+                f"a timeline can have at most {MAX_WINDOWS:,} windows; "
+                f"raise --timeline to {math.ceil(least)}"
+            )
+        return lengths
 
     @property
     def has_rules(self) -> bool:
@@ -159,14 +173,8 @@ class Plan:
             for name in ("baseline", "target_ber", "outage_sinr", "per_channel"):
                 if name in self.to_dict():
                     raise InputError(f"{name} needs --semi-analytic, or a --test above 0")
-        if self.timeline:
-            if self.test is None:
-                raise InputError("--timeline needs draws of a known length; add --test")
-            if (least := (max(self.trainings) + self.test) / MAX_WINDOWS) > self.timeline:
-                raise InputError(
-                    f"a timeline can have at most {MAX_WINDOWS:,} windows; "
-                    f"raise --timeline to {math.ceil(least)}"
-                )
+        if self.timeline and self.test is None:
+            raise InputError("--timeline needs draws of a known length; add --test")
 
 
 def _whole(name: str, value: object, least: int, most: int) -> int:

@@ -31,7 +31,8 @@ class Record:
     upper bound. `sinr_db` is the mean in dB over realisations. `stopped` names the rule that ended
     the point, and `swept` holds the other settings that differ within the study. The `semi_` fields
     are semi-analytic. What was not measured is NaN. `lost_lock` and `diverged` count the
-    realisations in which the detector failed.
+    realisations in which the detector failed. On a bit-true engine, `saturations` counts the words
+    that were clipped behind the converter.
 
     The fields from `sinr_low` on are None unless the `Plan` asks for them, and each `_low` and
     `_high` is a 95 % limit. `ebn0_db` is per information bit, and `snr_db` per channel bit.
@@ -59,6 +60,7 @@ class Record:
     semi_sinr_db: float = math.nan
     lost_lock: int = 0
     diverged: int = 0
+    saturations: int | None = None
     sinr_low: float | None = None
     sinr_high: float | None = None
     semi_sinr_low: float | None = None

@@ -7,6 +7,10 @@ from typing import NamedTuple
 from scfde.studies.ber.plan import MAX_REALIZATIONS, Plan
 
 REALIZATIONS = 100
+MOST_REALIZATIONS = 128 * REALIZATIONS  # A point that takes its own draws then makes them longer.
+# A point has enough draws once a further one with this error rate would at most double its own.
+BAD_CHANNEL = 0.05
+ALIKE = 4  # Channels are alike if the worst to expect has less than this times the mean rate.
 FIRST_TEST = 256
 MIN_ERRORS = 100
 MAX_BITS = 10**8
@@ -21,9 +25,14 @@ class Extent(NamedTuple):
 
 
 class RoundSummary(NamedTuple):
-    """What a round showed, and what it cost."""
+    """What a point's draws have shown so far, and what they cost.
+
+    `unseen_rate` is the error rate to expect of a channel that is worse than all of them.
+    """
 
     errors: int
+    rate: float
+    unseen_rate: float
     precision: float
     design_effect: float
     seconds: float
@@ -33,6 +42,7 @@ class RoundSummary(NamedTuple):
 class Rounds:
     """The rounds of one point.
 
+    Rare channels decide a low error rate, so a point first takes more draws, and then longer ones.
     A longer round starts again from the first block. That costs a fraction more, and in return the
     last round is exactly the run that `realizations` and `test` would have asked for.
     """
@@ -41,6 +51,7 @@ class Rounds:
     train: int
     block_size: int
     channels_in_file: int | None
+    channels_differ: bool = True
     spent: float = 0.0
 
     def __post_init__(self) -> None:
@@ -63,8 +74,6 @@ class Rounds:
 
     def after(self, done: Extent, seen: RoundSummary) -> Extent | str:
         """The next round, or the reason to stop."""
-        if self.fixed:
-            return "test"
         self.spent += seen.seconds
         wanted = self._wanted(done, seen)
         if isinstance(wanted, str) or not self.plan.max_seconds:
@@ -93,6 +102,10 @@ class Rounds:
         realizations, test = done
         if realizations < self.channels:
             return Extent(min(self.channels, GROWTH * realizations), test)
+        if (draws := self._most_draws(test)) > realizations and self._lacks_draws(done, seen):
+            return Extent(min(2 * realizations, draws), test)
+        if self.fixed:
+            return "test"
         if self.min_errors and seen.errors >= self.min_errors:
             return "errors"
         if self.plan.precision and seen.precision <= self.plan.precision:
@@ -110,6 +123,19 @@ class Rounds:
             return "channels" if self.plan.test is None else "test"
         most = min(self.max_blocks / test, MAX_REALIZATIONS)
         return Extent(min(2 * realizations, math.ceil(most)), test)
+
+    def _most_draws(self, test: int) -> int:
+        return min(MOST_REALIZATIONS, math.ceil(self.max_blocks / max(test, 1)))
+
+    def _lacks_draws(self, done: Extent, seen: RoundSummary) -> bool:
+        """Whether channels that the point has not met may still decide its error rate."""
+        if not (self.can_draw and self.channels_differ) or seen.unseen_rate < ALIKE * seen.rate:
+            return False
+        # Such a channel matters only if its errors could ever be counted.
+        blocks = done.test if self.fixed and done.test else self.max_blocks / done.realizations
+        if seen.unseen_rate * blocks * self.block_size < 1:
+            return False
+        return seen.rate * done.realizations < BAD_CHANNEL
 
     def _growth(self, seen: RoundSummary) -> int:
         """The power of two by which to lengthen a round, so that the next is likely the last."""

@@ -33,11 +33,13 @@ class Sample:
 
     Realisations that are `channels` apart share a channel, and count as one piece of evidence.
     Whatever is read from a sample of several users is their mean, or the sum of their counts.
+    One that is `too_small` stands for many more channels than it has, and gives no intervals.
     """
 
     channels: int
     users: int = 1
     packets: Packets | None = None
+    too_small: bool = False
     sums: dict[str, Real] = field(default_factory=dict)
     """Users × channels, for `draws` and for each number in the outcomes."""
     curves: dict[str, Real] = field(default_factory=dict)
@@ -55,6 +57,12 @@ class Sample:
                 if name not in self.sums:
                     self.sums[name] = np.zeros((self.users, self.channels))
                 self.sums[name][user, realization % self.channels] += value
+
+    def include(self, earlier: "Sample") -> None:
+        """Begin with the draws of an earlier round, which had fewer channels."""
+        more = (0, 0), (0, self.channels - earlier.channels)
+        self.sums.update({name: np.pad(values, more) for name, values in earlier.sums.items()})
+        self.curves.update(earlier.curves)
 
     def of_user(self, user: int) -> "Sample":
         """The part of one user."""
@@ -83,6 +91,7 @@ class Sample:
     def fields(self, rates: Sequence[str]) -> dict[str, Any]:
         """The measured fields of a `Record`, with these of the `RATES`."""
         counts = [*FAILURES, *(name for rate in rates for name in RATES[rate])]
+        counts += ["saturations"] if "saturations" in self.sums else []
         fields: dict[str, Any] = {name: int(self.sums[name].sum()) for name in counts}
         for rate in rates:
             errors, total = (fields[name] for name in RATES[rate])
@@ -94,6 +103,8 @@ class Sample:
             interval = intervals.rate_interval if name == "semi_ber" else intervals.mean_interval
             fields[name] = float(np.average(values, weights=draws))
             fields[f"{stem}_low"], fields[f"{stem}_high"] = interval(values, draws)
+        if self.too_small:
+            fields |= {name: math.nan for name in fields if name.endswith(("_low", "_high"))}
         return fields
 
     def outage(self, sinr_db: float) -> dict[str, float]:
@@ -106,14 +117,22 @@ class Sample:
         """What the stop rules look at: that rate, of the user who is furthest from each rule."""
         if self.users > 1:
             each = [self.of_user(user).summary(rate, seconds) for user in range(self.users)]
-            vaguest = max(each, key=lambda summary: summary.precision)
-            return vaguest._replace(errors=min(summary.errors for summary in each))
+            return max(each, key=lambda summary: summary.precision)._replace(
+                errors=min(summary.errors for summary in each),
+                rate=min(summary.rate for summary in each),
+                unseen_rate=max(summary.unseen_rate for summary in each),
+            )
         errors, total = (int(counts.sum()) for counts in self.ratio(rate))
-        if not errors:
-            return RoundSummary(0, math.inf, 1.0, seconds)
-        low, high = self._interval(rate)
-        effect = intervals.design_effect(*self._independent(rate))
-        return RoundSummary(errors, (high - low) / 2 * total / errors, effect, seconds)
+        if not (total or "semi_ber" in self.sums):  # The study only draws learning curves.
+            return RoundSummary(0, math.inf, 0.0, math.inf, 1.0, seconds)
+        mean = errors / total if total else float(self.values("semi_ber").mean())
+        unseen = intervals.unseen_rate(self.values(self.sinr_name), self._rate_at(rate))
+        precision, effect = math.inf, 1.0
+        if errors and not self.too_small:
+            low, high = self._interval(rate)
+            precision = (high - low) / 2 * total / errors
+            effect = intervals.design_effect(*self._independent(rate))
+        return RoundSummary(errors, mean, unseen, precision, effect, seconds)
 
     def per_channel(self, rates: Sequence[str]) -> dict[str, Any]:
         """A list of each measured value, in the order of the channels."""
@@ -141,11 +160,13 @@ class Sample:
         return {"blocks": middles.tolist(), "ber": ber.tolist(), "sinr_db": sinr_db.tolist()}
 
     def _interval(self, rate: str) -> tuple[float, float]:
-        rate_at = intervals.ber_at
-        if self.packets and rate != "ber":
-            rate_at = self.packets.per_at if rate == "per" else self.packets.coded_ber_at
         sinr_db = self.sums["sinr_db"] / self.sums["draws"]
-        return intervals.counted_interval(*self._independent(rate), sinr_db, rate_at)
+        return intervals.counted_interval(*self._independent(rate), sinr_db, self._rate_at(rate))
+
+    def _rate_at(self, rate: str) -> intervals.RateAt:
+        if self.packets and rate != "ber":
+            return self.packets.per_at if rate == "per" else self.packets.coded_ber_at
+        return intervals.ber_at
 
     def _independent(self, rate: str) -> tuple[Real, Real]:
         """The counts of a rate, scaled down so that they vary as independent errors would."""

@@ -12,6 +12,7 @@ from scfde.model.errors import InputError, ScfdeWarning
 from scfde.model.io.ownership import file_digest
 from scfde.model.link.source import channel_count
 from scfde.studies.ber.failures import failure_warnings
+from scfde.studies.ber.intervals import FEWEST_CHANNELS
 from scfde.studies.ber.layout import RecordFields, RecordLayout
 from scfde.studies.ber.plan import Plan
 from scfde.studies.ber.results import Record, Results
@@ -48,6 +49,11 @@ def run_study(
         results = layout.results([finding for point in points for finding in point.findings])
         for message in failure_warnings(r for r in results.records if r.swept.get("user") != MEAN):
             workers.warn(message)
+        if any(point.too_small for point in points):
+            workers.warn(
+                "one or two draws say nothing about the other channels, so there are no "
+                "intervals; leave out --realizations, and the study takes as many as it needs"
+            )
     return results
 
 
@@ -55,6 +61,14 @@ class _TrialTask(NamedTuple):
     trial: Trial
     run: Run
     channel_digest: str | None
+
+
+class _Draws(NamedTuple):
+    """A point's draws so far, and the workers' time that they took."""
+
+    realizations: int
+    sample: Sample
+    seconds: float
 
 
 class _PointState:
@@ -74,8 +88,10 @@ class _PointState:
         self.serial = trial.serial or trial.engine.name == "board"
         self.channels = channel_count(settings)
         self.channel_digest = file_digest(settings.channel) if self.channels else None
-        self.rounds = Rounds(plan, train, settings.block_size, self.channels)
+        self.channels_differ = settings.channel != "awgn"
+        self.rounds = Rounds(plan, train, settings.block_size, self.channels, self.channels_differ)
         self.extent = self.rounds.first()
+        self.earlier: _Draws | None = None
         self.stopped, self.expected_blocks = "", 0
         self.findings: list[RecordFields] = []
 
@@ -90,31 +106,47 @@ class _PointState:
             if digest and not self.serial:  # A cluster's workers start in folders of their own.
                 channel = str(Path(trial.settings.channel).absolute())
                 trial = replace(trial, settings=replace(trial.settings, channel=channel))
-            for realization in range(self.extent.realizations):
+            for realization in self.new_draws:
                 yield _TrialTask(trial, self.run(realization), digest)
+
+    @property
+    def new_draws(self) -> range:
+        """The realisations of the coming round that no earlier one has run."""
+        return range(self.earlier.realizations if self.earlier else 0, self.extent.realizations)
+
+    @property
+    def too_small(self) -> bool:
+        """Whether the draws are too few for intervals that hold for the channels left out."""
+        enough = min(FEWEST_CHANNELS, self.channels or FEWEST_CHANNELS)
+        return self.channels_differ and self.extent.realizations < enough
 
     def sample(self) -> Sample:
         # On a file's only channel, realisations still differ by their training.
         draws = self.extent.realizations
         channels = min(draws, self.channels) if self.channels and self.channels > 1 else draws
-        return Sample(channels, len(self.trials), self.packets)
+        sample = Sample(channels, len(self.trials), self.packets, self.too_small)
+        if self.earlier:
+            sample.include(self.earlier.sample)
+        return sample
 
     def blocks(self) -> int:
         """The blocks of the coming round, and those expected after it."""
         realizations, test = self.extent
         later = self.expected_blocks if self.expected_blocks > realizations * test else 0
-        each = realizations * (self.train + test) + later
+        each = len(self.new_draws) * (self.train + test) + later
         return 0 if self.stopped else len(self.trials) * each
 
     def conclude(self, sample: Sample, seconds: float) -> None:
         """Choose the next round, or stop."""
+        seconds += self.earlier.seconds if self.earlier else 0
         seen = sample.summary(self.plan.rates[-1], seconds)
         step = self.rounds.after(self.extent, seen)
         self.expected_blocks = self.rounds.expected_blocks(self.extent, seen)
         if isinstance(step, Extent):
-            self.extent = step
+            done = _Draws(self.extent.realizations, sample, seconds)
+            self.earlier, self.extent = done if step.test == self.extent.test else None, step
             return
-        self.stopped = step
+        self.stopped, self.earlier = step, None
         self.findings = [self._finding(t, sample.of_user(k)) for k, t in enumerate(self.trials)]
         if self.plan.each_user:
             self.findings.append(self._finding(self.trial, sample))
@@ -167,15 +199,20 @@ def _prepare(
 ) -> tuple[list[_PointState], RecordLayout]:
     """The points, each checked before any is run, and the layout of their results."""
     listed = list(trials)
-    variants = [(train, packets) for train in plan.trainings for packets in plan.packets or [None]]
-    if (count := len(listed) * len(variants)) > MAX_POINTS:
+    decoders = plan.packets or (None,)
+    if (count := len(listed) * len(plan.trainings or [None]) * len(decoders)) > MAX_POINTS:
         raise InputError(f"{count:,} points are above the limit of {MAX_POINTS:,}; list fewer")
     distinct = {fingerprint(trial): trial for trial in listed}.values()
     if not distinct:
         raise InputError("a study needs at least one value of each setting")
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", ScfdeWarning)
-        points = [_PointState(trial, plan, *variant) for trial in distinct for variant in variants]
+        points = [
+            _PointState(trial, plan, train, packets)
+            for trial in distinct
+            for train in plan.trainings_for(trial.settings)
+            for packets in decoders
+        ]
         layout = RecordLayout(
             plan, [(point.trial, row) for point in points for row in point.rows()]
         )
@@ -195,7 +232,7 @@ def _round(points: Sequence[_PointState], pool: Pool, counter: _BlockCounter) ->
     for point in points:
         sample, spent, expected = point.sample(), 0.0, counter.done + point.blocks()
         for user in range(sample.users):
-            for realization in range(point.extent.realizations):
+            for realization in point.new_draws:
                 outcome, seconds = next(results)
                 sample.add(user, realization, Outcome(**outcome))
                 spent += seconds

@@ -1,5 +1,6 @@
 """Trials: what turns settings, a seed and a realisation into counts."""
 
+import math
 import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
@@ -9,7 +10,8 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from scfde.model.algorithms import algorithm_named
+from scfde.fixedpoint.detector import WordDetector
+from scfde.model.algorithms import algorithm_named, is_hardware
 from scfde.model.arrays import Int8, Real
 from scfde.model.detector import Detector
 from scfde.model.errors import InputError, ScfdeWarning
@@ -25,6 +27,7 @@ from scfde.studies.engines import Engine
 from scfde.studies.io.documents import soft_counts
 
 CHUNK_CHIPS = 1 << 16  # A chunk's chips then stay in the second-level cache.
+MAX_SOFTWARE_BLOCKS = 10**10  # about a day, and no checkpoint lies within a draw
 HISTOGRAM_SYMBOLS = 1024
 HISTOGRAM_REALIZATIONS = 100
 
@@ -56,7 +59,7 @@ class Outcome:
     `semi_ber` and `semi_sinr_db` follow from the final weights. `histogram` counts the first soft
     symbols, and `learning` has (errors, SINR in dB) for each of the run's windows.
     `lost_lock` and `diverged` say that the detector failed in this run. `packet_counts` are those
-    of a `PacketCounter`.
+    of a `PacketCounter`. A bit-true detector counts its `saturations`, from the first block on.
     """
 
     bits: int
@@ -69,6 +72,7 @@ class Outcome:
     lost_lock: bool = False
     diverged: bool = False
     packet_counts: dict[str, int] | None = None
+    saturations: int | None = None
 
 
 @dataclass(frozen=True)
@@ -121,6 +125,13 @@ class LinkTrial(Trial):
         if bound and self.settings.interferer_db is not None:
             message = "does not know the interferer's tone, so it is no bound on this link"
             warnings.warn(f"{self.algorithm} {message}", ScfdeWarning, stacklevel=1)
+        if run.test > MAX_SOFTWARE_BLOCKS:
+            raise InputError(
+                f"a draw in software counts at most {MAX_SOFTWARE_BLOCKS:,} blocks; "
+                "lower --test, and take more draws"
+            )
+        if run.packets and not self.engine.plugin and is_hardware(self.settings.algorithm):
+            self._check_packet_fits(run.train, run.packets)
         if self.engine.name != "board":
             # This also builds and loads what the workers would otherwise each do for themselves.
             self.run(replace(run, train=min(run.train, 1), test=1))
@@ -143,12 +154,29 @@ class LinkTrial(Trial):
                 # Lock that is lost late in a long run hardly shows in the total.
                 lost = lost or lost_lock(self.settings, windows[-1], chunk)
             ber, sinr_db = self._predict(link, detector) if run.semi_analytic else (None, None)
+            saturations = detector.saturations if isinstance(detector, WordDetector) else None
         outcome = counted(self.settings, run, windows, tally, lost)
         if timeline:
             outcome = replace(outcome, learning=[(w.errors, w.sinr_db) for w in timeline.tallies])
         if packets:
             outcome = replace(outcome, packet_counts=packets.counts())
-        return replace(outcome, semi_ber=ber, semi_sinr_db=sinr_db, histogram=histogram)
+        outcome = replace(outcome, semi_ber=ber, semi_sinr_db=sinr_db)
+        return replace(outcome, histogram=histogram, saturations=saturations)
+
+    def _check_packet_fits(self, train: int, packets: Packets) -> None:
+        """A core with an input buffer serves a source that cannot wait, which limits a packet."""
+        settings = self.settings
+        if not (settings.packets or settings.buffer_blocks):
+            return
+        from scfde.flow.packets import packet_limits
+
+        blocks = train + math.ceil(packets.symbols / settings.block_size)
+        longest = packet_limits(settings, self.engine.formats, train).longest_blocks
+        if longest is not None and blocks > longest:
+            raise InputError(
+                f"this core would cut a packet of {blocks:,} blocks, pilots included, short after "
+                f"{longest:,}; lower --train or --packet-bits, or raise buffer_blocks"
+            )
 
     def _train(
         self, link: Link, detector: Detector, run: Run, timeline: Timeline | None

@@ -1,5 +1,6 @@
 """Trials on the link emulator: inside a board, or replayed in software from the same seed."""
 
+import math
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -14,6 +15,7 @@ from scfde.model.link import Link
 from scfde.model.prediction import predict
 from scfde.model.settings import Settings
 from scfde.studies.ber import Outcome, Record, Run, Trial
+from scfde.studies.ber.intervals import counted_interval
 from scfde.studies.ber.trials import counted, training_stages
 
 if TYPE_CHECKING:
@@ -54,6 +56,7 @@ class EmulatorTrial(Trial):
         with self._runner(program) as runner:
             counts = [runner.run(*stage) for stage in stages]
             weights = runner.weights if run.semi_analytic else None
+            saturations = (runner.detector if isinstance(runner, Replay) else runner).saturations
         if self.check:
             replay = Replay(settings, formats, program)
             for stage, given in zip(stages, counts, strict=True):
@@ -64,7 +67,7 @@ class EmulatorTrial(Trial):
                     )
 
         *windows, tested = (count.tally(formats) for count in counts)
-        outcome = counted(settings, run, windows, tested)
+        outcome = replace(counted(settings, run, windows, tested), saturations=saturations)
         if weights is not None:
             theory = predict(Link(settings, run.seed, run.realization), weights)
             outcome = replace(outcome, semi_ber=theory.ber, semi_sinr_db=theory.sinr_db)
@@ -92,7 +95,19 @@ def against_golden(records: Sequence[Record]) -> list[tuple[Record, Record, bool
 
     golden = {point(record): record for record in records if record.engine == "float"}
     pairs = [(r, golden[point(r)]) for r in records if r.engine != "float" and r.bits]
-    return [(a, b, a.ber_low <= b.ber_high and b.ber_low <= a.ber_high) for a, b in pairs]
+    return [(a, b, _overlap(a, b)) for a, b in pairs]
+
+
+def _overlap(one: Record, other: Record) -> bool:
+    (low, high), (other_low, other_high) = _limits(one), _limits(other)
+    return low <= other_high and other_low <= high
+
+
+def _limits(record: Record) -> tuple[float, float]:
+    """With too few draws for an interval over all channels, that for the channels drawn."""
+    if math.isnan(record.ber_high):
+        return counted_interval([record.errors], [record.bits], [record.sinr_db])
+    return record.ber_low, record.ber_high
 
 
 def free_running(settings: Settings, formats: Formats | None = None) -> Settings:

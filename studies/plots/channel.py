@@ -1,7 +1,5 @@
 """The plot of `scfde channel`."""
 
-from pathlib import Path
-
 import numpy as np
 from matplotlib.figure import Figure
 
@@ -31,6 +29,6 @@ def channel_figure(survey: ChannelSurvey) -> Figure:
         axes.axvline(survey.prefix_ns, color=COLOURS[1], linestyle="--", label="end of the prefix")
         axes.set(xlabel="delay after the first arrival (ns)", xlim=(-end / 50, end))
     energy.legend(loc="lower right")
-    name = literal(Path(survey.settings.channel).name)
+    name = literal(survey.settings.channel_name)
     figure.suptitle(f"{name}: {len(survey.rows)} realisations at 8 GHz", x=0.01, ha="left")
     return figure

@@ -22,6 +22,9 @@ from scfde.studies.plots.quantities import ABOUT, QUANTITIES, Quantity
 
 # The x-axes that are no settings, and on which a curve has many points.
 DENSE = ("blocks", "channel_sinr_db")
+# Unless they are given, these settings follow others.
+_SIZES = ("spreading", "block_size", "codes")
+FOLLOWERS = {"users": _SIZES, "taps": _SIZES, "train": ("train_interval", "update_interval")}
 X_ALIASES = {"time": "blocks", "ebn0": "ebn0_db"}
 
 
@@ -42,10 +45,12 @@ class Chart:
 
     @property
     def summary(self) -> str:
-        """What varies and what does not, in one line."""
-        by = " and ".join(labels.axis_label(name).partition(" (")[0] for name in self.varied)
-        against = f"Against {labels.axis_label(self.x).partition(' (')[0]}"
-        return f"{against}{', by ' * bool(by)}{by}; {self.title}"
+        """What is shown, what varies and what does not, in one line."""
+        shown = _listed([self.label(panel) for panel in self.panels])
+        line = f"{shown[0].upper()}{shown[1:]} against {_listed([labels.axis_label(self.x)])}"
+        if self.varied:
+            line += f", by {_listed([labels.axis_label(name) for name in self.varied])}"
+        return f"{line}; {self.title}"
 
     @property
     def x_label(self) -> str:
@@ -91,6 +96,12 @@ def chart(
         if any(_has([point], panel) for panel in panels)
     ]
     return _arranged(found, _axis(found, x), panels, names)
+
+
+def _listed(axis_labels: Sequence[str]) -> str:
+    """The labels without their units, as in "a, b and c"."""
+    *first, last = (label.partition(" (")[0] for label in axis_labels)
+    return f"{', '.join(first)} and {last}" if first else last
 
 
 def _gathered(results: Sequence[Row], asked: Sequence[str], x: str | None) -> list[PlotPoint]:
@@ -169,10 +180,13 @@ def _axis(found: Sequence[PlotPoint], x: str | None) -> str:
         if dense not in (None, x):
             raise InputError("the x-axis of a distribution is the SINR; leave out x")
         return x
-    varied = [name for name, each in values.items() if len(each) > 1 and name != "method"]
+    # A setting that only follows the algorithm, as a rule's own parameter does, was not swept.
+    within = [values_of(own) for own in grouped(found, lambda p: p.settings["algorithm"]).values()]
+    swept = {name for each in within for name in each if len(each[name]) > 1} | {"algorithm"}
+    varied = [n for n, each in values.items() if len(each) > 1 and n in swept and n != "method"]
     numeric = [name for name in varied if all(map(is_number, values[name])) and name != "seed"]
     if dense or numeric:
-        return dense or max(numeric, key=lambda name: (len(values[name]), name == "snr_db"))
+        return dense or max(numeric, key=lambda n: (len(values[n]), n == "snr_db", n != "train"))
     # Colour and line style show the algorithm and the engine, if another setting takes the axis.
     varied.sort(key=lambda name: (name == "engine", name == "algorithm"))
     return next(iter(varied), "snr_db" if "snr_db" in values else "algorithm")
@@ -185,8 +199,8 @@ def _arranged(
     varied = {name: each for name, each in values.items() if len(each) > 1 and name != x}
     fixed = {name: each[0] for name, each in values.items() if len(each) == 1 and name != x}
     along = grouped(found, lambda point: text(point.settings.get(x)))
-    for name in ("users", "taps"):  # Unless given, they shrink to fit a swept block.
-        if name in varied and x in ("spreading", "block_size", "codes"):
+    for name, leaders in FOLLOWERS.items():
+        if name in varied and x in leaders:
             each = [distinct(point.settings[name] for point in at) for at in along.values()]
             if all(len(one) == 1 for one in each):
                 fixed[name] = varied.pop(name)

@@ -157,3 +157,41 @@ def test_help_imports_nothing_heavy():
         "import sys, scfde.scripts.main as m; m.main(['--help']); sys.exit('numpy' in sys.modules)"
     )
     assert subprocess.run([sys.executable, "-c", code], capture_output=True).returncode == 0
+
+
+def test_two_draws_give_no_interval_and_say_why(ber):
+    arguments = "--snr=4,30", "--realizations=2", "--train=100", "--test=20", "--packet-bits=64"
+    status, out, err = ber(*arguments)
+    assert (status, "no errors" in out, "no intervals" in err) == (0, True, True)
+    records = json.loads(ber(*arguments, "--json")[1])["records"]
+    assert {r[name] for r in records for name in ("ber_low", "ber_high", "per_high")} == {None}
+    flat = json.loads(ber(*arguments, "--channel=awgn", "--json")[1])["records"]
+    assert all(record["ber_high"] > record["ber"] for record in flat)
+
+
+def test_a_bit_true_study_shows_its_saturations(ber):
+    Formats.default("da-rls").replace(weight=Format(10, 12)).save("narrow.toml")
+    arguments = "--engine=float,fixed", "--formats=narrow.toml", "--snr=10", *SHORT
+    golden, fixed = json.loads(ber(*arguments, "--json")[1])["records"]
+    assert "saturations" not in golden
+    assert fixed["saturations"] > 1000
+    assert f"{fixed['saturations']:,}" in ber(*arguments)[1]
+
+
+def test_a_baseline_has_no_row_of_gains(ber):
+    gains = ber("--algorithm=mmse,da-rls", "--baseline=mmse", "--snr=10", *SHORT)[1]
+    rows = gains.partition("paired by channel")[2]
+    assert ("| da-rls" in rows, "| mmse" in rows) == (True, False)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["--train=1e12"], "train must be a whole number from 0 to 100,000,000"),
+        (["--test=1e12"], "at most 10,000,000,000 blocks"),
+        (["--set=packets=true", "--set=buffer_blocks=16", "--packet-bits=12000"], "would cut"),
+    ],
+)
+def test_a_study_that_cannot_be_done_is_refused(ber, arguments, message):
+    status, _, err = ber("--snr=10", *arguments)
+    assert (status, message in err) == (2, True)

@@ -12,15 +12,27 @@ from scfde.scripts.main import main
 pytestmark = pytest.mark.filterwarnings("ignore:the channel outlasts")
 
 
-def test_saved_channels_are_those_of_a_study_and_read_back(tmp_path, capsys):
+@pytest.mark.parametrize("channel", ["cm2", "cm2-paper"])
+def test_saved_channels_are_those_of_a_study_and_read_back(channel, tmp_path, capsys):
     out = tmp_path / "cm2.npy"
-    assert main(["channel", "--realizations=5", "--seed=4", f"--out={out}", "--json"]) == 0
+    options = [f"--channel={channel}", "--realizations=5", "--seed=4"]
+    assert main(["channel", *options, f"--out={out}", "--json"]) == 0
     result = json.loads(capsys.readouterr().out)
     assert np.load(out).shape == (5, result["taps"])
     assert out.with_suffix(".png").read_bytes().startswith(b"\x89PNG")
     for realization in range(5):
-        drawn, read = (Link(Settings(channel=name), 4, realization) for name in ("cm2", str(out)))
-        assert read.taps == pytest.approx(drawn.taps)
+        drawn, read = (Link(Settings(channel=c), 4, realization).taps for c in (channel, str(out)))
+        shared = min(len(drawn), len(read))  # A file's rows have one length, and ring on after it.
+        assert read[:shared] == pytest.approx(drawn[:shared], abs=1e-3)
+        assert np.linalg.norm(read) == pytest.approx(np.linalg.norm(drawn), rel=1e-3)
+
+
+def test_a_cut_is_applied_and_named(tmp_path, capsys):
+    arguments = ["channel", "--realizations=3", f"--plot={tmp_path}/cm6.svg", "--channel=cm6"]
+    assert main([*arguments, "--set=channel_cut=50"]) == 0
+    assert "cm6 cut at 50 taps" in capsys.readouterr().out
+    assert main([*arguments, "--set=channel_cut=50", "--json"]) == 0
+    assert json.loads(capsys.readouterr().out)["taps"] == 50
 
 
 def test_the_statistics_of_a_file(tmp_path, capsys):

@@ -1,3 +1,4 @@
+import functools
 import math
 
 import numpy as np
@@ -10,9 +11,12 @@ from scfde.model.prediction import predict
 from scfde.model.settings import Settings
 from scfde.studies.ber import Plan, run_study, sweep
 from scfde.studies.ber.intervals import counted_interval, design_effect, rate_interval
+from scfde.studies.ber.rounds import MOST_REALIZATIONS, Extent, Rounds
+from scfde.studies.ber.sample import Sample
 from scfde.studies.pool import Pool
 
 STUDIES = 1000
+LONG = pytest.mark.long
 
 
 def lowest_coverage(studies):
@@ -78,14 +82,20 @@ def test_semi_analytic_intervals_cover_a_known_rate(population):
     assert coverage(intervals, truth) >= lowest_coverage(STUDIES)
 
 
-@pytest.mark.parametrize(("snr_db", "enough"), [(10, 20), (16, 1000)])
-def test_coverage_on_cm2(snr_db, enough):
-    """Studies that draw from 2,000 channels whose rates are known. Run with -s for the figures."""
-    settings, rng = Settings(algorithm="mmse", snr_db=snr_db), np.random.default_rng(3)
-    links = (Link(settings, 0, realization) for realization in range(2000))
+@functools.cache
+def known_channels(snr_db, count):
+    """The BER and the SINR of MMSE detection on each of the default model's first channels."""
+    settings = Settings(algorithm="mmse", snr_db=snr_db)
+    links = (Link(settings, 0, realization) for realization in range(count))
     known = (predict(link, open_detector(settings, link.side_info).weights) for link in links)
-    rates, sinr_db = np.transpose([(channel.ber, channel.sinr_db) for channel in known])
-    for channels in (20, 100, 1000):
+    return np.transpose([(channel.ber, channel.sinr_db) for channel in known])
+
+
+@pytest.mark.parametrize("snr_db", [10, 16])
+def test_coverage_of_fixed_draws_on_cm2(snr_db):
+    """Studies that draw from 2,000 channels whose rates are known. Run with -s for the figures."""
+    (rates, sinr_db), rng = known_channels(snr_db, 2000), np.random.default_rng(3)
+    for channels in (3, 20, 100, 1000):
         bits = np.full(channels, 32_000)
         drawn = rng.integers(len(rates), size=(STUDIES, channels))
         intervals = [
@@ -93,8 +103,42 @@ def test_coverage_on_cm2(snr_db, enough):
         ]
         covered = coverage(intervals, rates.mean())
         print(f"{snr_db} dB, BER {rates.mean():.1e}, {channels} channels: {covered:.1%}")
-        if channels >= enough:
-            assert covered >= lowest_coverage(STUDIES)
+        assert covered >= lowest_coverage(STUDIES)
+
+
+def default_study(rates, sinr_db, rng):
+    """The sample at which the default stop rules end, over channels whose rates are known."""
+    drawn = rng.integers(len(rates), size=MOST_REALIZATIONS)
+    rounds = Rounds(Plan(), train=500, block_size=32, channels_in_file=None)
+    step, errors = rounds.first(), {}
+    while isinstance(step, Extent):
+        bits, own = 32 * step.test, slice(step.realizations)
+        errors.setdefault(bits, rng.binomial(bits, rates[drawn]))
+        ones = np.ones(step.realizations)
+        sums = {"errors": errors[bits][own], "sinr_db": sinr_db[drawn[own]], "draws": ones}
+        sums |= {"bits": bits * ones, "lost_lock": 0 * ones, "diverged": 0 * ones}
+        sample = Sample(step.realizations, sums={name: each[None] for name, each in sums.items()})
+        step = rounds.after(step, sample.summary("ber", 0))
+    return sample
+
+
+@pytest.mark.parametrize(
+    ("snr_db", "channels", "count"),
+    [(16, 2000, 200), *(pytest.param(snr, 10**5, 1000, marks=LONG) for snr in (10, 16, 20))],
+)
+def test_coverage_of_default_studies_on_cm2(snr_db, channels, count):
+    (rates, sinr_db), rng = known_channels(snr_db, channels), np.random.default_rng(4)
+    samples = [default_study(rates, sinr_db, rng) for _ in range(count)]
+    records = [sample.fields(["ber"]) for sample in samples]
+    covered = coverage([(r["ber_low"], r["ber_high"]) for r in records], rates.mean())
+    low, high = np.percentile([record["ber"] / rates.mean() for record in records], [5, 95])
+    draws = np.median([sample.channels for sample in samples])
+    print(
+        f"{snr_db} dB, BER {rates.mean():.1e}: {covered:.1%} with {draws:,.0f} draws; "
+        f"nine in ten estimates are {low:.2f} to {high:.2f} times the BER"
+    )
+    assert covered >= lowest_coverage(count)
+    assert snr_db > 16 or 0.5 < low < high < 2
 
 
 def test_a_binomial_interval_over_pooled_bits_would_not_cover():

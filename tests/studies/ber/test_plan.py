@@ -59,6 +59,36 @@ def test_by_default_a_point_stops_at_100_errors_and_can_be_repeated_by_its_size(
     assert replace(again, stopped="errors").to_dict() == record.to_dict()
 
 
+def test_a_low_rate_gets_more_draws_before_longer_ones_and_none_is_run_twice():
+    record = measure(13, spread_db=2)
+    assert record.test == 256
+    assert record.realizations * record.ber >= 0.05 > record.realizations * record.ber / 4
+    assert clock.now == pytest.approx(SECONDS_A_BLOCK * record.realizations * (500 + 256))
+    again = measure(13, spread_db=2, realizations=record.realizations, test=256)
+    assert (again.errors, again.ber_high) == (record.errors, record.ber_high)
+
+
+def test_a_test_length_alone_leaves_the_draws_free():
+    assert measure(13, spread_db=2, test=100).realizations > 400
+    assert measure(5, spread_db=2, test=100).realizations == 100
+    assert measure(40, spread_db=2, test=100).realizations == 100
+
+
+@pytest.mark.parametrize("draws", [1, 2])
+def test_one_or_two_draws_give_no_interval(draws):
+    with pytest.warns(ScfdeWarning, match="no intervals"):
+        record = measure(5, spread_db=2, realizations=draws, test=100)
+    assert record.errors
+    assert np.isnan([record.ber_low, record.ber_high, record.sinr_low, record.sinr_high]).all()
+
+
+def test_the_default_training_follows_the_training_interval():
+    with Pool(1) as pool:
+        trials = [Known(Settings(train_interval=interval)) for interval in (1, 4)]
+        records = run_study(trials, Plan(test=1, baseline="train_interval=1"), pool).records
+    assert [record.train for record in records] == [500, 2000]
+
+
 def test_restarting_rounds_wastes_less_than_the_last_round_costs():
     record = measure(11.3, max_bits=10**11)
     assert record.stopped == "errors"

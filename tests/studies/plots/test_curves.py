@@ -18,7 +18,8 @@ MAIN = ("algorithm", "engine", "snr_db", "users", "train")
 
 def study(semi=False, counted=True, apart=3.0, **given):
     """Each curve is `apart` dB worse than the one before. From 30 dB on there are no errors."""
-    settings = Plan().to_dict() | Settings().to_dict() | {"engine": "float", "snr_db": [0, 4, 8]}
+    settings = Plan(train=500).to_dict() | Settings().to_dict()
+    settings |= {"engine": "float", "snr_db": [0, 4, 8]}
     settings |= given
     swept = [name for name in given if name != "snr_db" and isinstance(given[name], list)]
     records = []
@@ -176,3 +177,12 @@ def test_a_long_label_stays_beside_its_panel():
     assert "AVeryLongName" in figure.axes[-1].get_ylabel()
     for axes in figure.axes:
         assert axes.yaxis.label.get_window_extent().height < 1.3 * axes.bbox.height
+
+
+def test_a_setting_that_only_follows_the_algorithm_is_no_axis():
+    rules = study(algorithm=["One", "Two", "Three"], snr_db=[10])
+    steps = {"One": 0.1, "Two": 0.2, "Three": 0.4}
+    records = [replace(r, swept={"mu": steps[r.algorithm]}) for r in rules.records]
+    settings = rules.settings | {"mu": list(steps.values()), "snr_db": 10}
+    figure = Results(settings, ["algorithm", "mu"], records).plot()
+    assert figure.axes[0].get_xlabel() == "algorithm"
