@@ -20,10 +20,9 @@ if TYPE_CHECKING:
 __all__ = ["Response", "channel_count", "impulse_response"]
 
 # The settings that affect how a file is read, and the warnings about it.
-_READ_SETTINGS = (
-    *("channel_rate", "channel_cut", "chip_ns", "prefix", "block_size", "spreading"),
-    *FILE_SETTINGS,
-)
+_READ_SETTINGS = ("channel_rate", "chip_ns", *FILE_SETTINGS)
+# A study of a model may stop after so many draws, so a longer file of profiles is shuffled.
+_ORDERED_PROFILES = 100
 _log = logging.getLogger(__name__)
 
 
@@ -35,18 +34,35 @@ class Response(NamedTuple):
 
 
 def impulse_response(settings: Settings, seed: int = 0, realization: int = 0) -> Response:
-    """The channel of one realisation. A file gives its row `realization`, wrapping round."""
+    """The channel of one realisation. A file gives its row `realization`, wrapping round.
+
+    A profile of powers gets new random phases in every realisation.
+    """
     if settings.channel == "awgn":
         return Response(np.ones(1, dtype=np.complex128), ieee.RATE)
     if settings.channel_model in ieee.MODELS:
         return Response(_drawn(settings.channel_model, seed, realization), ieee.RATE)
     measured = _measured(settings)
-    return Response(measured.taps[realization % len(measured.taps)], measured.rate)
+    row = realization % len(measured.taps)
+    if not measured.profiles:  # The zeros only pad it to the length of the file's longest.
+        return Response(np.trim_zeros(measured.taps[row], "b"), measured.rate)
+    if len(measured.profiles) > _ORDERED_PROFILES:
+        row = _shuffled(len(measured.profiles))[row]
+    random = generator(seed, realization, Stream.CHANNEL)
+    return Response(measured.profiles[row].with_random_phases(random), measured.rate)
 
 
 def channel_count(settings: Settings) -> int | None:
-    """How many responses a channel file holds; None for a model, which can draw any number."""
-    return None if settings.channel in CHANNELS else len(_measured(settings).taps)
+    """How many channels a file holds; None for a model or a profile, which can draw any number."""
+    if settings.channel in CHANNELS:
+        return None
+    measured = _measured(settings)
+    return None if measured.profiles else len(measured.taps)
+
+
+def file_responses(settings: Settings) -> int:
+    """How many responses or profiles a channel file holds; 0 for a model."""
+    return 0 if settings.channel in CHANNELS else len(_measured(settings).taps)
 
 
 def how_read(settings: Settings) -> str | None:
@@ -68,6 +84,11 @@ def _drawn(model: str, seed: int, realization: int) -> Complex:
     taps = ieee.draw(model, generator(seed, realization, Stream.CHANNEL)).from_first_arrival
     taps.flags.writeable = False
     return taps
+
+
+@functools.lru_cache(maxsize=4)
+def _shuffled(count: int) -> list[int]:
+    return list(map(int, np.random.default_rng(0).permutation(count)))
 
 
 def _measured(settings: Settings) -> "MeasuredChannels":

@@ -53,9 +53,11 @@ def command(
     plot = _reserve(out, plot)
 
     from scfde.model.link.channel_survey import survey
-    from scfde.model.link.source import channel_count, how_read
+    from scfde.model.link.source import channel_count, file_responses, how_read
 
-    count = realizations or channel_count(settings) or DEFAULT_REALIZATIONS
+    held = file_responses(settings)
+    is_model = channel_count(settings) is None and held <= 1  # One profile is a model too.
+    count = realizations or (DEFAULT_REALIZATIONS if is_model else held)
     with console.progress("channels") as advance:
         found = survey(settings, count, seed, advance)
     if out:

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from scfde.model.errors import InputError, ScfdeWarning
 from scfde.model.io.ownership import file_digest
-from scfde.model.link.source import channel_count
+from scfde.model.link.source import channel_count, file_responses
 from scfde.studies.ber.failures import failure_warnings
 from scfde.studies.ber.intervals import FEWEST_CHANNELS
 from scfde.studies.ber.layout import RecordFields, RecordLayout
@@ -87,7 +87,7 @@ class _PointState:
         self.trials = [trial, *(replace(trial, settings=seen_by(k, settings)) for k in others)]
         self.serial = trial.serial or trial.engine.name == "board"
         self.channels = channel_count(settings)
-        self.channel_digest = file_digest(settings.channel) if self.channels else None
+        self.channel_digest = file_digest(settings.channel) if file_responses(settings) else None
         self.channels_differ = settings.channel != "awgn"
         self.rounds = Rounds(plan, train, settings.block_size, self.channels, self.channels_differ)
         self.extent = self.rounds.first()

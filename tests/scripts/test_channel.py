@@ -88,3 +88,19 @@ def test_a_command_takes_the_option_that_its_refusal_names(shell, command):
 def test_an_option_of_a_file_beside_a_model_is_named(shell):
     status, _, err = shell("transmit --blocks 2 --out w.npz --channel cm1 --channel-units db")
     assert (status, "--channel-units has no effect" in err) == (0, True)
+
+
+def test_the_ber_of_a_profile_is_that_of_random_phases(shell, tmp_path):
+    rows = "".join(f"{n / 2},{-n / 2}\n" for n in range(24))
+    (tmp_path / "p.csv").write_text(f"delay_ns,power_db\n{rows}")
+    study = "ber --channel p.csv --snr 8 --realizations 30 --test 40 --workers 1 --json"
+    status, out, err = shell(study)
+    assert (status, "every draw gets random ones" in err) == (0, True)
+    assert 4e-3 < json.loads(out)["records"][0]["ber"] < 1.2e-2  # In phase, they give 1e-4.
+
+
+@pytest.mark.parametrize(("heading", "count"), [("power_db", 100), ("power_db 1,power_db 2", 2)])
+def test_a_single_profile_is_drawn_like_a_model(shell, tmp_path, heading, count):
+    levels = ",-3" * (heading.count(",") + 1)
+    (tmp_path / "p.csv").write_text(f"delay_ns,{heading}\n0{levels}\n2{levels}\n")
+    assert json.loads(shell("channel --channel p.csv --json")[1])["realizations"] == count

@@ -1,4 +1,4 @@
-"""Which way the delays run in a matrix of taps."""
+"""Which way the delays run in a matrix of gains."""
 
 from typing import Any
 
@@ -7,16 +7,17 @@ from numpy.typing import NDArray
 
 from scfde.model.arrays import Complex, Real
 from scfde.model.errors import InputError
-from scfde.model.io.channels import names
+from scfde.model.io.channels.names import TAP_WORDS, Role
 from scfde.model.io.channels.reading import Array, FileReading
 
 DECISIVE_RATIO = 0.8
 SPREAD = 0.6  # the least occupancy of an axis along which the energy counts as spread
 SMOOTH = 0.4  # The roughness of values in random order is 1.
 MANY_COLUMNS = 16
+AXES = "give --channel-axis rows (delays along the last axis) or --channel-axis columns (the first)"
 
 
-def as_rows(reading: FileReading, taps: Complex) -> Complex:
+def as_rows(reading: FileReading, array: Array, taps: Complex) -> Complex:
     """Responses × taps from an array with nothing else to tell its axes apart."""
     if taps.ndim < 2:
         return taps.reshape(1, -1)
@@ -29,7 +30,7 @@ def as_rows(reading: FileReading, taps: Complex) -> Complex:
         return taps
     axis = delay_axis(taps) if taps.ndim == 2 else None
     if axis is None:
-        raise undecided(reading, taps)
+        raise undecided(reading, array)
     if axis == 0:
         reading.doubt(f"each of the {taps.shape[1]} columns is taken as one response")
     return along(taps, axis)
@@ -49,13 +50,57 @@ def is_own(reading: FileReading, taps: NDArray[Any]) -> bool:
     return bool(np.allclose(energy, energy[0] if taps.shape[1] == 1 else 1, rtol=1e-6, atol=0))
 
 
-def undecided(reading: FileReading, array: NDArray[Any]) -> InputError:
+def side_by_side(
+    reading: FileReading, array: Array, gains: Complex, axis: Array, values: Real
+) -> tuple[Complex, Real]:
+    """The `gains` of `array` and the `values` of their `axis`, both as responses × points."""
+    if axis.columns and values.shape[1] in (1, gains.shape[1]) and len(values) == len(gains):
+        return gains.T, np.broadcast_to(values, gains.shape).T
+    gains, values = np.atleast_1d(gains.squeeze(), values.squeeze())
+    if values.ndim > 1 and values.shape == gains.shape:
+        if (given := reading.axis()) is None:
+            raise undecided(reading, array, axis)
+        return along(gains, given), along(values, given)
+    fitting = [at for at, length in enumerate(gains.shape) if (length,) == values.shape]
+    if not fitting:
+        raise misfit(reading, array, axis)
+    at: int | None = fitting[0]
+    if len(fitting) > 1:
+        at = reading.axis()
+        at = delay_axis(gains) if at is None and gains.ndim == 2 else at
+    if at is None or at % gains.ndim not in fitting:
+        raise undecided(reading, array, axis)
+    is_matrix = gains.ndim == 2 and min(gains.shape) >= 8
+    if axis.role == Role.TIME and len(fitting) == 1 and is_matrix and delay_axis(gains) == 1 - at:
+        raise reading.refusal(
+            f"{axis} may be the delays, or the times at which the responses were taken",
+            f"give {reading.renaming(axis, 'delay', 'skip')}",
+        )
+    rows = along(gains, at)
+    return rows, np.broadcast_to(values, rows.shape)
+
+
+def misfit(reading: FileReading, array: Array, axis: Array) -> InputError:
+    """The refusal of delays or frequencies in a shape that the gains do not have."""
+    return reading.refusal(
+        f"{axis} ({axis.extent}) does not fit {array} ({array.extent})",
+        f"correct it, or give {reading.renaming(axis, 'skip')} if it has nothing to do with them"
+        + _as_quadriga(reading, array, axis),
+    )
+
+
+def undecided(reading: FileReading, array: Array, axis: Array | None = None) -> InputError:
     """The refusal of an orientation that nothing settles."""
     return reading.refusal(
-        f"it is {' × '.join(map(str, array.shape))}, and either its rows or its columns could be "
-        "the responses",
-        "give --channel-axis rows (delays along the last axis) or columns (along the first)",
+        f"{array} is {array.extent}, and either its rows or its columns could be the responses",
+        AXES + (_as_quadriga(reading, array, axis) if axis else ""),
     )
+
+
+def _as_quadriga(reading: FileReading, array: Array, axis: Array) -> str:
+    renamed = reading.hint("columns", f"{array.typed}=coeff,{axis.typed}=delay")
+    fits = len(array.variable.shape) == 4 and array.alias != "coeff"
+    return f"; or, if it is rx × tx × path × snapshot, give {renamed}" if fits else ""
 
 
 def delay_axis(taps: Complex) -> int | None:
@@ -81,22 +126,15 @@ def delay_axis(taps: Complex) -> int | None:
 def runs_across(reading: FileReading, array: Array, taps: Complex) -> bool:
     """Whether like columns, such as CIR0, CIR1, …, are the taps of one response in each row."""
     rows, columns = taps.shape
-    if columns == 1:
-        return False
     if (axis := reading.axis()) is not None:
         return axis != 0
-    if not all(any(map(str.isdigit, name)) for name in array.columns):
-        return False
-    if rows == 1 or array.meaning.has(names.TAP - {"taps"}):
+    if rows == 1 or array.meaning.words & TAP_WORDS:
         return True
-    axis = delay_axis(taps)
-    if columns >= MANY_COLUMNS:
-        if axis is None and columns >= rows:
-            raise undecided(reading, taps)
-        return axis == 1
-    if axis == 1 and (columns > rows or (rows >= 8 and _occupancy(_profiles(taps)[0]) > SPREAD)):
-        raise undecided(reading, taps)
-    return False
+    # A few columns, such as h1 to h3, are responses unless the energy rule says otherwise.
+    axis, is_few = delay_axis(taps), columns < MANY_COLUMNS
+    if (axis == 1 and is_few) or (axis is None and not is_few and columns >= rows):
+        raise undecided(reading, array)
+    return axis == 1
 
 
 def _profiles(taps: Complex) -> list[Real]:

@@ -1,12 +1,12 @@
 """Moving responses to the link's tap rate."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 from scipy import fft
 
 from scfde.model.arrays import Complex, Real
-from scfde.model.io.channels.measurement import Paths
 from scfde.model.io.recordings import Recording
 from scfde.model.io.recordings.resampler import Resampler
 
@@ -16,16 +16,16 @@ RIDGE = 1e-5
 OCCUPIED = 0.99
 
 
-def from_paths(paths: Paths, rate: float) -> Complex:
+def from_paths(delays: Real, rate: float, gains: Complex) -> Complex:
     """Taps from the earliest path on, with the paths' frequency response across the link's band.
 
     A sinc would ring before the first path, where there are no taps. So each path is shared
     between the nearest taps that exist, by least squares over the band.
     """
-    positions = (paths.delays - paths.delays.min()) * rate
+    positions = (delays - delays.min()) * rate
     nearest = np.rint(positions).astype(np.intp)
     if np.abs(positions - nearest).max() < 1e-6:
-        at, gains = nearest, paths.gains
+        at = nearest
     else:
         stencil = np.arange(STENCIL)
         taps = np.maximum(nearest - STENCIL // 2, 0)[:, None] + stencil
@@ -34,17 +34,19 @@ def from_paths(paths: Paths, rate: float) -> Complex:
         # The ridge pulls towards a sinc, so that a path on a tap stays on that tap alone.
         wanted = np.sinc(FITTED_BAND * distance) + RIDGE * np.sinc(distance)
         at = taps.ravel()
-        gains = (np.linalg.solve(gram, wanted.T).T * paths.gains[:, None]).ravel()
+        gains = (np.linalg.solve(gram, wanted.T).T * gains[:, None]).ravel()
     return np.asarray(np.bincount(at, gains.real) + 1j * np.bincount(at, gains.imag))
 
 
-def interpolated(taps: Complex, starts: Real, factor: float) -> list[Complex]:
-    """Each row from its fractional start on, band-limited, at `factor` times its rate."""
-    resampler, last = Resampler.low_pass(min(factor, 1)), taps.shape[1] - 1
-    return [
-        resampler(Recording(row), start, 1 / factor, math.ceil((last + 1 - start) * factor))
-        for row, start in zip(taps, starts, strict=True)
-    ]
+def interpolator(factor: float) -> Callable[[float, Complex], Complex]:
+    """What gives taps from a fractional start on, band-limited, at `factor` times their rate."""
+    resampler = Resampler.low_pass(min(factor, 1))
+
+    def interpolated(start: float, taps: Complex) -> Complex:
+        count = math.ceil((len(taps) - start) * factor)
+        return resampler(Recording(taps), start, 1 / factor, count)
+
+    return interpolated
 
 
 def occupied_fraction(taps: Complex) -> float:

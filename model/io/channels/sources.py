@@ -1,21 +1,25 @@
 """The named arrays of a file, whatever its format. Nothing large is loaded yet."""
 
 import re
+from collections import defaultdict
+from collections.abc import Hashable, Sequence
 from dataclasses import replace
-from itertools import islice, takewhile
+from itertools import cycle, islice, takewhile
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from scfde.model.io.channels import touchstone
-from scfde.model.io.channels.columns import from_columns, given_names
 from scfde.model.io.channels.measurement import MAX_LENGTH, check_size
-from scfde.model.io.channels.names import DELAY, LOSS, POWER, Role, meaning
-from scfde.model.io.channels.reading import Array, FileReading, listed
+from scfde.model.io.channels.names import GAINS, Role, meaning
+from scfde.model.io.channels.reading import Array, FileReading, listed, matches, numbers_in
 from scfde.model.io.tables import Table, npy, text
 from scfde.model.io.tables.dialect import number
 from scfde.model.io.tables.matlab import MatFile
 from scfde.model.io.tables.variable import Variable
 
+AXES = (Role.DELAY, Role.TIME, Role.FREQUENCY)
 # What pandas, MATLAB, R and spreadsheets write where the user gave no name.
 NO_NAME = re.compile(r"(?i)((var|v|x|col|column|field|unnamed)[ _:]*)?\d*")
 REMARK = re.compile(
@@ -42,7 +46,7 @@ def binary_arrays(reading: FileReading) -> list[Array] | None:
     if not any(variable.size for variable in variables):
         held = listed([*others, *(f"an array of shape {v.shape}" for v in variables)]) or "nothing"
         raise reading.refusal(f"it holds {held}", "save the responses as a numeric array")
-    return [Array(v, reading.named(v.name)) for v in variables if v.size]
+    return [reading.array(v) for v in variables if v.size]
 
 
 def table_arrays(reading: FileReading, extent: text.TextSize) -> list[Array]:
@@ -52,7 +56,7 @@ def table_arrays(reading: FileReading, extent: text.TextSize) -> list[Array]:
     if extent.lines > MAX_LENGTH + text.HEAD_LINES:  # Only a column of realisations allows that.
         start = next(text.table_parts(path, notes=True))
         headings = [*start.names, *start.notes, *reading.headings()]
-        if all(reading.named(name).role != Role.GROUP for name in headings):
+        if all(meaning(reading.alias(name)).role != Role.GROUP for name in headings):
             check_size(path, 0, extent.lines)
     table = text.read_table(path, notes=True)
     head = islice(text.text_lines(path), text.HEAD_LINES)
@@ -60,7 +64,7 @@ def table_arrays(reading: FileReading, extent: text.TextSize) -> list[Array]:
     if any(map(touchstone.OPTIONS.match, above)):
         raise reading.refusal("it is a Touchstone file", "end its name in .s2p, for two ports")
     arrays = _columns(reading, table, above)
-    if any(array.role in (Role.DELAY, Role.FREQUENCY) for array in arrays):
+    if any(array.role in AXES for array in arrays):
         return arrays
     return arrays + _stated_rates(reading, above)
 
@@ -70,7 +74,7 @@ def _columns(reading: FileReading, table: Table, above: list[str]) -> list[Array
         table = table.turned()
     _check_notes(reading, table)
     labels = [
-        Array(_numbered(name, cells), reading.named(name), (name,), is_text=True)
+        reading.array(_numbered(name, cells), (name,), is_text=True)
         for name, cells in table.notes.items()
     ]
     if reading.headings():
@@ -82,32 +86,60 @@ def _columns(reading: FileReading, table: Table, above: list[str]) -> list[Array
         counting = len(first) > 1 and np.array_equal(first, np.arange(len(first)))
         if counting and len(rest) >= 8 and (rest != np.rint(rest.real)).all():
             raise reading.refusal("its first row may only number the columns", "name them instead")
-        return [Array(Variable.of("", table.values), meaning("")), *labels]
+        return [reading.array(Variable.of("", table.values)), *labels]
     return from_columns(reading, table.values, table.names) + labels
 
 
-def _is_labelled_by_rows(reading: FileReading, table: Table) -> bool:
-    telling = (Role.DELAY, Role.FREQUENCY, Role.REAL, Role.IMAGINARY, Role.PHASE)
-    if any(meaning(name).role in telling for name in table.names):
-        return False
-    labels = {label: reading.named(label) for label in table.labels[:64]}
-    return any(
-        named.role in telling
-        or (not table.names and named.has(("db", *POWER, *LOSS)))
-        or (
-            not table.names
-            and named.role == Role.GROUP
-            and label.isalpha()
-            and len(labels) == len(table.labels)
+def from_columns(
+    reading: FileReading, values: NDArray[Any], headings: Sequence[str]
+) -> list[Array]:
+    """One array for each set of like columns, such as h1, h2 and h3."""
+    wanted = reading.settings.channel_variable
+    alike: dict[Hashable, list[int]] = defaultdict(list)
+    for column, name in enumerate(headings):
+        alias = reading.alias(name)
+        ports = numbers_in(alias) if "sparameter" in meaning(alias).words else ()
+        chosen = bool(wanted and matches(wanted, name))
+        alike[chosen, re.sub(r"\d+", "0", alias.casefold()), ports].append(column)
+    arrays = []
+    for columns in alike.values():
+        columns.sort(key=lambda column: numbers_in(headings[column]))  # CIR2 before CIR10
+        titles = tuple(headings[column] for column in columns)
+        arrays.append(reading.array(Variable.of(titles[0], values[:, columns]), titles))
+    return arrays
+
+
+def given_names(reading: FileReading, values: NDArray[Any]) -> list[Array]:
+    """The columns under the names that the user gave, which repeat if there are more columns."""
+    given = reading.headings()
+    reading.heeded.add("headings")
+    if values.ndim > 2 and values.shape[-1] == len(given):
+        return list(map(reading.array, map(Variable.of, given, np.moveaxis(values, -1, 0))))
+    values = values.reshape(len(np.atleast_1d(values)), -1)
+    rows, width = values.shape
+    axis = reading.axis()
+    if axis == -1 or (axis is None and rows == len(given) != width):
+        values, width = values.T, rows
+    if width % len(given):
+        raise reading.refusal(
+            f"it has {width} columns of numbers, but --channel-columns names {len(given)}",
+            "name each, with skip for those to leave out",
         )
-        for label, named in labels.items()
-    )
+    return from_columns(reading, values, list(islice(cycle(given), width)))
+
+
+def _is_labelled_by_rows(reading: FileReading, table: Table) -> bool:
+    """Whether the names of delays or gains start the rows, and head no column."""
+
+    def is_named(name: str) -> bool:
+        return not name[:1].isdigit() and meaning(reading.alias(name)).role in (*AXES, *GAINS)
+
+    return any(map(is_named, table.labels[:64])) and not any(map(is_named, table.names))
 
 
 def _check_notes(reading: FileReading, table: Table) -> None:
     for name, cells in table.notes.items():
-        named = reading.named(name)
-        if named.role == Role.PHASE or (named.role == Role.DELAY and named.has(DELAY)):
+        if meaning(reading.alias(name)).role in (Role.PHASE, Role.DELAY):
             raise reading.refusal(f"the column {name!r} holds no numbers", "fill it or remove it")
         if TOTAL.fullmatch(cells[-1]) and cells[-1] not in cells[:-1] and len(cells) > 1:
             raise reading.refusal(f"its last row is headed {cells[-1]!r}", "remove that row")
@@ -130,9 +162,14 @@ def _heading_above(reading: FileReading, table: Table, above: list[str]) -> tupl
         for separator in HEADING_SEPARATORS:
             cells = tuple(cell.strip('" ') for cell in re.split(separator, line))
             found = [meaning(cell) for cell in cells[: width + 1]]
-            roles = {named.role for named in found} - {Role.INDEX, Role.GROUP}
-            terse = width > 1 or not (found[0].others or REMARK.match(line))
-            if len(cells) == width and terse and roles and Role.UNKNOWN not in roles:
+            roles = {named.role for named in found} - {Role.TAP, Role.COUNTER, Role.GROUP}
+            terse = width > 1 or not (found[0].unknown or REMARK.match(line))
+            if (
+                len(cells) == width
+                and terse
+                and roles
+                and not roles & {Role.UNKNOWN, Role.DIAGNOSTIC}
+            ):
                 return cells
         if meaning(line).words & {"db", "phase"}:
             raise reading.refusal(
@@ -150,5 +187,5 @@ def _stated_rates(reading: FileReading, above: list[str]) -> list[Array]:
         name = re.sub(r"(?i)\b([kmg])Sa?(/s|ps)\b", r"\1Hz", name)
         value = number(found[2].rstrip(",."))
         if value is not None and meaning(name).role in (Role.RATE, Role.PERIOD):
-            arrays.append(Array(Variable.of(name, np.array(value)), reading.named(name)))
+            arrays.append(reading.array(Variable.of(name, np.array(value))))
     return arrays

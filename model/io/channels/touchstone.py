@@ -2,6 +2,8 @@
 
 import io
 import re
+from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
@@ -13,7 +15,9 @@ from scfde.model.io.tables.text import text_lines
 from scfde.model.io.tables.variable import Variable
 
 SUFFIX = re.compile(r"\.([syz]\d+p|ts)")
-OPTIONS = re.compile(r"(?i)#\s*[kmg]?hz\s+[syzgh]\s+(ri|ma|db)\b")
+OPTIONS = re.compile(r"(?i)#(\s*([kmg]?hz|[syzgh]|ri|ma|db|r\s+[\d.]+)\b){3,}\s*$")
+# The frequency's unit, the parameter and the form of its numbers, each with its default first.
+CHOICES = (("ghz", "hz", "khz", "mhz"), ("s", "y", "z", "g", "h"), ("ma", "db", "ri"))
 MAX_BYTES = 1 << 26
 
 
@@ -25,7 +29,7 @@ def arrays(reading: FileReading) -> list[Array]:
             raise reading.refusal("it is past the limit of 64 MiB", "save fewer points or ports")
         # Its class Network would try to unpickle the file first.
         parser = optional_library("skrf.io.touchstone", path, kind).Touchstone
-        content = io.StringIO("".join(f"{line}\n" for _, line in text_lines(path)))
+        content = io.StringIO(_plain(path))
         content.name = f"sweep{path.suffix.lower()}"
         frequencies, parameters = parser(content).get_sparameter_arrays()
     ports, wanted = parameters.shape[1], (reading.settings.channel_variable or "S21").upper()
@@ -43,6 +47,30 @@ def arrays(reading: FileReading) -> list[Array]:
     if ports > 2 and not reading.settings.channel_variable:
         reading.doubt(f"of S11 to S{ports}{ports} only S21 is used; --channel-variable chooses")
     return [
-        Array(Variable.of("frequency", frequencies), meaning("frequency_hz")),
-        Array(Variable.of(wanted, values), meaning("S21")),
+        reading.array(Variable.of("frequency_hz", frequencies)),
+        replace(reading.array(Variable.of(wanted, values)), meaning=meaning("S21")),
     ]
+
+
+def _plain(path: Path) -> str:
+    """The same network without the forms that scikit-rf refuses or misreads."""
+    text = "".join(f"{line.partition('!')[0].strip().lower()}\n" for _, line in text_lines(path))
+    before, begun, rest = text.partition("[begin information]")
+    text = before + rest.partition("[end information]")[2] if begun else text
+    if re.search(r"\[matrix format\]\s*(upper|lower)", text):
+        # A triangle has no order, and scikit-rf mirrors its empty half in the other one.
+        text = re.sub(r"\[two-port data order\].*", "", text)
+        text = text.replace("[matrix format]", "[two-port data order] 12_21\n[matrix format]")
+    is_normalised = "[version]" not in text
+    return re.sub(r"(?m)^#(.*)", lambda line: _option_line(line[1], is_normalised), text, count=1)
+
+
+def _option_line(given: str, is_normalised: bool) -> str:
+    """The options in their usual order, with the defaults of those left out."""
+    ohms = re.search(r"\br((?:\s+[\d.][\d.e+-]*)+)", given)
+    words = set(given.replace(ohms[0], " ").split() if ohms else given.split())
+    chosen = [next((word for word in kind if word in words), kind[0]) for kind in CHOICES]
+    if strange := words - set(chosen):
+        raise ValueError(f"its option line holds {min(strange)!r}")
+    # Version 1 has divided by the resistance already, which scikit-rf undoes rightly for Z alone.
+    return f"# {' '.join(chosen)} r {'1' if is_normalised else ohms[1] if ohms else '50'}"

@@ -17,9 +17,9 @@ def responses(task):
 
 
 def test_the_file_is_announced_and_warned_of_once(tmp_path, caplog):
-    (path := tmp_path / "paths.csv").write_text("delay,gain\n0,1\n2.5,0.5\n")
+    (path := tmp_path / "paths.csv").write_text("delay_ns,gain,snr\n0,1,9\n2.5,0.5,3\n")
     suite = Suite(tuple(Scenario(Settings(channel=str(path), prefix=p)) for p in (35, 40)))
     caplog.set_level(logging.INFO, "scfde")
-    with Pool(2) as pool, pytest.warns(ScfdeWarning, match="nanoseconds") as said:
+    with Pool(2) as pool, pytest.warns(ScfdeWarning, match="not used") as said:
         assert set(run_suite(suite, responses, None, pool, None)[0]) == {1}
     assert (caplog.text.count("read paths.csv"), len(said)) == (1, 1)

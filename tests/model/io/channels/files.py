@@ -1,16 +1,18 @@
 """Making channel files, and reading them back with what scfde says of them."""
 
+import re
 import warnings
 
 import numpy as np
 from scipy.io import savemat
 
+from scfde.model.errors import InputError
 from scfde.model.io.channels import read_channels
 from scfde.model.link.channel_survey import statistics
 from scfde.model.settings import Settings
 from tests.model.io.tables.matlab_files import save_v73
 
-OF_THE_LINK = ("outside the prefix", "narrower in bandwidth")
+OF_THE_LINK = "narrower in bandwidth"
 
 
 def decaying(responses, taps, seed=0):
@@ -45,7 +47,35 @@ def read(path, **options):
         warnings.simplefilter("always")
         channels = read_channels(path, settings)
     said = [str(warning.message) for warning in caught]
-    return channels, "\n".join(line for line in said if not any(w in line for w in OF_THE_LINK))
+    return channels, "\n".join(line for line in said if OF_THE_LINK not in line)
+
+
+def hints(refusal):
+    """The options of each remedy that a refusal offers."""
+    value = r"(?!--)[^\s;]*[^\s;,]"
+    pattern = rf"--channel-(\w+) ({value}(?: or {value})*)(?:, together with --channel-axis (\w+))?"
+    return [
+        {name: one.strip("'")} | ({"axis": axis} if axis else {})
+        for name, values, axis in re.findall(pattern, str(refusal))
+        for one in values.split(" or ")
+    ]
+
+
+def following_hints(path, steps=4, **options):
+    """Every reading that a user can reach by typing what the refusals offer."""
+    try:
+        yield read(path, **options)[0]
+    except InputError as refusal:
+        for hint in hints(refusal) if steps else ():
+            yield from following_hints(path, steps - 1, **options | hint)
+
+
+def is_same(channels, wanted):
+    try:
+        assert_same(channels, wanted)
+    except AssertionError:
+        return False
+    return True
 
 
 def spread_ns(channels):

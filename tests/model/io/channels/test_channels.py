@@ -52,7 +52,7 @@ def saved(tmp_path, header, rows):
             "delay,gain_db,phase_deg",
             [DELAYS_NS / 1e9, 20 * np.log10(abs(GAINS)), np.angle(GAINS, True)],
         ),
-        ("delayNs,Power,Phase", [DELAYS_NS, abs(GAINS) ** 2, np.angle(GAINS)]),
+        ("delayNs,Power (W),PhaseRad", [DELAYS_NS, abs(GAINS) ** 2, np.angle(GAINS)]),
         ("", [DELAYS_NS / 1e9, GAINS.real, GAINS.imag]),
         ("", [DELAYS_NS / 1e9, GAINS]),
         ("", np.transpose([DELAYS_NS / 1e9, GAINS])),
@@ -102,11 +102,9 @@ def test_each_response_is_aligned_to_its_first_path_through_noise(tmp_path):
     for row, first in zip(taps, (100, 217, 300), strict=True):
         row[[first, first + 9]] = 0.4, 1  # The first path is not the strongest.
     np.save(path := tmp_path / "late.npy", taps)
-    with pytest.warns(ScfdeWarning, match="outside the prefix"):
-        np.testing.assert_array_equal(read_channels(path).taps[:, [0, 9]], [[0.4, 1]] * 3)
+    np.testing.assert_array_equal(read_channels(path).taps[:, [0, 9]], [[0.4, 1]] * 3)
 
 
-@pytest.mark.filterwarnings("ignore:.*outside the prefix")
 @pytest.mark.parametrize("model", ["cm2", "cm4", "cm8"])
 def test_weak_early_paths_are_not_taken_for_noise(tmp_path, model):
     for realization in range(20):
@@ -116,12 +114,42 @@ def test_weak_early_paths_are_not_taken_for_noise(tmp_path, model):
         assert kept**2 > 0.99
 
 
-def test_it_says_how_much_energy_falls_outside_the_prefix(tmp_path):
-    path = saved(tmp_path, "delay_ns,gain", [[0, 3], [13, 0], [20, 1]])
-    with pytest.warns(
-        ScfdeWarning, match=r"10\.0% of the energy falls outside the prefix of 13\.1"
-    ):
-        assert read_channels(path).energy_after(13.125e-9) == pytest.approx([0.1])
+@pytest.mark.parametrize(
+    ("header", "is_profile"),
+    [
+        *((f"delay_ns,{name}", True) for name in ("power", "gain_db", "loss_db", "magnitude")),
+        ("tap0,tap1", True),
+        ("delay_ns,gain", False),
+        ("delay_ns,h", False),
+        ("power,phase_deg", False),
+    ],
+)
+def test_powers_without_phases_are_a_model(tmp_path, header, is_profile):
+    settings = Settings(channel=str(saved(tmp_path, header, [[0.5, 1], [1, 0.5]])))
+    assert channel_count(settings) == (None if is_profile else 1)
+
+
+@pytest.mark.filterwarnings("ignore:.*narrower in bandwidth")
+@pytest.mark.parametrize("delays_ns", [DELAYS_NS, np.arange(40) / 8, np.arange(40.0)], ids=range(3))
+def test_each_draw_of_a_profile_has_phases_of_its_own(tmp_path, delays_ns):
+    levels = -np.linspace(0, 9, len(delays_ns))
+    settings = Settings(channel=str(saved(tmp_path, "delay_ns,power_db", np.c_[delays_ns, levels])))
+    draws = np.array([impulse_response(settings, 1, draw).taps for draw in range(400)])
+    np.testing.assert_array_equal(impulse_response(settings, 1, 7).taps, draws[7])
+    assert not np.allclose(impulse_response(settings, 2, 7).taps, draws[7])
+    # Independent phases add the paths' powers at any frequency. Five deviations are 25 %.
+    at_carrier = np.mean(abs(draws.sum(axis=1)) ** 2)
+    in_phase = abs(read_channels(settings.channel).taps.sum()) ** 2
+    gains = 10 ** (levels / 20)
+    assert at_carrier / in_phase == pytest.approx(gains @ gains / gains.sum() ** 2, rel=0.25)
+
+
+def test_the_first_draws_stand_for_all_of_a_long_file_of_profiles(tmp_path):
+    rows = [[run, ns, 1] for run in range(400) for ns in (0, 1 + run // 200)]
+    settings = Settings(channel=str(saved(tmp_path, "run,delay_ns,power", rows)))
+    late = [len(impulse_response(settings, 0, draw).taps) > 9 for draw in range(400)]
+    assert sum(late) == 200
+    assert sum(late[:100]) == pytest.approx(50, abs=20)
 
 
 def test_a_narrow_measurement_is_interpolated_and_named(tmp_path):
@@ -137,10 +165,10 @@ def test_a_narrow_measurement_is_interpolated_and_named(tmp_path):
 @pytest.mark.parametrize(
     ("header", "rows", "said"),
     [
-        ("", [[0, 1], [2, 0.5], [3, 0.1]], "delay and gain, or re and im"),
-        ("", [[0, 1, 0], [1, 0.5, 0], [2, 0.1, 1], [3, 0, 1]], "may only count taps"),
+        ("", [[0, 1], [2, 0.5], [3, 0.1]], "2 columns have no names"),
+        ("", [[0, 1, 0], [1, 0.5, 0], [2, 0.1, 1], [3, 0, 1]], "3 columns have no names"),
         ("", np.full((30, 5), 1j), "either its rows or its columns"),
-        ("a,b", [[0.5, 1], [2, 0.5]], "parts of one gain or several"),
+        ("a,b", [[0.5, 1], [2, 0.5]], "where the gains are"),
         ("freq_ghz,re,im", [[3, 1, 0], [4, 1, 0]], "frequency response"),
         ("delay_s,re,im", [[0, 1, 0], [2, 1, 0]], "past the limit"),
         ("re,im", [[0, 0], [0, 0]], "all zeros"),
@@ -195,6 +223,6 @@ def test_the_apartment_log():
         read = read_channels(shared("decaranging-apartment.log"))
     assert len(read.taps) == 133
     messages = " ".join(str(warning.message) for warning in said)
-    for fact in ("25 of 133", "from the noise", "narrower in bandwidth", "outside the prefix"):
+    for fact in ("25 of 133", "from the noise", "narrower in bandwidth"):
         assert fact in messages
     assert np.median(np.argmax(abs(read.taps), axis=1)) < 24  # within 3 ns of the first path

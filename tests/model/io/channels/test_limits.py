@@ -50,5 +50,5 @@ def test_a_refusal_takes_little_memory(tmp_path, make, options):
 def test_a_long_list_of_realisations_keeps_its_order(tmp_path):
     labels = np.random.default_rng(0).permutation(2000)
     rows = [f"{label},{ns},{label + 1}" for ns in (0, 1) for label in labels]
-    channels, _ = read(write(tmp_path / "many.csv", "\n".join(["run,delay_ns,gain", *rows])))
+    channels, _ = read(write(tmp_path / "many.csv", "\n".join(["run,delay_ns,h", *rows])))
     np.testing.assert_array_equal(channels.taps[:, [0, 8]], np.c_[labels, labels] + 1)

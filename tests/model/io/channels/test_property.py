@@ -1,4 +1,4 @@
-"""One channel in random formats, units, orientations and headings is itself, or is refused."""
+"""A channel in random formats, units, orientations and headings is itself, if need be by hints."""
 
 import random
 
@@ -6,7 +6,15 @@ import numpy as np
 import pytest
 
 from scfde.model.errors import InputError
-from tests.model.io.channels.files import assert_same, decaying, read, text, write
+from tests.model.io.channels.files import (
+    assert_same,
+    decaying,
+    following_hints,
+    is_same,
+    read,
+    text,
+    write,
+)
 
 FILES = 100
 TIMES = {"s": 1e-9, "ms": 1e-6, "us": 1e-3, "µs": 1e-3, "ns": 1, "nsec": 1, "ps": 1e3}
@@ -120,12 +128,13 @@ def outcome(folder, seed):
     try:
         channels, _ = read(path)
     except InputError:
+        assert any(is_same(found, wanted) for found in following_hints(path)), seed
         return "refused"
     assert_same(channels, wanted)
     return "read"
 
 
 @pytest.mark.parametrize("batch", range(4))
-def test_a_channel_is_read_as_itself_or_refused(tmp_path, batch):
+def test_a_channel_is_read_as_itself_or_its_hints_lead_there(tmp_path, batch):
     outcomes = [outcome(tmp_path, FILES * batch + n) for n in range(FILES)]
     assert outcomes.count("read") > FILES / 2  # Refusing everything is no way to pass.

@@ -10,6 +10,9 @@ from tests.model.io.channels.files import (
     assert_same,
     decaying,
     exact_spread_ns,
+    following_hints,
+    hints,
+    is_same,
     on_taps,
     read,
     spread_ns,
@@ -86,6 +89,7 @@ CLEAR = {
     "struct.mat": ({"data": {"cir": GAINS, "delay_ns": NS}}, PATHS),
     "v73.mat": ({"runs": ({"h": MANY[0]}, {"h": MANY[1]}), "fs": 8e9}, MANY[:2]),
     "cells.mat": ({"h": cells([1, 0.5], [1, 0.25]), "tau": cells([0, 2e-9], [0, 7e-9])}, TWO),
+    "zero-phases.csv": (table("delay_ns,gain,phase", NS, LINEAR, 0 * NS), PROFILE),
     "uint16.mat": ({"h": np.uint16([60000, 30000, 100])}, [60000, 30000, 100]),
 }
 
@@ -98,28 +102,54 @@ def test_a_clear_file_is_read_without_a_warning(tmp_path, name):
     assert said == ""
 
 
-NAMED = {"columns": ["delay_ns", "gain"]}
+SNAPSHOTS = GAINS[:, None] * [1, 1j, -1]
+BY_SNAPSHOT = [PATHS, 1j * PATHS, -PATHS]
+SECONDS = (NS[:, None] + [20, 20.02, 20.04]) / 1e9
+SMALL = np.array([0.0, 3, -5, 1])
+# The content, what the refusal shows of it, the first hint to follow, and the channel.
 DOUBTFUL = {
-    "re-im.npy": (PARTS, "re and im, or real taps", {"columns": ["re", "im"]}, H),
+    "re-im.npy": (PARTS, "2 columns have no names", {"columns": "re,im"}, H),
     "flat.npy": (FLAT, "either its rows or its columns", {"axis": "columns"}, FLAT.T),
     "cube.npy": (MANY.reshape(2, 4, -1), "2 × 4 × 160", {"axis": "rows"}, MANY),
-    "paths.npy": (np.c_[NS, LINEAR], "delay and gain", NAMED, PROFILE),
-    "negative.csv": (table("delay_ns,power", NS, DB), "cannot be neg", {"units": "db"}, PROFILE),
-    "gain.csv": (table("delay_ns,gain", NS, DB + 2), "look like dB", {"units": "db"}, PROFILE),
-    "gains.mat": ({"tau": NS / 1e9, "gains": DB - 60}, "look like dB", {"units": "db"}, PROFILE),
-    "unit.csv": (table("delay (ft),h", NS, GAINS), "unit 'ft'", {"units": "ns"}, PATHS),
+    "paths.npy": (np.c_[NS, LINEAR], "start with 0, 1", {"columns": "delay,gain"}, PROFILE),
+    "late.npy": (np.c_[NS + 20, GAINS], "no names", {"columns": "delay,h"}, PATHS),
+    "negative.csv": (table("delay_ns,power", NS, DB), "0, -3, -9, -20", {"units": "db"}, PROFILE),
+    "dbm.csv": (table("delay_ns,power", NS, DB + 30), "30, 27, 21", {"units": "db"}, PROFILE),
+    "gain-in-db.csv": (
+        table("delay_ns,gain", NS, [3, 0, -3, -5]),
+        "3, 0, -3, -5. has no unit",
+        {"units": "db"},
+        on_taps(NS, 10 ** (np.array([3, 0, -3, -5]) / 20)),
+    ),
+    "volts.csv": (
+        table("delay_ns,gain", NS, 9 * LINEAR),
+        "no unit",
+        {"units": "amplitude"},
+        PROFILE,
+    ),
+    "gains.mat": ({"tau": NS / 1e9, "h": DB - 60}, "no unit", {"units": "db"}, PROFILE),
+    "degrees.csv": (
+        table("delay_ns,gain,phase", NS, LINEAR, SMALL),
+        "'phase' .0, 3, -5, 1. has no unit",
+        {"units": "deg"},
+        on_taps(NS, LINEAR * np.exp(1j * np.radians(SMALL))),
+    ),
+    "micro.csv": (table("delay,h", NS / 1e3, GAINS), "0, 0.002, 0.005", {"units": "us"}, PATHS),
+    "no-units.csv": (
+        table("delay,gain,phase", NS, DB, np.angle(GAINS, True)),
+        "no unit",
+        {"units": "db"},
+        PATHS,
+    ),
+    "time.mat": ({"h": H, "t": np.arange(100) / 8, "ts": 1 / 8}, "'t'", {"units": "ns"}, H),
+    "unit.csv": (table("delay (ft),h", NS, GAINS), "ft.* no unit", {"units": "ns"}, PATHS),
     "scale.csv": (
         table("delay_ns,gain_np", NS, GAINS.real),
-        "unit 'np'",
+        "gain_np.* no unit",
         {"units": "amplitude"},
         PATHS.real,
     ),
-    "factor.csv": (
-        table("delay_ns,attenuation", NS, -DB),
-        "may be a loss",
-        {"units": "db"},
-        PROFILE,
-    ),
+    "factor.csv": (table("delay_ns,loss", NS, -DB), "may be a loss", {"units": "db"}, PROFILE),
     "sign.csv": (
         table("delay_ns,loss_db", NS, DB),
         "levels or losses",
@@ -132,10 +162,20 @@ DOUBTFUL = {
         {"columns": "viive=delay_ns"},
         PROFILE,
     ),
+    "teho.csv": (table("delay_ns,teho", NS, LINEAR**2), "'teho'", {"variable": "teho"}, PROFILE),
+    "r-and-i.csv": (text("CIR_R,CIR_I", PARTS), "'CIR_R'", {"columns": "re,im"}, H),
+    "scope.csv": (text("CH1,CH2", PARTS), "'CH1' to 'CH2'", {"columns": "re,im"}, H),
+    "half.npz": ({"x": H.real, "im": H.imag}, "one part", {"columns": "x=re,im=im"}, H),
     "polar.csv": (
         np.c_[NS, LINEAR, np.angle(GAINS, True)],
-        "or magnitude and phase",
-        {"columns": ["delay_ns", "magnitude", "phase_deg"]},
+        "3 columns have no names",
+        {"columns": "delay,magnitude,phase"},
+        PATHS,
+    ),
+    "angles.csv": (
+        table("delay_ns,gain,angle_deg,phase_rad", NS, LINEAR, 9 * NS, np.angle(GAINS)),
+        "could be the phase",
+        {"columns": "angle_deg=skip"},
         PATHS,
     ),
     "room.csv": (
@@ -144,20 +184,65 @@ DOUBTFUL = {
         {"columns": "room=realization"},
         TWO,
     ),
-    "two.npz": ({"near": H, "far": MANY}, "'near', 'far'", {"variable": "far"}, MANY),
-    "two.mat": ({"a": {"h": H}, "b": {"h": MANY}}, "'a.h', 'b.h'", {"variable": "b.h"}, MANY),
-    "rate.npz": ({"h": H, "fs": 8}, "8 Hz is too low", {"units": "ghz"}, H),
+    "two.npz": ({"near": H, "far": MANY}, r"'far' \(8 × 160", {"variable": "far"}, MANY),
+    "two.mat": ({"a": {"h": H}, "b": {"h": MANY}}, "'a.h'.*'b.h'", {"variable": "b.h"}, MANY),
+    "case.mat": ({"H": np.fft.fft(H), "h": H}, "'H'.*'h'", {"variable": "h"}, H),
+    "squeezed.mat": (
+        {"coeff": SNAPSHOTS, "delay": SECONDS},
+        "4 × 3",
+        {"axis": "columns"},
+        BY_SNAPSHOT,
+    ),
+    "renamed.mat": (
+        {"h": SNAPSHOTS[None, None], "tau": SECONDS},
+        "1 × 1 × 4 × 3",
+        {"columns": "h=coeff,tau=delay"},
+        BY_SNAPSHOT,
+    ),
+    "rate.npz": ({"h": H, "fs": 8}, r"'fs' \(8\)", {"units": "ghz"}, H),
     "rates.npz": ({"h": H, "fs": 8e9, "ts": 1e-9}, "different", {"columns": "ts=skip"}, H),
 }
 
 
 @pytest.mark.parametrize("name", DOUBTFUL)
-def test_a_doubtful_file_is_refused_until_an_option_settles_it(tmp_path, name):
-    content, cause, options, wanted = DOUBTFUL[name]
+def test_a_doubtful_file_is_refused_and_its_hints_lead_to_the_channel(tmp_path, name):
+    content, found, hint, wanted = DOUBTFUL[name]
     path = write(tmp_path / name, content)
-    with pytest.raises(InputError, match=f"{cause}.*--channel-{next(iter(options))}"):
+    with pytest.raises(InputError, match=found) as refusal:
         read(path)
-    assert_same(read(path, **options)[0], wanted)
+    assert hint in hints(refusal.value)
+    assert any(is_same(channels, wanted) for channels in following_hints(path, **hint))
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        {"coeff": SNAPSHOTS[None, None], "delay": SECONDS},
+        {"coeff": SNAPSHOTS[None, None], "delay": SECONDS[None, None]},
+        {"coeff": SNAPSHOTS.T[None], "delay": SECONDS[:, :1]},  # three antennas, one snapshot
+        {
+            "channel_00001_Coeffs": SNAPSHOTS[None, None, :, :2],
+            "channel_00001_Delays": SECONDS[:, :2],
+            "channel_00001_rx_position": np.ones((3, 2)) / 3,
+            "channel_00002_Coeffs": SNAPSHOTS[None, None, :, 2],
+            "channel_00002_Delays": SECONDS[:, 2:],
+        },
+    ],
+    ids=range(4),
+)
+def test_quadriga_gives_a_response_for_each_antenna_and_snapshot(tmp_path, content):
+    assert_same(read(write(tmp_path / "q.mat", content))[0], BY_SNAPSHOT)
+
+
+@pytest.mark.parametrize("heading", ["timestamp", "time", ""])
+@pytest.mark.parametrize(
+    "stamp", ["2026-03-01T10:00:{:02}", "2026-03-01 10:00:{:02}", "17723{:05}"]
+)
+def test_a_dump_with_the_time_of_each_row(tmp_path, heading, stamp):
+    lines = text(",".join(f"cir_{n}" for n in range(160)), abs(MANY)).splitlines()
+    first = [heading, *map(stamp.format, range(len(MANY)))]
+    content = "\n".join(map(",".join, zip(first, lines, strict=True)))
+    assert_same(read(write(tmp_path / "dump.csv", content))[0], abs(MANY))
 
 
 @pytest.mark.parametrize(
@@ -168,12 +253,11 @@ def test_a_doubtful_file_is_refused_until_an_option_settles_it(tmp_path, name):
         ("run,delay_ns,gain\nA,,1\nA,2,.5\nB,0,1\nB,7,1", "line 2, column 2"),
         ("delay_ns,gain,phase\n0,1,\n2,.5,", "'phase' holds no numbers"),
         ("run,viive,h\n1,0,1\n1,2.5,.5\n2,0,1\n2,7,.2", "'viive' may hold the delays"),
-        ("delay (10 ns),gain\n0,1\n2,.5", "unit '10 ns'"),
-        (text("CH1,CH2", PARTS), "parts of one gain"),
+        ("delay (10 ns),gain\n0,1\n2,.5", "no unit that scfde knows"),
         (text("0,1", PARTS), "only number the columns"),
         ("tap0,tap1,tap9\n1,.5,.2\n1,.4,.1", "not numbered one by one"),
     ],
-    ids=range(9),
+    ids=range(8),
 )
 def test_a_table_that_must_be_mended(tmp_path, content, cause):
     with pytest.raises(InputError, match=cause):
@@ -204,8 +288,8 @@ TIMES = 0.5 * np.arange(100)
 @pytest.mark.parametrize(
     ("name", "content"),
     [
-        ("t.mat", {"h": H[:, None], "t": TIMES, "ts": 0.5}),
-        ("t.npz", {"h": H, "t": TIMES * 1e3, "fs": 2e9}),
+        ("t.mat", {"h": H[:, None], "t_ns": TIMES, "ts_ns": 0.5}),
+        ("t.npz", {"h": H, "t": TIMES / 1e9, "fs": 2e9}),
         ("ts.npz", {"h": H, "Ts": 0.5e-9}),
         ("fs.npz", {"h": H, "fs": 2e9}),
         ("v73.mat", {"cir": H, "setup": {"SampleRate": 2e9}}),
@@ -248,7 +332,8 @@ def test_what_the_ieee_programs_save(tmp_path, form, count):
     for row, t, h, n in zip(wanted, times.T, gains.T, paths, strict=True):
         row[np.rint(8 * (t[:n] - t[0])).astype(int)] = h[:n]
     assert_same(channels, wanted)
-    assert ("'ts', 'np', 'num_channels'" if form == "mat" else "as nanoseconds") in said
+    assert "in ns" in channels.description
+    assert ("'ts', 'np', 'num_channels'" in said) == (form == "mat")
 
 
 def test_diagnostics_before_the_taps_are_named_and_left_out(tmp_path):
@@ -257,7 +342,7 @@ def test_diagnostics_before_the_taps_are_named_and_left_out(tmp_path):
     heading = ",".join([*names, *(f"CIR{n}" for n in range(64))])
     channels, said = read(write(tmp_path / "d.csv", table(heading, facts, taps)), rate=998.4e6)
     assert_same(channels, read(write(tmp_path / "plain.npy", taps), rate=998.4e6)[0].taps)
-    assert [word for word in [*names, "magnitudes"] if word not in said] == []
+    assert [word for word in names if word not in said] == []
 
 
 def test_two_real_rows_are_two_responses_unless_they_are_named(tmp_path):
@@ -267,10 +352,17 @@ def test_two_real_rows_are_two_responses_unless_they_are_named(tmp_path):
     assert_same(read(path, columns=["re", "im"])[0], H)
 
 
-def test_a_name_beside_a_like_one(tmp_path):
-    assert_same(read(write(tmp_path / "h.mat", {"H": np.fft.fft(H), "h": H}))[0], H)
-    rays = table("delay_ns,gain,angle_deg,phase_rad", NS, LINEAR, 9 * NS, np.angle(GAINS))
-    assert_same(read(write(tmp_path / "rays.csv", rays))[0], PATHS)
+def test_the_other_variables_of_a_workspace_are_named_and_left_out(tmp_path):
+    content = {"h": H, "n": np.arange(7), "rx_power": [-60, -61], "i": 3}
+    channels, said = read(write(tmp_path / "all.mat", content))
+    assert_same(channels, H)
+    assert "not used: 'rx_power', 'i'" in said
+
+
+def test_options_as_text_read_as_on_the_command_line(tmp_path):
+    assert_same(read(write(tmp_path / "a.csv", text("R,I", PARTS)), columns="re,im")[0], H)
+    path = write(tmp_path / "b.csv", table("delay,gain", 1e3 * NS, DB))
+    assert_same(read(path, units="ps,db")[0], PROFILE)
 
 
 def test_an_object_beside_the_taps_does_no_harm(tmp_path):

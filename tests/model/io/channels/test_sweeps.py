@@ -24,7 +24,39 @@ def touchstone(options, frequencies, first, second):
 
 S21, LATE = response(), response(46)
 DB, DEGREES = 20 * np.log10(abs(S21)), np.angle(S21, deg=True)
+
+
+def triangle(order, form):
+    rows = np.c_[GHZ, 0 * GHZ, 0 * GHZ, S21.real, S21.imag, 0 * GHZ, 0 * GHZ]
+    keywords = (
+        "[Version] 2.0\n# GHz S RI R 50\n[Number of Ports] 2\n"
+        f"[Two-Port Data Order] {order}\n[Number of Frequencies] 201\n[Matrix Format] {form}\n"
+        "[Begin Information]\nhall 3\n[End Information]\n[Network Data]"
+    )
+    return text(keywords, rows, " ") + "\n[End]"
+
+
+def normalised(parameter):
+    """Version 1 impedances or admittances of a network that reflects strongly."""
+    s = np.moveaxis([[0.5 * np.exp(-4j * np.pi * GHZ), S21], [S21, 0.4 * np.exp(9j * GHZ)]], 2, 0)
+    z = (np.eye(2) + s) @ np.linalg.inv(np.eye(2) - s)
+    values = (z if parameter == "Z" else np.linalg.inv(z)).reshape(-1, 4).copy().view(float)
+    return text(f"# GHz {parameter} RI R 50", np.c_[GHZ, values], " ")
+
+
 SWEEPS = {
+    "reordered.s2p": touchstone("S RI Hz", GHZ * 1e9, S21.real, S21.imag),
+    "omitted.s2p": touchstone("DB", GHZ, DB, DEGREES),
+    "upper.ts": triangle("21_12", "Upper"),
+    "lower.ts": triangle("21_12", "Lower"),
+    "other-order.ts": triangle("12_21", "Upper"),
+    "admittance.s2p": normalised("Y"),
+    "impedance.s2p": normalised("Z"),
+    "analyser.csv": text(
+        "!CSV A.01.01\n\nBEGIN CH1_DATA\nFreq(Hz),S21(REAL),S21(IMAG)",
+        np.c_[GHZ * 1e9, S21.real, S21.imag],
+    )
+    + "\nEND\n\n",
     "ri.s2p": touchstone("GHz S RI", GHZ, S21.real, S21.imag),
     "db.S2P": touchstone("MHz S DB", GHZ * 1e3, DB, DEGREES),
     "wrapped.s2p": touchstone("Hz S MA", GHZ * 1e9, abs(LATE), np.angle(LATE, deg=True)),
@@ -55,11 +87,12 @@ def test_another_parameter_is_read_only_on_request(tmp_path):
     [
         ("log.s2p", touchstone("GHz S RI", np.geomspace(3, 7, 201), DB, DB), "evenly spaced"),
         ("cut.s2p", SWEEPS["ri.s2p"][:-9], "truncated"),
+        ("option.s2p", touchstone("THz S RI", GHZ, DB, DB), "holds 'thz'"),
         ("sweep.txt", SWEEPS["ri.s2p"], "end its name in .s2p"),
         ("scalar.csv", text("freq_ghz,gain_db", np.c_[GHZ, DB]), "without phases"),
         ("alone.mat", {"S21": S21}, "without its frequencies"),
     ],
-    ids=range(5),
+    ids=range(6),
 )
 def test_a_sweep_that_gives_no_response(tmp_path, name, content, cause):
     with pytest.raises(InputError, match=cause):
