@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from scfde.model.settings import Settings
 from scfde.studies.io.config import NOT_PARAMETERS
-from scfde.studies.io.documents import conditions, text
+from scfde.studies.io.documents import conditions, shown_settings, text
 
 Row = Mapping[str, Any]
 Columns = dict[str, Callable[[Row], str]]
@@ -45,7 +45,7 @@ def ber_tables(result: Mapping[str, Any]) -> list[TextTable]:
 
 def ber_table(result: Mapping[str, Any]) -> TextTable:
     """The main table of a "ber" document."""
-    records, settings = result["records"], result["settings"]
+    records, settings = result["records"], shown_settings(result)
     names = dict.fromkeys(["algorithm", "engine", "snr_db", "users", *result.get("swept", [])])
     columns = _fields(*names)
     columns["draws"] = _field("realizations")

@@ -89,7 +89,7 @@ class Record:
         for name, value in asdict(self).items():
             if name == "swept":
                 row |= value
-            elif value is not None and not (name in SEMI_FIELDS and math.isnan(value)):
+            elif value is not None and not (name in SEMI_FIELDS and math.isnan(self.semi_ber)):
                 row.setdefault(name, value)
         return row | {"upper_bound": self.bits > 0 and not self.errors}
 

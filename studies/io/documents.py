@@ -144,6 +144,14 @@ def grouped(rows: Iterable[T], key: Callable[[T], str]) -> dict[str, list[T]]:
     return groups
 
 
+def shown_settings(result: Mapping[str, Any]) -> dict[str, Any]:
+    """A result's settings. One without a training interval was trained at its update interval."""
+    settings = dict(result["settings"])
+    if settings.get("train_interval") is None:
+        settings["train_interval"] = 1 if settings.get("update_interval", 1) == 1 else 0
+    return settings
+
+
 def conditions(settings: Mapping[str, Any], skip: list[str]) -> str:
     """The main settings of a study that are not in `skip`, as one line."""
     names = ("algorithm", "engine", "channel", "snr_db", "users", "train", "seed")

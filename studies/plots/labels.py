@@ -62,7 +62,6 @@ SPECIAL = {
     ("channel_cut", "0"): "whole channel",
     ("channel_cut", "–"): "",
     ("train_interval", "0"): "training at the update interval",
-    ("train_interval", "–"): "",
     ("other_users_db", "–"): "equal powers",
     ("interferer_db", "–"): "no interferer",
     ("formats", "none"): "",

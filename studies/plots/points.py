@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 from scfde.fixedpoint.formats import Formats
 from scfde.model.algorithms import HARDWARE_ALGORITHMS
+from scfde.studies.io.documents import shown_settings
 from scfde.studies.plots.labels import DEFAULTS
 
 Row = Mapping[str, Any]
@@ -95,8 +96,8 @@ def is_number(value: Any) -> bool:
 
 def _settings(result: Row, row: Row) -> dict[str, Any]:
     """All settings of one row. One that an older release did not have was at its default."""
-    stored = result["settings"]
-    settings = {"algorithm": None, "engine": None} | DEFAULTS | dict(stored)
+    stored = shown_settings(result)
+    settings = {"algorithm": None, "engine": None} | DEFAULTS | stored
     settings |= {name: row[name] for name in result["swept"]}
     if "formats" not in settings and settings["engine"] != "float":
         used = [f for f in result.get("formats", []) if f["algorithm"] == settings["algorithm"]]

@@ -101,7 +101,10 @@ def test_a_study_on_stored_checkpoints_gives_the_stored_result(stored, tmp_path)
     with closing(sqlite3.connect(tmp_path / "checkpoints.sqlite")) as database:
         database.executescript((stored / "checkpoints.sql").read_text(encoding="utf-8"))
     assert commands.scfde("ber", "--config", stored / "study.toml", "--out", tmp_path) == 0
-    pins.check(without_versions(read(stored / "ber.json")), read(tmp_path / "ber.json"))
+    released = without_versions(read(stored / "ber.json"))
+    for record in released["records"]:  # Its two draws are too few for intervals.
+        record |= {name: None for name in record if name.endswith(("_low", "_high"))}
+    pins.check(released, read(tmp_path / "ber.json"))
 
 
 def without_versions(content):
