@@ -24,11 +24,17 @@ class Mode(IntEnum):
 
 @dataclass(frozen=True)
 class SideInfo:
-    """The true channel, σ² and K of a link, scaled by the same gain as its chips."""
+    """The true channel, σ² and K of a link, scaled by the same gain as its chips.
+
+    `channel` has lags 0 to M − 1. If it had to be folded into those, `unfolded` is the response as
+    it is, from lag −`lead` on.
+    """
 
     channel: Complex
     noise_variance: float
     users: int
+    unfolded: Complex | None = None
+    lead: int = 0
 
 
 class Detector(ABC):

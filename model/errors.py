@@ -34,6 +34,7 @@ def quantity(count: int, thing: str) -> str:
 def unknown(kind: str, name: str, known: Iterable[str]) -> InputError:
     """The error for a name that is not among `known`, with the nearest one that is."""
     names = list(known)
-    nearest = difflib.get_close_matches(name.lower(), names, n=1, cutoff=0.5)
+    spellings = {each.lower(): each for each in names}
+    nearest = [spellings[each] for each in difflib.get_close_matches(name.lower(), spellings, n=1)]
     advice = f"did you mean {nearest[0]!r}?" if nearest else f"choose from {', '.join(names)}"
     return InputError(f"unknown {kind} {name!r}; {advice}")

@@ -197,7 +197,8 @@ class Settings:
     def from_dict(cls, values: Mapping[str, Any]) -> Self:
         """Settings from names and values. Unless given, `users` and `taps` shrink to fit.
 
-        The parameters of a user's rule may be among them.
+        On a whole channel, `taps` also grows with the prefix. The parameters of a user's rule may
+        be among the names.
         """
         if own := own_algorithm(values.get("algorithm")):
             rest = {n: v for n, v in values.items() if (n, v) != (RULE_DIGEST, own.digest)}
@@ -212,7 +213,10 @@ class Settings:
             raise InputError(f"the setting {twice} is given twice; keep one")
         spreading = given.get("spreading", cls.spreading)
         given.setdefault("users", min(cls.users, len(given.get("codes") or range(spreading))))
-        given.setdefault("taps", min(cls.taps, given.get("block_size", cls.block_size) * spreading))
+        taps, channel = cls.taps, given.get("channel", cls.channel).lower()
+        if channel not in (PAPER_CHANNEL, "awgn") and given.get("channel_cut") is None:
+            taps = max(taps, given.get("prefix", cls.prefix) - 1)
+        given.setdefault("taps", min(taps, given.get("block_size", cls.block_size) * spreading))
         return cls(**given)
 
     @classmethod

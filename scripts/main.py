@@ -107,10 +107,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         except OSError as error:
             full = error.errno in (errno.ENOSPC, errno.EDQUOT)
             _say("error", f"{error}; free some space" if full else error)
-        except click.Abort as abort:
+        except (click.Abort, KeyboardInterrupt) as interrupt:
             _say("stopped", "interrupted")
-            release_quietly(abort)
-            return 128 + signal_of(abort.__cause__)
+            release_quietly(interrupt)
+            return 128 + signal_of(interrupt)
     return 2
 
 

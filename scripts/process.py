@@ -12,7 +12,7 @@ from typing import Any, TextIO, cast
 
 
 class StopSignal(KeyboardInterrupt):
-    """SIGTERM or SIGHUP arrived. It unwinds like Ctrl-C, so that no scratch file stays."""
+    """Ctrl-C, SIGTERM or SIGHUP arrived. The stack unwinds, so that no scratch file stays."""
 
     def __init__(self, number: int) -> None:
         self.number = number
@@ -25,19 +25,28 @@ def signal_of(interrupt: BaseException | None) -> int:
 
 @contextmanager
 def stopping_cleanly() -> Iterator[None]:
-    """Raise `StopSignal` for the signals that would otherwise end the process at once."""
+    """Raise `StopSignal` for the signals that end a command, whatever the code makes of it.
+
+    Interrupted in the middle of a compilation, numba fails with errors of its own.
+    """
+    received: list[int] = []
 
     def stop(number: int, _: object) -> None:
+        received.append(number)
         raise StopSignal(number)
 
     with ExitStack() as stack:
         if threading.current_thread() is threading.main_thread():
-            for number in (signal.SIGTERM, signal.SIGHUP):
-                if signal.getsignal(number) == signal.SIG_DFL:
-                    signal.signal(number, stop)
-                    stack.callback(signal.signal, number, signal.SIG_DFL)
+            for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+                if signal.getsignal(number) in (signal.SIG_DFL, signal.default_int_handler):
+                    stack.callback(signal.signal, number, signal.signal(number, stop))
             stack.enter_context(_repeating_lost_signals())
-        yield
+        try:
+            yield
+        except Exception as error:
+            if received:
+                raise StopSignal(received[0]) from error
+            raise
 
 
 @contextmanager

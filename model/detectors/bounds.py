@@ -1,10 +1,13 @@
 """The detectors that know the channel: the exact MMSE bounds, and SCE's diagonal equalizer."""
 
+import math
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
+import scipy.fft
+from numpy.typing import NDArray
 
 from scfde.model.algorithms import Scheme, algorithm_named
 from scfde.model.arrays import Complex, Int8, Real
@@ -17,6 +20,10 @@ from scfde.model.errors import InputError, ScfdeWarning
 from scfde.model.link.transmitter import spreading_codes
 from scfde.model.settings import Settings
 
+# Interference between blocks below this share of the noise changes the bound by under 0.01 dB.
+NEGLIGIBLE = 0.05
+_PIECE_ENTRIES = 1 << 20
+
 
 def signatures(settings: Settings, channel: Complex, users: int) -> Complex:
     """g[k, n, p], such that v[n] = Σ_k g[k, n]·B_k[n] + noise, for a circular channel."""
@@ -28,6 +35,8 @@ def signatures(settings: Settings, channel: Complex, users: int) -> Complex:
 
 def mmse_weights(settings: Settings, side_info: SideInfo) -> Complex:
     """The paper's W_MMSE: conj((G·Gᴴ + σ²·I)⁻¹·g₀), solved in each bin for the K users."""
+    if _blocks_interfere(settings, side_info):
+        return _wiener_between_blocks(settings, side_info, widely_linear=False)
     return _wiener(
         signatures(settings, side_info.channel, side_info.users), side_info.noise_variance
     )
@@ -35,6 +44,8 @@ def mmse_weights(settings: Settings, side_info: SideInfo) -> Complex:
 
 def widely_linear_weights(settings: Settings, side_info: SideInfo) -> Complex:
     """The weights that minimise the error of the real output."""
+    if _blocks_interfere(settings, side_info):
+        return halved(_wiener_between_blocks(settings, side_info, widely_linear=True))
     g = augmented(signatures(settings, side_info.channel, side_info.users))
     return halved(_wiener(g, side_info.noise_variance / 2))
 
@@ -44,6 +55,61 @@ def _wiener(signatures: Complex, noise_variance: float) -> Complex:
     floor = max(noise_variance, 1e-14 * np.abs(g).max() ** 2, 1e-280)
     gram = g.conj().swapaxes(1, 2) @ g + floor * np.eye(len(signatures))
     return np.asarray((g @ np.linalg.inv(gram)[:, :, :1])[:, :, 0].conj())
+
+
+def _response(side_info: SideInfo) -> Complex:
+    return np.asarray(side_info.channel if side_info.unfolded is None else side_info.unfolded)
+
+
+def _blocks_interfere(settings: Settings, side_info: SideInfo) -> bool:
+    """Whether so much of the channel lies outside the prefix that the filter should know."""
+    power = np.abs(_response(side_info)) ** 2
+    outside = power.sum() - power[side_info.lead : side_info.lead + settings.prefix + 1].sum()
+    sent = (spreading_codes(settings)[: side_info.users] ** 2).sum() / settings.spreading
+    return bool(outside * sent > max(NEGLIGIBLE * side_info.noise_variance, 1e-12 * power.sum()))
+
+
+def _wiener_between_blocks(settings: Settings, side_info: SideInfo, widely_linear: bool) -> Complex:
+    """conj(R⁻¹·p) in each bin, where R sums over every symbol that reaches the block.
+
+    This is the filter on which DA-RLS settles.
+    """
+    size, taps = settings.block_size, settings.spreading * (2 if widely_linear else 1)
+    noise_variance = side_info.noise_variance / (2 if widely_linear else 1)
+    covariance = np.zeros((size, taps, taps), dtype=np.complex128)
+    correlation = np.zeros((size, taps), dtype=np.complex128)
+    for symbols, spectra in _symbol_spectra(settings, side_info):
+        v = augmented(spectra) if widely_linear else spectra
+        columns = v.reshape(-1, size, taps).transpose(1, 2, 0)
+        covariance += columns @ columns.conj().swapaxes(1, 2)
+        twiddles = np.exp(2j * np.pi * np.outer(symbols, np.arange(size)) / size) / np.sqrt(size)
+        correlation += np.einsum("in,inp->np", twiddles, v[0, :, 0])
+    covariance += max(noise_variance, 1e-14 * np.abs(covariance).max()) * np.eye(taps)
+    return np.asarray(np.linalg.solve(covariance, correlation[:, :, None])[:, :, 0].conj())
+
+
+def _symbol_spectra(
+    settings: Settings, side_info: SideInfo
+) -> Iterator[tuple[NDArray[np.intp], Complex]]:
+    """Some of a block's symbols at a time, and the v[n, p] that each leaves in every block.
+
+    The array is users × symbols × blocks × N × Nc, and the symbol's own block comes first.
+    """
+    size, spreading, frame = settings.block_size, settings.spreading, settings.frame_chips
+    codes, response = spreading_codes(settings)[: side_info.users], _response(side_info)
+    blocks = math.ceil(side_info.lead / frame) + 1 + math.ceil(len(response) / frame)
+    length = scipy.fft.next_fast_len(blocks * frame)
+    transfer = scipy.fft.fft(response, length)
+    pieces = math.ceil(len(codes) * size * length / _PIECE_ENTRIES)
+    for symbols in np.array_split(np.arange(size), min(pieces, size)):
+        chips = np.einsum("kp,is->kisp", codes, np.eye(size)[symbols])
+        chips = chips.reshape(len(codes), len(symbols), -1)
+        sent = np.concatenate((chips[..., chips.shape[-1] - settings.prefix :], chips), axis=-1)
+        received = scipy.fft.ifft(scipy.fft.fft(sent, length) * transfer)[..., : blocks * frame]
+        # What comes before lag 0 wraps round to the last block.
+        frames = np.roll(received, -side_info.lead, axis=-1).reshape(-1, blocks, frame)
+        phases = frames[..., settings.prefix :].reshape(*chips.shape[:2], blocks, size, spreading)
+        yield symbols, scipy.fft.fft(phases, axis=-2, norm="ortho")
 
 
 def equalized_mmse_weights(settings: Settings, side_info: SideInfo) -> Complex:

@@ -63,12 +63,12 @@ class Link:
     def side_info(self) -> SideInfo:
         """The true values at block 0. Taps outside lags 0 to M − 1 are folded in, modulo M."""
         size, lead = self.settings.block_chips, self.channel.lead
-        taps = self.taps.copy()
-        if lead or len(taps) > size:
-            folded = np.zeros(size, dtype=np.complex128)
-            np.add.at(folded, (np.arange(len(taps)) - lead) % size, taps)
-            taps = folded
-        return SideInfo(taps, self.gain**2 * self._noise_variance, self.settings.users)
+        taps, noise_variance = self.taps.copy(), self.gain**2 * self._noise_variance
+        if not lead and len(taps) <= size:
+            return SideInfo(taps, noise_variance, self.settings.users)
+        folded = np.zeros(size, dtype=np.complex128)
+        np.add.at(folded, (np.arange(len(taps)) - lead) % size, taps)
+        return SideInfo(folded, noise_variance, self.settings.users, taps, lead)
 
     def send(self, blocks: int) -> tuple[Complex, Int8]:
         """The next blocks: received chips, blocks × (prefix + M), and the wanted user's ±1."""

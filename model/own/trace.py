@@ -13,6 +13,9 @@ from scfde.model.own.source import user_errors
 from scfde.model.own.symbols import Symbol
 from scfde.model.settings import Settings
 
+WEIGHTS = ("w", "weight", "weights")
+NO_WEIGHTS = "a rule cannot read the weights; it sees only v, e and what it stores itself"
+
 
 def trace(cls: type[Rule]) -> Graph:
     """The graph of a rule. Whatever is wrong with the class is raised with its file and line."""
@@ -87,6 +90,8 @@ class _Tracer:
         return self._cast("direction", x, x.node.where)
 
     def _read(self, name: str) -> Symbol:
+        if name in WEIGHTS and name not in self._values:
+            refuse(NO_WEIGHTS)
         if name not in self._declared:
             if name.startswith("_"):
                 raise AttributeError(name)
@@ -156,6 +161,8 @@ def _without_unused(graph: Graph, cls: type[Rule]) -> Graph:
     used = {n.name for n in graph.nodes if n.op in (Op.PARAMETER, *CASTS)}
     for name, declared in graph.declared.items():
         is_read = any(n.op == Op.STATE and n.name == name for n in graph.nodes)
+        if name not in used and name in WEIGHTS:
+            raise InputError(f"{declared.where}: {NO_WEIGHTS}")
         if name not in used and (is_read or name in vars(cls)):
             verb = "uses" if declared.kind == "parameter" else "assigns to"
             raise InputError(f"{declared.where}: `update` never {verb} self.{name}")

@@ -12,6 +12,7 @@ from scfde.model.own.algorithm import OwnAlgorithm, names_file, own_algorithm
 from scfde.model.own.rule import Declared, Rule, declarations
 from scfde.model.own.source import UserClass, user_errors
 from scfde.model.settings import Settings
+from scfde.studies.io.config import RUN_KEYS
 
 __all__ = ["Plugin"]
 
@@ -86,8 +87,14 @@ def check_choice(algorithms: Sequence[str | Plugin], names: Iterable[str]) -> No
             )
     known = [*Settings.__dataclass_fields__, *(n for a in algorithms for n in _parameters(a))]
     for name in names:
-        if _spelled(name) not in known:
-            raise unknown("setting", name, known)
+        if _spelled(name) in known:
+            continue
+        option = "--" + _spelled(name).replace("_", "-")
+        if _spelled(name) in RUN_KEYS:
+            raise InputError(f"{name} is an option and no setting; write {option}")
+        if _spelled(name) == "clock_ppm":
+            raise InputError(f"only a recording has a clock offset; see `scfde transmit {option}`")
+        raise unknown("setting", name, known)
 
 
 def axes_of(algorithm: str | Plugin, axes: Mapping[str, T]) -> dict[str, T]:

@@ -24,7 +24,11 @@ from scfde.studies.plots.quantities import ABOUT, QUANTITIES, Quantity
 DENSE = ("blocks", "channel_sinr_db")
 # Unless they are given, these settings follow others.
 _SIZES = ("spreading", "block_size", "codes")
-FOLLOWERS = {"users": _SIZES, "taps": _SIZES, "train": ("train_interval", "update_interval")}
+FOLLOWERS = {
+    "users": _SIZES,
+    "taps": (*_SIZES, "prefix", "channel"),
+    "train": ("train_interval", "update_interval"),
+}
 X_ALIASES = {"time": "blocks", "ebn0": "ebn0_db"}
 
 

@@ -74,3 +74,9 @@ def test_the_manual_lists_every_setting():
     for spec in fields(Settings):
         assert f"| `{spec.name}` |" in manual
         assert spec.metadata["doc"] in manual
+
+
+def test_the_default_taps_follow_the_prefix_on_a_whole_channel():
+    sizes = {"block_size": 64, "prefix": 358}
+    channels = "cm2", "cm2-paper"
+    assert [Settings.from_dict(sizes | {"channel": name}).taps for name in channels] == [357, 34]

@@ -152,6 +152,7 @@ def test_each_parameter_sweeps_the_algorithms_that_have_it():
 POWER, GAIN, RETURN = "(abs(v) ** 2).sum()", "self.mu / self.power", "return v, self.gain * e"
 SIGNAL = 'gain = scfde.signal("μ over the power")'
 AT_ONCE = [
+    ("self.power = self.e", "self.power = self.weights * self.e", "cannot read the weights"),
     ("self.power = self.e", "self.powr = self.e", "powr is not declared; did you mean 'power'"),
     (GAIN, "self.mu / self.norm", "norm is not declared; add `norm = scfde.signal"),
     (POWER, "self.gain", "gain is read before it is assigned"),

@@ -85,6 +85,8 @@ def test_a_formats_file_picks_its_algorithm_and_is_recorded(ber, tmp_path):
         ("--algorithm sce-rls --engine rtl", "use --engine float"),
         ("--channel missing.npy", "missing.npy"),
         ("--set forgetting=1.5", "at most 1"),
+        ("--set clock_ppm=20", "scfde transmit --clock-ppm"),
+        ("--set train=20", "write --train"),
         ("--set forgeting=1", "did you mean 'forgetting'"),
         ("--set delta", "NAME=VALUE"),
         ("--test -1", "--test"),

@@ -138,7 +138,7 @@ def test_one_signal_in_every_datatype_gives_the_same_bits(scfde):
         ("--out a.wav", "no known format"),
         ("--out a.npy --pilots a.npy", "different files"),
         ("--out a.npy --datatype ci16", "for SigMF and raw"),
-        ("--out a.iq --datatype ci12", "did you mean"),
+        ("--out a.iq --datatype ci12", "ci16_le"),
         ("--blocks 10 --train 20", "train must be from 0 to 10"),
     ],
 )

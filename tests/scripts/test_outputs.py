@@ -15,6 +15,7 @@ import pytest
 
 from scfde.model.errors import CheckError
 from scfde.model.io.ownership import COPIES, LEDGER
+from scfde.scripts.commands import doctor
 from scfde.studies.io.documents import document, save_document
 from scfde.studies.plots import style
 from scfde.tb.axi import suite
@@ -158,6 +159,17 @@ def test_a_signal_that_lands_in_a_finalizer_still_stops_the_command_quietly(numb
     line = [sys.executable, "-c", STOPPED_IN_A_FINALIZER, str(number.value)]
     done = subprocess.run(line, capture_output=True, text=True)
     assert (done.returncode, done.stderr.strip()) == (128 + number, "scfde: stopped: interrupted")
+
+
+def test_an_error_that_a_signal_causes_counts_as_that_signal(shell, monkeypatch):
+    def compile_a_kernel(**_):
+        try:
+            signal.raise_signal(signal.SIGTERM)
+        except KeyboardInterrupt:
+            raise RuntimeError("no compiled object yet") from None
+
+    monkeypatch.setattr(doctor.command, "callback", compile_a_kernel)
+    assert shell("doctor")[::2] == (128 + signal.SIGTERM, "scfde: stopped: interrupted\n")
 
 
 def test_file_names_need_not_be_utf8(shell, monkeypatch):

@@ -96,3 +96,18 @@ def test_weights_mean_what_the_interface_says(algorithm):
     v = np.fft.fft(frame[0, settings.prefix :].reshape(16, 4), axis=0, norm="ortho")
     expected = np.fft.ifft((detector.weights * v).sum(axis=1), norm="ortho").real
     assert abs(detector.process(frame)[0] - expected).max() < 1e-12
+
+
+@pytest.mark.filterwarnings("ignore:the channel outlasts")
+@pytest.mark.parametrize(("bound", "rule"), [("mmse", "da-rls"), ("wl-mmse", "wl-rls")])
+@pytest.mark.parametrize("link", [{"channel": "cm2"}, {"timing_offset": 3.5}])
+def test_a_bound_is_where_least_squares_settles_when_blocks_interfere(bound, rule, link):
+    blocks = 20_000
+    settings = replace(SMALL, algorithm=rule, forgetting=1, snr_db=20, **link)
+    link = Link(settings, seed=3)
+    trained = open_detector(settings)
+    trained.process(*link.send(blocks))
+    known = open_detector(replace(settings, algorithm=bound), link.side_info)
+    # Each weight is an average over the blocks, and the noise amplifies its error a few times.
+    error = np.linalg.norm(known.weights - trained.weights) / np.linalg.norm(known.weights)
+    assert error < 10 / np.sqrt(blocks)
