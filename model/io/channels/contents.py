@@ -65,8 +65,9 @@ class Contents:
     def _no_choice(self, arrays: list[Array]) -> InputError:
         distinct = list({ELEMENT.sub("", a.name): a for a in arrays}.items())
         shown = listed(f"{a} ({a.extent})" for _, a in distinct)
-        names = [a.typed if a.columns else name for name, a in distinct if a.size > 1][:6]
-        remedy = f"choose with {self.reading.hint('variable', *names or ['NAME'])}"
+        free = [(name, a) for name, a in distinct if a.role in (*GAINS, Role.UNKNOWN)]
+        names = [array.typed if array.columns else name for name, array in free if array.size > 1]
+        remedy = f"choose with {self.reading.hint('variable', *names[:6])}" if names else "add them"
         if arrays and arrays[0].columns:
             remedy += ", or name the columns in order, as in --channel-columns re,im or h"
         return self.reading.refusal(f"no one name says where the gains are among {shown}", remedy)
@@ -113,9 +114,10 @@ class Contents:
             return self.only(Role.DELAY) or self.only(Role.TIME) or self.only(Role.FREQUENCY)
         if frequencies := self.only(Role.FREQUENCY):
             return frequencies
+        as_taps = self.reading.renaming(self.array, "h")
         raise self.reading.refusal(
             f"{self.array} is a frequency response without its frequencies",
-            f"add them as frequency_hz, or give {self.reading.renaming(self.array, 'h')}",
+            f"add them as frequency_hz or, if it is taps, give {as_taps}",
         )
 
     @cached_property
@@ -145,10 +147,11 @@ class Contents:
 
     def _half_a_pair(self, part: Array) -> InputError:
         alike = [a for a in self.arrays if a.size == part.size and a is not part]
-        other = next((a.typed for a in alike if a.role in (*GAINS, Role.UNKNOWN)), "OTHER")
-        orders = (f"{other}=re,{part.typed}=im", f"{part.typed}=re,{other}=im")
-        hint = self.reading.hint("columns", *orders, f"{part.typed}=skip")
-        return self.reading.refusal(f"{part} is only one part of complex gains", f"give {hint}")
+        remedy = "add the other"
+        if other := next((a.typed for a in alike if a.role in (*GAINS, Role.UNKNOWN)), None):
+            orders = (f"{other}=re,{part.typed}=im", f"{part.typed}=re,{other}=im")
+            remedy = f"give {self.reading.hint('columns', *orders, f'{part.typed}=skip')}"
+        return self.reading.refusal(f"{part} is only one part of complex gains", remedy)
 
 
 def _named_as_gains(arrays: list[Array]) -> list[Array]:

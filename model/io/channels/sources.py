@@ -1,6 +1,7 @@
 """The named arrays of a file, whatever its format. Nothing large is loaded yet."""
 
 import re
+import unicodedata
 from collections import defaultdict
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
@@ -147,7 +148,8 @@ def _check_notes(reading: FileReading, table: Table) -> None:
 
 def _numbered(name: str, cells: tuple[str, ...]) -> Variable:
     numbers: dict[str, int] = {}
-    found = [numbers.setdefault(cell.casefold(), len(numbers)) for cell in cells]
+    labels = (unicodedata.normalize("NFKC", cell).casefold().rstrip(".") for cell in cells)
+    found = [numbers.setdefault(label, len(numbers)) for label in labels]
     if "" in numbers:  # A spreadsheet's merged cells leave the label in their first row only.
         starts = np.where([bool(cell) for cell in cells], np.arange(len(cells)), 0)
         found = np.array(found)[np.maximum.accumulate(starts)].tolist()

@@ -13,6 +13,7 @@ from scfde.model.io.channels.measurement import Measurement, Paths, Sampled, che
 from scfde.model.io.channels.names import TAP_WORDS, TIMES, Role
 from scfde.model.io.channels.reading import Array, FileReading, is_whole, listed
 
+DELAY_UNITS = (*TIMES, "taps")
 MIN_SAMPLED_ROWS = 32
 EVEN = 0.05  # Rounded delays may be off by this part of a step.
 
@@ -101,10 +102,13 @@ def check_one_list(file: Contents, delays: Real, gains: Complex, rows: NDArray[n
 def at_delays(file: Contents, axis: Array, found: list[Paths]) -> Measurement:
     """The responses in seconds, from those whose delays are as the array `axis` has them."""
     reading = file.reading
-    found = _without_padding(reading, found)
+    if reading.unit(axis, DELAY_UNITS) in (None, "s"):
+        found = _without_padding(reading, found)
+    if not any(paths.gains.any() for paths in found):
+        raise reading.refusal("it has no paths, or their gains are all zeros", "save it again")
     span = max(np.ptp(paths.delays[paths.gains != 0]) for paths in found if paths.gains.any())
     is_count = axis.role == Role.TAP
-    unit = "taps" if is_count else units.time_unit(reading, axis, span, [*TIMES, "taps"])
+    unit = "taps" if is_count else units.time_unit(reading, axis, span, DELAY_UNITS)
     if unit == "taps":
         return _at_taps(reading, found, tap_rate(file))
     reading.facts["delays"] = f"delays from {axis} in {unit}"
@@ -133,8 +137,6 @@ def _without_padding(reading: FileReading, found: list[Paths]) -> list[Paths]:
         live = (paths.delays != -1) | (paths.delays.max() >= units.MAX_DELAY_SECONDS)
         if live.any():
             kept.append(Paths(paths.delays[live], paths.gains[live]))
-    if not any(paths.gains.any() for paths in kept):
-        raise reading.refusal("it has no paths, or their gains are all zeros", "save it again")
     if missing := len(found) - len(kept):
         reading.doubt(f"{missing} of {len(found)} links have no path and are left out")
     return kept

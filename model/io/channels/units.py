@@ -1,10 +1,8 @@
 """From a file's numbers to linear gains, radians, seconds and hertz, or a request for the unit."""
 
 from collections.abc import Collection
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from scfde.model.arrays import Complex, Real
 from scfde.model.errors import InputError
@@ -55,7 +53,7 @@ def _linear_scale(reading: FileReading, array: Array, values: Real) -> str:
     if array.meaning.unit == "linear":
         is_linear = True
     elif array.role == Role.RESPONSE or (array.role == Role.UNKNOWN and not array.columns):
-        is_linear = not looks_like_db(values)
+        is_linear = not _looks_like_db(values)
     else:
         least = -1 if array.role == Role.GAIN else 0
         is_plain = array.role != Role.UNKNOWN and not array.meaning.unknown
@@ -65,9 +63,9 @@ def _linear_scale(reading: FileReading, array: Array, values: Real) -> str:
     return "power" if array.role == Role.POWER else "amplitude"
 
 
-def looks_like_db(values: NDArray[Any]) -> bool:
+def _looks_like_db(values: Real) -> bool:
     """Whether real numbers lie below zero and sink, as levels do. It only ever refuses a file."""
-    flat = values.real.ravel()
+    flat = values.ravel()
     if flat.size < 2 or flat.min() >= 0:
         return False
     if flat.max() <= 0:

@@ -11,7 +11,7 @@ from scfde.model.io.channels.contents import Contents
 from scfde.model.io.channels.measurement import check_size
 from scfde.model.io.channels.reading import LISTED, Array, FileReading, sample
 from scfde.model.io.channels.sources import from_columns, given_names
-from scfde.model.io.channels.units import MAX_DELAY_SECONDS, looks_like_db
+from scfde.model.io.channels.units import MAX_DELAY_SECONDS
 
 NO_CHANCE = 6  # So many taps hardly rise in order by chance.
 # What a refusal offers for two and for three real columns.
@@ -34,34 +34,33 @@ def named_columns(file: Contents) -> list[Array]:
     if orientation.is_own(reading, values):
         return []
     for view in (values, values.T):
-        if names := _known_order(reading, view):
+        if names := _known_order(view):
             return from_columns(reading, view, names)
-    _check_taps(reading, values, "columns")
-    _check_taps(reading, values.T, "rows")
+    views = {"columns": values, "rows": values.T}
+    if doubted := {lines: v for lines, v in views.items() if _may_need_names(reading, v, lines)}:
+        raise _refusal(reading, doubted)
+    if len(values) == 2 and not values.imag.any():
+        reading.facts["layout"] = "one in each row (--channel-columns re,im makes the two one)"
     return []
 
 
-def _known_order(reading: FileReading, view: NDArray[Any]) -> list[str]:
-    (length, width), is_real = view.shape, not view.imag.any()
-    if is_real and width == 2 and reading.is_text and _are_parts(view):
-        return ["re", "im"]
-    if not _rises(view[:, 0], 2 if reading.is_text else 3):
+def _known_order(view: NDArray[Any]) -> list[str]:
+    """Seconds before complex gains, or the CSV files of the IEEE 802.15.3a and 4a programs."""
+    (length, width), real = view.shape, view.real
+    if real[:, 0].max() < MAX_DELAY_SECONDS:
+        is_timed = _rises(view[:, 0], 3) and view[:, 1:].imag.any(axis=0).all()
+        return ["delay", *["h"] * (width - 1)] if is_timed else []
+    if view.imag.any() or length < NO_CHANCE:
         return []
-    if view[:, 0].real.max() < MAX_DELAY_SECONDS:
-        if view[:, 1:].imag.any(axis=0).all():
-            return ["delay", *["h"] * (width - 1)]
-        if is_real and width == 3 and _are_parts(view[:, 1:]):
-            return ["delay", "re", "im"]
-    elif is_real and length >= NO_CHANCE:  # as the IEEE 802.15.3a and 4a programs save CSV files
-        if _repeats(view, 2) and all(map(_is_signed, view.real.T[1::2])):
-            return ["delay_ns", "h"] * (width // 2)
-        if _repeats(view, 3) and view.real[:, 1::3].min() >= 0 and abs(view[:, 2::3]).max() < 6.3:
-            return ["delay_ns", "h", "phase_rad"] * (width // 3)
+    if _repeats(view, 2) and real[:, 1::2].min() < 0 < real[:, 1::2].max():
+        return ["delay_ns", "h"] * (width // 2)
+    if _repeats(view, 3) and real[:, 1::3].min() >= 0 and abs(real[:, 2::3]).max() < 6.3:
+        return ["delay_ns", "h", "phase_rad"] * (width // 3)
     return []
 
 
-def _check_taps(reading: FileReading, view: NDArray[Any], lines: str) -> None:
-    """Refuse to take `lines`, the columns of `view`, for taps if they may well be anything else."""
+def _may_need_names(reading: FileReading, view: NDArray[Any], lines: str) -> bool:
+    """Whether the file's `lines`, which are the columns of `view`, may well be other than taps."""
     (length, width), is_real = view.shape, not view.imag.any()
     if lines == "columns":
         is_narrow = width in (2, 3) if reading.is_text else width == 2 < length
@@ -69,35 +68,24 @@ def _check_taps(reading: FileReading, view: NDArray[Any], lines: str) -> None:
         is_narrow = width == 2 and reading.is_text
     # A few real taps may rise by chance, but hardly from zero, or beside complex ones.
     least = 2 if not is_real else 3 if abs(view[0, 0]) < MAX_DELAY_SECONDS else NO_CHANCE
-    if (is_real and is_narrow) or any(_rises(c, least) for c in view.T[: 1 + (width == 2)]):
-        raise _refusal(reading, view, lines)
-    if is_real and width == 2 < length:
-        reading.facts["layout"] = "one in each row (--channel-columns re,im makes the two one)"
+    return (is_real and is_narrow) or any(_rises(c, least) for c in view.T[: 1 + (width == 2)])
 
 
-def _refusal(reading: FileReading, view: NDArray[Any], lines: str) -> InputError:
-    width = view.shape[1]
-    strides = [n for n in ORDERS if not view.imag.any() and (width == n or _repeats(view, n))]
-    orders = [order for stride in strides for order in ORDERS[stride]]
-    if width <= LISTED and strides != [2]:
-        orders.append("delay" + ",h" * (width - 1))
-    naming = f"with {reading.hint('columns', *orders)}" if orders else "in the file"
-    if orders and lines == "rows":
-        naming += ", together with --channel-axis rows"
-    return reading.refusal(
-        f"its {width} {lines} have no names, and start with {sample(view[0])}",
-        f"name them, as {naming}; or, if all are taps, {orientation.AXES}",
-    )
-
-
-def _are_parts(pair: NDArray[Any]) -> bool:
-    """Whether two columns can only be re and im: neither is delays or dB, nor the first a size."""
-    first, second = pair.real.T
-    return _is_signed(first) and not looks_like_db(second) and not _rises(second, 3)
-
-
-def _is_signed(column: NDArray[Any]) -> bool:
-    return bool(column.min() < 0 < column.max()) and not looks_like_db(column)
+def _refusal(reading: FileReading, views: dict[str, NDArray[Any]]) -> InputError:
+    found, remedies = [], []
+    for lines, view in views.items():
+        width = view.shape[1]
+        found.append(f"its {width} {lines} have no names, and start with {sample(view[0])}")
+        strides = [n for n in ORDERS if not view.imag.any() and (width == n or _repeats(view, n))]
+        orders = [order for stride in strides for order in ORDERS[stride]]
+        if width <= LISTED and strides != [2]:
+            orders.append("delay" + ",h" * (width - 1))
+        naming = f"as with {reading.hint('columns', *orders)}" if orders else "in the file"
+        if orders and lines == "rows":
+            naming += ", together with --channel-axis rows"
+        remedies.append(f"name the {lines}, {naming}")
+    remedies.append(f"if all are taps, {orientation.AXES}")
+    return reading.refusal(found[0], "; or ".join(remedies))
 
 
 def _repeats(view: NDArray[Any], stride: int) -> bool:

@@ -26,7 +26,8 @@ BATCH_CHARACTERS = 1 << 21
 # Comments, code fences, Excel's hint, the lines around a network analyser's data, and rows of bare
 # separators. "#N/A" is a cell.
 IGNORED = re.compile(
-    r"""#(?![A-Z/0]+[!?]?(?:[,;\t]|$))|%|//|!|```|"?sep=|(?:BEGIN \w+|END)?[\s,;|"]*$"""
+    r"""#(?![A-Z/0]+[!?]?(?:[,;\t]|$))|%|//|!|```|"?sep=|"""
+    r"""[\s,;|"]*+(?:BEGIN \w+|END)?[\s,;|"]*$"""
 )
 CONTROL = re.compile(r"[\x01-\x08\x0e-\x19]")
 # Each byte as part of a cell (0), a separator (1) or the end of a line (2).

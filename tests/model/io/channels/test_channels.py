@@ -53,11 +53,10 @@ def saved(tmp_path, header, rows):
             [DELAYS_NS / 1e9, 20 * np.log10(abs(GAINS)), np.angle(GAINS, True)],
         ),
         ("delayNs,Power (W),PhaseRad", [DELAYS_NS, abs(GAINS) ** 2, np.angle(GAINS)]),
-        ("", [DELAYS_NS / 1e9, GAINS.real, GAINS.imag]),
         ("", [DELAYS_NS / 1e9, GAINS]),
         ("", np.transpose([DELAYS_NS / 1e9, GAINS])),
     ],
-    ids=range(8),
+    ids=range(7),
 )
 def test_paths_between_the_taps_keep_their_response(tmp_path, header, columns):
     path = saved(tmp_path, header, np.transpose(columns))

@@ -70,7 +70,10 @@ CLEAR = {
     "spaces.txt": (text("Delay (ps)  Power (dB)", np.c_[1e3 * NS, DB], " "), PROFILE),
     "words.txt": (text("Path delay ps   Path gain dB", np.c_[1e3 * NS, DB], " "), PROFILE),
     "savetxt.txt": (text("# im re", PARTS[:, ::-1], " "), H),
-    "writetable.csv": (table("Var1,Var2,Var3", NS / 1e9, GAINS.real, GAINS.imag), PATHS),
+    "precursor.csv": (
+        table("delay_ns,h", [-2, -1, 0], [1, 0.5, 1]),
+        on_taps([0, 1, 2], [1, 0.5, 1]),
+    ),
     "sparse.csv": (table("tap,re,im", 8 * NS, GAINS.real, GAINS.imag), PATHS),
     "function.csv": (table("t (ns),h(t)", NS, GAINS), PATHS),
     "across.csv": (text(",".join(f"tap{n}" for n in range(160)), MANY), MANY),
@@ -80,6 +83,7 @@ CLEAR = {
         [[1, 0.1, 0.01], [0.1, 1, 0.01]],
     ),
     "labelled.csv": ("realization,delay_ns,gain\nA,0,1\nA,2,.5\nB,0,1\nB,7,.25", TWO),
+    "accents.csv": ("run,delay_ns,gain\nCafé,0,1\ncafe\u0301.,2,.5\nB,0,1\nB,7,.25", TWO),
     "merged.csv": ("Position,delay_ns,gain\nhall,0,1\n,2,.5\nlab,0,1\n,7,.25", TWO),
     "nested.csv": ("run,link,delay_ns,gain\n1,1,0,1\n1,2,0,1\n1,1,2,.5\n1,2,7,.25", TWO),
     "padded.csv": (table("tau,h", [*NS / 1e9, -1, -1], [*GAINS, 0, 0]), PATHS),
@@ -109,6 +113,13 @@ SMALL = np.array([0.0, 3, -5, 1])
 # The content, what the refusal shows of it, the first hint to follow, and the channel.
 DOUBTFUL = {
     "re-im.npy": (PARTS, "2 columns have no names", {"columns": "re,im"}, H),
+    "re-im.csv": (PARTS, "2 columns have no names", {"columns": "re,im"}, H),
+    "writetable.csv": (
+        table("Var1,Var2,Var3", NS / 1e9, GAINS.real, GAINS.imag),
+        "3 columns have no names",
+        {"columns": "delay,re,im"},
+        PATHS,
+    ),
     "flat.npy": (FLAT, "either its rows or its columns", {"axis": "columns"}, FLAT.T),
     "cube.npy": (MANY.reshape(2, 4, -1), "2 × 4 × 160", {"axis": "rows"}, MANY),
     "paths.npy": (np.c_[NS, LINEAR], "start with 0, 1", {"columns": "delay,gain"}, PROFILE),
@@ -294,7 +305,7 @@ TIMES = 0.5 * np.arange(100)
         ("fs.npz", {"h": H, "fs": 2e9}),
         ("v73.mat", {"cir": H, "setup": {"SampleRate": 2e9}}),
         ("remark.csv", text("Sample rate,2,GHz\nre,im", PARTS)),
-        ("comment.csv", text("# dt = 500 ps", PARTS)),
+        ("comment.csv", text("# dt = 500 ps", H[:, None])),
         ("column.csv", table("re,im,fs", PARTS, np.full(100, 2e9))),
     ],
     ids=range(8),

@@ -25,6 +25,7 @@ SAME = {
     "details": "Points,3\nRate,8e9\nSpan,4,GHz\nOperator,\n\n" + CLEAN,
     "blank rows": CLEAN.replace("\n", "\n\n ,,\n"),
     "comments": "# made by hand\n" + CLEAN + "% the end\n",
+    "analyser, saved again": f'"BEGIN CH1_DATA",\n{CLEAN},"END"\n',
     "analyser": f"!CSV A.01.01\n!Points, 3\n\nBEGIN CH1_DATA\n{CLEAN}END\n",
     "trailing separator": CLEAN.replace("\n", ",\n"),
     "notes": CLEAN.replace("\n", ",see lab book\n"),
