@@ -58,6 +58,11 @@ class UserClass:
         return cls(detector.__name__, digest, str(path), code)
 
     @property
+    def helpers(self) -> list[Path]:
+        """The files beside this one that have been imported."""
+        return _helper_files(Path(self.path).parent)
+
+    @property
     def cls(self) -> type[Any]:
         """The class, which another process first rebuilds from `code`."""
         if (key := (self.digest, self.name)) not in _classes:
@@ -140,11 +145,19 @@ def _pickled(detector: type[Any]) -> bytes:
 
 
 def _helpers(folder: Path) -> bytes:
-    """Digests of the loaded modules that lie in `folder`, or in a package there."""
+    """Digests of the `_helper_files`."""
     digests = []
+    for file in _helper_files(folder):
+        with suppress(OSError):
+            digests.append(hashlib.sha256(file.read_bytes()).hexdigest())
+    return "".join(digests).encode()
+
+
+def _helper_files(folder: Path) -> list[Path]:
+    """The loaded modules that lie in `folder`, or in a package there."""
+    files = []
     for name, module in sorted(sys.modules.copy().items()):
         file, top = getattr(module, "__dict__", {}).get("__file__"), name.partition(".")[0]
         if isinstance(file, str) and file.startswith((f"{folder / top}.", f"{folder / top}/")):
-            with suppress(OSError):
-                digests.append(hashlib.sha256(Path(file).read_bytes()).hexdigest())
-    return "".join(digests).encode()
+            files.append(Path(file))
+    return files

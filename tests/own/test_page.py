@@ -5,6 +5,7 @@ import shlex
 import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -54,9 +55,8 @@ def test_from_the_equation_to_verilog(folder):
     icarus, export = require("icarus"), folder / "nlms"
     sources = "sim/scfde_axi_tb.v", "rtl/scfde_axi.v"
     icarus.run("-g2012", "-o", "bench.vvp", *sources, cwd=export)
-    assert "PASS" in subprocess.check_output(
-        [icarus.sibling("vvp"), "bench.vvp"], cwd=export, text=True
-    )
+    printed = subprocess.check_output([icarus.sibling("vvp"), "bench.vvp"], cwd=export, text=True)
+    assert printed.startswith("PASS"), printed
 
 
 def test_an_export_keeps_its_rule(folder):
@@ -65,6 +65,19 @@ def test_an_export_keeps_its_rule(folder):
     detect = "detect x/sim/capture.npz --config x/settings.toml --engine fixed --out words.npz"
     assert main(detect.split()) == 0
     assert read_export(folder / "x").settings.parameters["mu"] == 0.2
+
+
+def test_an_export_carries_the_files_that_its_rule_imports(folder):
+    (folder / "my_steps").mkdir()
+    (folder / "my_steps/sizes.py").write_text("STEP = 1 / 64\n")
+    (folder / "my_helper.py").write_text("from my_steps.sizes import STEP\n")
+    with (folder / "own_rule.py").open("a") as file:
+        file.write("\nimport my_helper\n")
+    assert run("export --algorithm own_rule.py:Nlms --out x") == 0
+    # Only another process has forgotten the imports.
+    detect = "detect sim/capture.npz --config settings.toml --engine fixed --out words.npz"
+    command = Path(sys.executable).with_name("scfde")
+    subprocess.run([command, *detect.split()], cwd=folder / "x", check=True)
 
 
 def test_the_rule_with_a_state_is_bit_exact_through_restarts_and_at_full_rate(folder, simulator):
