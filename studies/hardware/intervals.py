@@ -22,16 +22,19 @@ def at_core_intervals(trial: Trial) -> Trial:
 
 
 def stall_remarks(trials: Iterable[Trial]) -> list[str]:
-    """A sentence for each core on a bit-true engine that its intervals would stall."""
-    remarks: dict[str, None] = {}
-    for trial in (trial for trial in trials if trial.engine.name != "float"):
+    """One sentence, if a bit-true study adapts on its data more often than the core could.
+
+    The training needs none, since an exported core trains as its study does.
+    """
+    needs: dict[str, None] = {}
+    for trial in trials:
         settings = trial.settings
-        least = free_running(settings, trial.engine.formats).update_interval
-        if min(settings.intervals[not settings.track :]) >= least:
-            continue
-        advice = "--core-intervals gives a study that interval"
-        if settings.update_interval >= least:
-            advice = "a source that cannot wait for the training needs `export --buffer-blocks`"
-        core = f"The {core_name(settings)} core"
-        remarks[f"{core} stalls its input at intervals below {least}, as here; {advice}."] = None
-    return list(remarks)
+        if trial.engine.name != "float" and (settings.track or settings.carrier_loop):
+            least = free_running(settings, trial.engine.formats).update_interval
+            if settings.update_interval < least:
+                needs[f"{least} for {core_name(settings)}"] = None
+    sentence = (
+        "A core that adapted on its data this often would stall its input: it needs an update "
+        f"interval of {', '.join(needs)}. --core-intervals gives a study those of the export."
+    )
+    return [sentence] if needs else []

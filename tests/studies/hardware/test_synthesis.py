@@ -30,7 +30,8 @@ def test_the_papers_size_fits_the_multipliers_and_keeps_up(algorithm, most):
     "sizes", [SMALL, pytest.param({}, marks=pytest.mark.long)], ids=["small", "paper"]
 )
 def test_the_free_running_interval_is_the_least_without_stalls(algorithm, sizes):
-    settings, formats = Settings(algorithm=algorithm, **sizes), Formats.default(algorithm)
+    settings = Settings(algorithm=algorithm, train_interval=0, **sizes)
+    formats = Formats.default(algorithm)
     least = free_running_interval(settings)
     free, short = (
         synthesis.measure_throughput(replace(settings, update_interval=interval), formats)
@@ -44,7 +45,7 @@ def test_the_free_running_interval_is_the_least_without_stalls(algorithm, sizes)
 @pytest.mark.parametrize(("algorithm", "goal"), [("da-rls", "bound"), ("da-cg", "floor")])
 def test_training_aims_at_the_bound_if_it_can_be_reached(algorithm, goal, monkeypatch):
     monkeypatch.setattr(synthesis, "TRAINING_CHANNELS", 3)
-    settings = Settings(algorithm=algorithm, update_interval=8)
+    settings = Settings(algorithm=algorithm, train_interval=8)
     training = synthesis.measure_training(settings, Formats.default(algorithm))
     assert training.goal.endswith(goal)
     # The reference curve of DA-RLS comes within 0.5 dB between 30 and 100 updates.
