@@ -47,10 +47,11 @@ class AxiJob:
     """The job of the cocotb bench: a core's registers, and runs by name.
 
     `gaps` has the clocks between two packets of a run, where the source never waits. `stored`
-    has the pilots that the pilot RAM starts with, if any.
+    has the pilots that the pilot RAM starts with, if any. An update takes `update_clocks`.
     """
 
     registers: RegisterMap
     runs: dict[str, Vectors]
     gaps: dict[str, int] = field(default_factory=dict)
     stored: list[int] = field(default_factory=list)
+    update_clocks: float = 0

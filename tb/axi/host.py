@@ -247,8 +247,9 @@ def case(body: Body) -> Any:
     chip_bits = max(beat.data for beat in plain.chips).bit_length()
     clocks = 30_000 + 200 * len(plain.chips) + 1000 * len(plain.weights) + 40 * longest
     clocks += 4 * max(script.gaps.values(), default=0) + 200 * chip_bits
-    if "long" in script.runs:  # Each of its blocks waits for an update.
-        clocks += 200 * len(plain.weights) * len(frames(script.runs["long"].chips))
+    # Any block may have to wait for an update.
+    blocks = max(len(frames(run.chips)) for run in script.runs.values())
+    clocks += round(2 * script.update_clocks * blocks)
     _cases.append(body.__name__)
 
     @functools.wraps(body)

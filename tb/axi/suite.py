@@ -10,7 +10,7 @@ from scfde.fixedpoint.formats import Formats
 from scfde.fixedpoint.limits import checked_formats
 from scfde.fixedpoint.wrapper.gain import GAIN_STEPS
 from scfde.flow.builds import Design
-from scfde.flow.builds.core import full_rate_interval
+from scfde.flow.builds.core import core_timing, full_rate_interval
 from scfde.flow.export import axi_design
 from scfde.flow.export.script import AxiJob
 from scfde.flow.export.vectors import (
@@ -121,10 +121,10 @@ def make_script(
     vectors = {name: make_vectors(chosen, formats, run) for name, (chosen, run) in runs.items()}
     if settings.packets and registers["TRAINING"].reset >= TRAINING:  # The RAM holds its pilots.
         vectors["stored"] = vectors["short"]
-    if pilots is None:
-        return AxiJob(registers, vectors, gaps)
-    vectors["from_reset"].pilots.clear()
-    return AxiJob(registers, vectors, gaps, pilot_words(pilots))
+    if pilots is not None:
+        vectors["from_reset"].pilots.clear()
+    stored = [] if pilots is None else pilot_words(pilots)
+    return AxiJob(registers, vectors, gaps, stored, core_timing(settings, formats).period)
 
 
 def _packet_runs(
