@@ -8,6 +8,7 @@ from typing import NamedTuple
 from scfde.fixedpoint.formats import Formats
 from scfde.model.errors import unknown
 from scfde.model.settings import Settings
+from scfde.rtl.bus.top import AxiCore
 from scfde.rtl.core import Core
 from scfde.rtl.storage import Usage
 
@@ -121,6 +122,13 @@ def estimate(settings: Settings, formats: Formats | None = None, family: str = "
     luts, flip_flops, multipliers, block_rams = map(int, resources)
     cost = chosen.cost(resources)
     return Estimate(cost, luts, flip_flops, multipliers, block_rams, core.free_running_interval)
+
+
+def export_resources(
+    settings: Settings, formats: Formats, training: int, family: str = "ecp5"
+) -> Resources:
+    """The resources of the exported core, with its wrapper, its buffer and its pilot RAM."""
+    return family_named(family).resources(AxiCore(settings, formats, training).usage)
 
 
 def cost_without_products(settings: Settings, formats: Formats, family: str = "ecp5") -> float:

@@ -3,5 +3,6 @@
 from scfde.flow.export.board import export_board
 from scfde.flow.export.design import DEFAULT_TOP, axi_design
 from scfde.flow.export.folder import export
+from scfde.flow.export.forecast import Forecast
 
-__all__ = ["DEFAULT_TOP", "axi_design", "export", "export_board"]
+__all__ = ["DEFAULT_TOP", "Forecast", "axi_design", "export", "export_board"]

@@ -39,7 +39,7 @@ def axi_design(
     check_name(top)
     chosen = checked_formats(settings, formats)
     training = training_blocks(settings, training, pilots)
-    stored = _stored_pilots(settings, training, pilots)
+    stored = stored_pilots(settings, training, pilots)
     banner = render("banner", **describe(settings, chosen, training, top, bool(stored)))
     parameters = [hardware_settings(settings), chosen.to_dict(), training, stored]
     design = elaborate_once(lambda: AxiCore(settings, chosen, training, stored), top, parameters)
@@ -53,7 +53,8 @@ def training_blocks(settings: Settings, training: int | None, pilots: Int8 | Non
     return default_training(settings) if pilots is None else len(pilots)
 
 
-def _stored_pilots(settings: Settings, training: int, pilots: Int8 | None) -> list[int]:
+def stored_pilots(settings: Settings, training: int, pilots: Int8 | None) -> list[int]:
+    """The words that the pilot RAM starts with, one for each block of `pilots`."""
     if pilots is None:
         return []
     if not settings.packets:

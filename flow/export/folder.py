@@ -1,5 +1,6 @@
 """The exported folder: Verilog, settings, register map, constraints, vectors and their bench."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -7,22 +8,21 @@ from scfde.fixedpoint.formats import Formats
 from scfde.fixedpoint.limits import checked_formats
 from scfde.flow.builds import Design
 from scfde.flow.export.capture import most_blocks, recorded_frames
-from scfde.flow.export.design import DEFAULT_TOP, axi_design, training_blocks
+from scfde.flow.export.design import DEFAULT_TOP, axi_design, stored_pilots, training_blocks
 from scfde.flow.export.files import write_folder
+from scfde.flow.export.forecast import Forecast, forecast
 from scfde.flow.export.implementation import implementation_facts, implementation_files
 from scfde.flow.export.names import check_name
 from scfde.flow.export.script import Beat, Vectors
 from scfde.flow.export.sources import source_files, with_file_list
 from scfde.flow.export.texts import describe, render
-from scfde.flow.export.vectors import recorded_vectors, shipped_vectors
+from scfde.flow.export.vectors import bench_packets, recorded_vectors, shipped_vectors
 from scfde.flow.lint import waivers
-from scfde.flow.packets import packet_limits
 from scfde.model.arrays import Int8
 from scfde.model.errors import InputError
 from scfde.model.io.files import all_or_none, check_outputs, remove
 from scfde.model.io.recordings import Recording
 from scfde.model.settings import Settings, options_in_use
-from scfde.rtl.bus.buffer import has_buffer
 from scfde.rtl.bus.registers import hardware_settings
 
 PILOT_RAM = "pilot-ram.csv"
@@ -47,13 +47,16 @@ def export(
     gain: float | None = None,
     split: bool = False,
     mhz: float = 100.0,
+    family: str = "ecp5",
+    listener: Callable[[Forecast], object] = lambda found: None,
 ) -> list[Path]:
     """Write the core and all that goes with it into `folder`, and return the files.
 
     `training`, `top` and `pilots` are as for `axi_design`. The vectors are `blocks` blocks, or
     enough for six updates, of the link that `settings` and `seed` give. With a `capture` they are
     its first `blocks` or all, times `gain` or at unit mean power. `split` gives each module a file
-    of its own, and `mhz` is the clock of the constraints.
+    of its own, and `mhz` is the clock of the constraints. A core that cannot work is refused, as
+    `forecast` finds for this `family` of FPGAs; `listener` gets the forecast of any other.
 
     Files of an earlier export of this name are replaced, unless one was edited: then nothing is.
     Beside another core, the files whose names do not hold `top` get it as a prefix.
@@ -70,16 +73,20 @@ def export(
     frames = None if capture is None else recorded_frames(capture, settings, blocks, gain)
     given = pilots if capture is None else capture.pilots
     training = training_blocks(settings, training, given)
+    stored = stored_pilots(settings, training, pilots)
+    listener(found := forecast(settings, formats, training, family))
     design = axi_design(settings, formats, training=training, top=top, pilots=pilots)
     if frames is None:
-        vectors, frames = shipped_vectors(settings, formats, blocks, seed)
+        vectors, frames = shipped_vectors(settings, formats, training, blocks, seed)
     else:
         vectors = recorded_vectors(settings, formats, frames)
     prefix, sources = file_prefix(folder, top), source_files(design, split)
     facts |= describe(settings, formats, training, top, pilots is not None) | {"prefix": prefix}
     facts |= {"banner": render("banner", **facts), "ports": design.ports, "vectors": vectors}
     facts |= {"sources": list(sources), "frames": frames, "recorded": capture is not None}
-    facts["limits"] = packet_limits(settings, formats, training) if has_buffer(settings) else None
+    facts |= {"forecast": found, "packets": bench_packets(settings), "digits": _digits(design)}
+    facts["uses_ram"] = settings.packets and len(vectors.pilots) <= max(training, 1)
+    facts["ram_is_filled"] = vectors.pilots == stored[: len(vectors.pilots)]
     templates = {
         f"{prefix}README.md": "readme.md",
         f"{top}.core": "fusesoc.core",
@@ -116,11 +123,17 @@ def file_prefix(folder: Path, top: str) -> str:
     return f"{top}_" if taken or (folder / f"sim/{top}_chips.hex").exists() else ""
 
 
+def _digits(design: Design) -> dict[str, int]:
+    """The hex digits that each port has in the vectors."""
+    least = {name: 2 if name.endswith("tuser") else 1 for name in design.ports}
+    return {name: max(-(-port.width // 4), least[name]) for name, port in design.ports.items()}
+
+
 def _vector_files(vectors: Vectors, design: Design, prefix: str) -> dict[str, str]:
-    digits = {name: -(-port.width // 4) for name, port in design.ports.items()}
+    digits = _digits(design)
 
     def beats(stream: list[Beat], port: str) -> list[str]:
-        user, data = max(2, digits[f"{port}_tuser"]), digits[f"{port}_tdata"]
+        user, data = digits[f"{port}_tuser"], digits[f"{port}_tdata"]
         rows = (f"{beat.user:0{user}x}_{beat.last}_{beat.data:0{data}x}" for beat in stream)
         return ["// TUSER_TLAST_TDATA", *rows]
 

@@ -22,6 +22,8 @@ from scfde.model.settings import Settings
 from scfde.rtl.bus.ports import DECISION, TARGET, USER_BITS, packet_bits, slot_bits
 from scfde.rtl.bus.registers import SETTING_REGISTERS, register_map
 
+BENCH_PACKETS = 3
+
 
 @dataclass(frozen=True, kw_only=True)
 class AxiRun:
@@ -51,12 +53,16 @@ def make_vectors(settings: Settings, formats: Formats, run: AxiRun) -> Vectors:
     """What the core must answer when its registers hold these settings."""
     formats = checked_formats(settings, formats)
     made = [_packet(settings, formats, run, index) for index in range(run.packets)]
-    packets, beats = [vectors for vectors, _ in made], [scaled for _, scaled in made]
+    packets = [vectors for vectors, *_ in made]
+    _, beats, soft, targets = zip(*made, strict=True)
     chips = [beat for packet in packets for beat in packet.chips]
     counters = {name: sum(p.counters[name] for p in packets) for name in packets[0].counters}
     marked = np.array([beat.last for beat in chips]) == 1
     power = input_power(np.concatenate(beats), marked, formats)
     counters["POWER_SUM"], counters["POWER_COUNT"] = power
+    width = settings.symbols_per_clock
+    errors = error_energy(np.concatenate(soft), np.concatenate(targets), formats, width)
+    counters["ERROR_SUM"], counters["ERROR_COUNT"] = errors
     if settings.carrier_loop:
         counters["FREQUENCY"] = packets[-1].counters["FREQUENCY"]
     return replace(
@@ -68,8 +74,10 @@ def make_vectors(settings: Settings, formats: Formats, run: AxiRun) -> Vectors:
     )
 
 
-def _packet(settings: Settings, formats: Formats, run: AxiRun, index: int) -> tuple[Vectors, Words]:
-    """One packet's vectors, and its beats after the gain."""
+def _packet(
+    settings: Settings, formats: Formats, run: AxiRun, index: int
+) -> tuple[Vectors, Words, Words, Words]:
+    """One packet's vectors, and what the meters see: beats after the gain, soft words, targets."""
     given = run.frames or link_frames(settings, run.blocks, run.seed, index)
     frames = quantize(given.gain * given.chips * run.level, formats)
     sent = np.pad(given.pilots, ((0, run.blocks - len(given.pilots)), (0, 0)), constant_values=1)
@@ -99,8 +107,6 @@ def _packet(settings: Settings, formats: Formats, run: AxiRun, index: int) -> tu
     }
     counters |= {"FREQUENCY": model.frequency_word} if settings.carrier_loop else {}
     width = settings.symbols_per_clock
-    errors = error_energy(soft, 1 - 2 * target, formats, width)
-    counters["ERROR_SUM"], counters["ERROR_COUNT"] = errors
     chip_data = integers(ArrayLayout(slot_bits(formats["input"]), 2 * lanes), stream.chips)
     soft_data = integers(ArrayLayout(slot_bits(formats["soft"]), width), soft)
     user = integers(ArrayLayout(USER_BITS, width), decision << DECISION | target << TARGET)
@@ -121,7 +127,7 @@ def _packet(settings: Settings, formats: Formats, run: AxiRun, index: int) -> tu
         counters=counters,
         weights=_pairs(model.weight_words),
     )
-    return vectors, beats
+    return vectors, beats, soft, 1 - 2 * target
 
 
 def link_frames(settings: Settings, blocks: int, seed: int, packet: int = 0) -> Frames:
@@ -131,25 +137,43 @@ def link_frames(settings: Settings, blocks: int, seed: int, packet: int = 0) -> 
 
 
 def shipped_vectors(
-    settings: Settings, formats: Formats, blocks: int | None = None, seed: int = 0
+    settings: Settings, formats: Formats, stored: int, blocks: int | None = None, seed: int = 0
 ) -> tuple[Vectors, Frames]:
-    """The exported vectors, in which two thirds of the blocks train, and the chips that the
-    detector gets in them. The rest track or are frozen, as after a reset. All pass through a gain.
+    """The exported vectors, and the chips that the detector gets in them, after a gain.
+
+    Two thirds of the `blocks` train, or by default enough for four updates, ahead of data for two.
+    A packet has no more pilots than the `stored` blocks of the pilot RAM.
     """
-    blocks = blocks or max(24, 6 * settings.update_interval)
-    training, sent = -(-2 * blocks // 3), link_frames(settings, blocks, seed)
-    mode = mode_after_training(settings)
+    data, pilots = settings.intervals
+    training = -(-2 * blocks // 3) if blocks else max(16, 4 * pilots)
+    blocks = blocks or training + max(8, 2 * data)
+    training = min(training, max(stored, 1)) if settings.packets else training
+    sent, mode = link_frames(settings, blocks, seed), mode_after_training(settings)
     run = AxiRun(blocks=blocks, training=training, mode=mode, gain=1, level=2 / 3, frames=sent)
     words, _ = amplify(quantize(sent.chips * run.level, formats), run.gain, formats)
     chips = words @ np.array([1, 1j]) * formats["input"].lsb
-    return make_vectors(settings, formats, run), Frames(chips, sent.pilots[:training])
+    return _repeated(settings, formats, run), Frames(chips, sent.pilots[:training])
 
 
 def recorded_vectors(settings: Settings, formats: Formats, frames: Frames) -> Vectors:
     """The vectors of a user's own frames, which train on their pilots."""
     blocks, training, mode = len(frames.chips), len(frames.pilots), mode_after_training(settings)
     run = AxiRun(blocks=blocks, training=training, mode=mode, frames=frames)
-    return make_vectors(settings, formats, run)
+    return _repeated(settings, formats, run)
+
+
+def bench_packets(settings: Settings) -> int:
+    """How many times in a row the exported bench sends its vectors."""
+    return BENCH_PACKETS if settings.packets else 1
+
+
+def _repeated(settings: Settings, formats: Formats, run: AxiRun) -> Vectors:
+    """The streams of one packet, with the counters of all that the exported bench sends."""
+    vectors = make_vectors(settings, formats, run)
+    if (packets := bench_packets(settings)) == 1:
+        return vectors
+    counters = make_vectors(settings, formats, replace(run, packets=packets)).counters
+    return replace(vectors, counters=counters)
 
 
 def mode_after_training(settings: Settings) -> Mode:

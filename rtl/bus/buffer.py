@@ -4,13 +4,13 @@
 from collections.abc import Sequence
 from typing import Any
 
-from amaranth import Cat, Module, Mux, Signal, Value
+from amaranth import Cat, Module, Mux, Shape, Signal, Value
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from scfde.model.settings import Settings
 from scfde.rtl.core.ports import Geometry
-from scfde.rtl.storage import ram
+from scfde.rtl.storage import Usage, ram
 from scfde.rtl.streams import Fifo, in_flight
 
 MIN_BEATS = 16
@@ -44,6 +44,14 @@ def marked(beat: Any) -> data.StructLayout:
 def mark_layout(packets: bool) -> data.StructLayout:
     """Whether a beat is the first of a packet; and if so, whether the one ahead was cut short."""
     return data.StructLayout({"first": 1, "after_cut": int(packets)})
+
+
+def buffer_usage(beat: Any, depths: list[int], packets: bool) -> Usage:
+    """The resources of an `InputBuffer`: its RAMs, and the registers that a beat passes."""
+    width = Shape.cast(beat).width
+    marks = Usage.of_ram(mark_layout(packets).size, 1 << (sum(depths) - 1).bit_length())
+    logic = Usage(flip_flops=(3 + len(depths)) * width, mux_bits=len(depths) * width)
+    return sum((Usage.of_ram(width, depth) for depth in depths), marks + logic)
 
 
 def lost_beats(m: Module, port: Any, offered: Any, fan_ins: Sequence[int]) -> Signal:

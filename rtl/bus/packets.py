@@ -10,7 +10,7 @@ from amaranth.lib.wiring import In, Out
 
 from scfde.rtl.bus.buffer import mark_layout
 from scfde.rtl.bus.description import WORD_BITS
-from scfde.rtl.storage import ram
+from scfde.rtl.storage import Usage, ram
 from scfde.rtl.streams import in_flight
 
 EVENTS = data.StructLayout({"trained": 1, "overflow": 1, "misframed": 1})
@@ -143,6 +143,12 @@ class PilotRam(wiring.Component):
                 "word": In(min(size, WORD_BITS)),
             }
         )
+
+    @staticmethod
+    def usage_of(size: int, blocks: int) -> Usage:
+        """The resources of such a RAM."""
+        each = Usage.of_ram(min(size, WORD_BITS), max(blocks, 2))
+        return sum([each] * words_per_block(size), Usage(flip_flops=size))
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()

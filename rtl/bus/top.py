@@ -18,9 +18,10 @@ from amaranth.lib.wiring import connect, flipped
 
 from scfde.fixedpoint.formats import Formats
 from scfde.fixedpoint.limits import checked_formats
+from scfde.fixedpoint.wrapper.meters import OPERAND_BITS
 from scfde.model.detector import Mode
 from scfde.model.settings import Settings
-from scfde.rtl.bus.buffer import InputBuffer, buffer_depths, has_buffer
+from scfde.rtl.bus.buffer import InputBuffer, buffer_depths, buffer_usage, has_buffer
 from scfde.rtl.bus.input_stage import INPUT_DEPTH, InputStage
 from scfde.rtl.bus.lite import RegisterFile
 from scfde.rtl.bus.meters import Meters
@@ -31,12 +32,27 @@ from scfde.rtl.bus.registers import SETTING_REGISTERS, register_map
 from scfde.rtl.bus.sequencer import Sequencer
 from scfde.rtl.core import Core
 from scfde.rtl.core.ports import block_descriptor, chip_beat, symbols_of
+from scfde.rtl.storage import Usage
 from scfde.rtl.streams import SkidBuffer
 
 __all__ = ["AxiCore"]
 
 # Ends of frames can wait in the input stage and in the core's gearbox, which holds fewer.
 MAX_PENDING = 2 * INPUT_DEPTH
+# The registers and the meters, whose size hardly depends on the core's, as Yosys builds them.
+CONTROL = Usage(flip_flops=1300, adder_bits=400, mux_bits=1000)
+
+
+def memory_usage(settings: Settings, formats: Formats, training: int) -> Usage:
+    """The resources of the input buffer and the pilot RAM."""
+    usage = Usage()
+    if has_buffer(settings):
+        usage += buffer_usage(
+            chip_beat(settings, formats), buffer_depths(settings), settings.packets
+        )
+    if settings.packets:
+        usage += PilotRam.usage_of(settings.block_size, training)
+    return usage
 
 
 class AxiCore(wiring.Component):
@@ -83,6 +99,14 @@ class AxiCore(wiring.Component):
             self._buffer = InputBuffer(beat, buffer_depths(settings), settings.packets)
         if settings.packets:
             self._gate = PacketGate()
+
+    @property
+    def usage(self) -> Usage:
+        """The resources of the core and of all around it."""
+        squares = ((OPERAND_BITS, OPERAND_BITS),) * (2 + self.settings.symbols_per_clock)
+        memories = memory_usage(self.settings, self.formats, self._training)
+        parts = (self._core, self._input_stage, self._skid)
+        return sum((part.usage for part in parts), CONTROL + Usage(products=squares) + memories)
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()

@@ -8,11 +8,9 @@ from typing import Any
 import click
 
 from scfde.model.errors import InputError
-from scfde.scripts import console, effects, options, recordings
+from scfde.scripts import console, options, recordings
 from scfde.scripts.given import Given
 from scfde.studies.io.documents import document
-
-_SIMULATED = (*effects.CHANNEL, *effects.USERS, *effects.IMPAIRMENTS)
 
 
 @options.at_full_rate
@@ -25,6 +23,7 @@ _SIMULATED = (*effects.CHANNEL, *effects.USERS, *effects.IMPAIRMENTS)
 @click.option("--name", default="scfde_axi", help="The top module's name: letters, digits and _.")
 @options.split
 @click.option("--mhz", default=100.0, help="The clock of the timing constraints.")
+@options.family("The FPGAs for the estimate of resources. A buffer must fit the ECP5.")
 @options.count("--blocks", "Blocks in the vectors.  [default: six updates, or the capture]")
 @click.option("--capture", type=options.FILE, help="Make the test vectors from this recording.")
 @options.recording
@@ -37,22 +36,21 @@ def command(
 ) -> None:
     """Write the core as Verilog, with register map, constraints and test vectors.
 
-    The vectors come from the link, whose options shape nothing else, or from --capture, which is
-    read as `scfde detect` reads it.
+    The link's options describe where the core will work: its SINR is measured there, and a core
+    that would lose lock there is refused. The vectors come from that link too, or from --capture,
+    which is read as `scfde detect` reads it.
     """
-    from scfde.flow.builds.core import full_rate_interval
-    from scfde.flow.export import export
-    from scfde.flow.packets import packet_limits
+    from scfde.flow.export import Forecast, export
     from scfde.model.io.recordings import read_pilots
-    from scfde.rtl.bus.buffer import has_buffer
     from scfde.rtl.bus.registers import fingerprint, hardware_settings
 
     settings, formats = given.hardware()
     pilots = rest["pilots"] and read_pilots(rest["pilots"], settings.block_size)
     reading = {option: rest.pop(option) for option in recordings.READING}
+    found: list[Forecast] = []
     with ExitStack() as stack:
         if path := rest["capture"]:
-            given.ignore("the vectors come from --capture", "seed", *_SIMULATED)
+            given.ignore("the vectors come from --capture", "seed")
             recording = stack.enter_context(recordings.opened(path, settings, pilots, **reading))
             rest |= {"capture": recording, "pilots": pilots if settings.packets else None}
             pilots = recording.pilots
@@ -62,12 +60,20 @@ def command(
             rest |= {"pilots": pilots, "gain": None}
         if train is None:
             train = given.default_training(settings) if pilots is None else len(pilots)
-        files = export(out, settings, formats, training=train, top=name, **rest)
-    limits = packet_limits(settings, formats, train) if has_buffer(settings) else None
+        files = export(
+            out, settings, formats, training=train, top=name, listener=found.append, **rest
+        )
+    (forecast,) = found
     identifier = f"0x{fingerprint(settings, formats):08X}"
     if as_json:
-        facts = {"top": name, "fingerprint": identifier, "files": [str(file) for file in files]}
-        facts |= asdict(limits) if limits else {}
+        facts: dict[str, Any] = {
+            "top": name,
+            "fingerprint": identifier,
+            "files": [str(file) for file in files],
+        }
+        facts |= {"train": train, "sinr_db": forecast.sinr_db, "family": forecast.family}
+        facts |= {**forecast.resources._asdict(), "notes": forecast.sentences()}
+        facts |= asdict(forecast.limits) if forecast.limits else {}
         console.print_json(document("export", settings=hardware_settings(settings), **facts))
         return
     readme = next(file for file in files if file.name.endswith("README.md"))
@@ -75,7 +81,4 @@ def command(
         f"{name}: {settings.algorithm}, update interval {settings.update_interval}, "
         f"fingerprint {identifier}\n{len(files)} files in {out}; start with {readme}"
     )
-    if not limits and min(settings.intervals) < (least := full_rate_interval(settings, formats)):
-        print(f"At intervals below {least} it stalls its input; see --buffer-blocks.")
-    if limits:
-        print(f"With {train} pilot blocks and a beat in every clock, {limits}.")
+    print(*forecast.sentences(), sep="\n")

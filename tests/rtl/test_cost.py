@@ -3,8 +3,10 @@
 import pytest
 
 from scfde.fixedpoint.formats import Format, Formats
+from scfde.flow.export import axi_design
+from scfde.flow.synth import resources
 from scfde.model.errors import InputError
-from scfde.rtl.cost import FAMILIES, estimate
+from scfde.rtl.cost import FAMILIES, estimate, export_resources
 from scfde.studies.wordlength.hardware import synthesized
 from tests.tb.small import small
 
@@ -35,6 +37,14 @@ def test_it_agrees_with_yosys(tap):
     model, found = estimate(settings, formats), synthesized(settings, formats, "ecp5")
     assert model.multipliers == found.multipliers
     assert model.cost == pytest.approx(found.cost, rel=0.2)
+
+
+@pytest.mark.long
+def test_the_estimate_of_an_export_agrees_with_yosys():
+    settings, formats = small(spreading=1, packets=True), Formats.default("da-lms")
+    model, found = export_resources(settings, formats, 100), resources(axi_design(settings))
+    assert (model.multipliers, model.block_rams) == (found.multipliers, found.block_rams)
+    assert model[:2] == pytest.approx((found.luts, found.flip_flops), rel=0.25)
 
 
 def test_an_unknown_family_is_named():

@@ -45,17 +45,21 @@ def capture(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "options", [LMS, f"{LMS} --track --train-interval 1 --set mu_w=0.03 --formats mine.toml"]
+    "options",
+    [
+        f"{LMS} --train 3",
+        f"{LMS} --track --channel awgn --train-interval 0 --set mu_w=0.03 --formats mine.toml",
+    ],
 )
 def test_the_readmes_command_gives_the_words_of_the_vectors(shell, options, monkeypatch):
     Formats.default("da-lms").replace(soft=Format(12, 8)).save("mine.toml")
-    assert shell(f"export {options} --train 3 --out x")[0] == 0
+    assert shell(f"export {options} --out x")[0] == 0
     monkeypatch.chdir("x")
     (line,) = re.findall(r"^scfde (detect .*)", Path("README.md").read_text(), re.M)
     words = expected_words(".")
     assert np.array_equal(detected_words(shell, line, "."), words)
     assert np.count_nonzero(words) > 150
-    assert not np.array_equal(detected_words(shell, f"{line} --update-interval 1", "."), words)
+    assert not np.array_equal(detected_words(shell, f"{line} --train-interval 3", "."), words)
 
 
 def test_a_capture_becomes_the_vectors(shell, capture):
@@ -142,3 +146,15 @@ def test_the_pilot_ram_is_read_back_with_the_export(shell):
     assert np.array_equal(read_export(Path("x")).pilots, pilots)
     assert shell(f"export {LMS} --train 3 --out x")[0] == 0
     assert read_export(Path("x")).pilots is None
+
+
+def test_the_export_prints_its_forecast(shell):
+    line = f"export {LMS} --blocks 2 --out x"
+    facts = json.loads(shell(f"{line} --json")[1])
+    assert (facts["train"], facts["multipliers"] > 0) == (500, True)
+    printed = shell(line)[1]
+    assert f"its SINR is {facts['sinr_db']:.2f} dB" in printed
+    assert all(
+        note in printed and note in Path("x/README.md").read_text() for note in facts["notes"]
+    )
+    assert json.loads(shell(f"{line} --train-interval 3 --json")[1])["train"] == 1500

@@ -31,7 +31,7 @@ def test_a_wide_export_with_every_option_passes_its_own_bench(shell):
     icarus = require("icarus")
     icarus.run("-g2005", "-o", "b.vvp", "sim/scfde_axi_tb.v", "rtl/scfde_axi.v", cwd=Path("x"))
     played = subprocess.run([icarus.sibling("vvp"), "b.vvp"], cwd="x", capture_output=True)
-    assert b"PASS: 480 symbols" in played.stdout
+    assert b"PASS: 1440 symbols" in played.stdout
 
 
 @pytest.mark.parametrize("engine", ["float", "fixed", "rtl"])
@@ -48,13 +48,15 @@ def test_detect_prints_the_offset_in_hertz(shell, engine):
 def test_a_study_takes_the_intervals_of_the_core_or_says_that_it_stalls(shell):
     least = free_running(small()).update_interval
     study = f"{STUDY} --algorithm da-lms --engine fixed"
-    assert f"stalls its input at intervals below {least}" in shell(study)[2]
-    assert "--buffer-blocks" in shell(f"{study} --core-intervals --train-interval 1")[2]
+    assert "stall" not in shell(study)[2]
+    study += " --track"
+    err = shell(f"{study} --algorithm da-lms,da-rls --snr 8,10")[2]
+    assert (err.count("stall"), f"{least} for da-lms" in err) == (1, True)
     _, out, err = shell(f"{study} --core-intervals")
-    assert "stalls" not in err
+    assert "stall" not in err
     by_hand = json.loads(shell(f"{study} --update-interval {least}")[1])
     assert json.loads(out)["records"][0]["sinr_db"] == by_hand["records"][0]["sinr_db"]
-    assert "stalls" not in shell(f"{STUDY} --algorithm da-lms")[2]
+    assert "stall" not in shell(f"{STUDY} --algorithm da-lms --track")[2]
 
 
 @pytest.mark.parametrize(

@@ -6,6 +6,7 @@ import re
 import shutil
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -14,6 +15,7 @@ from cmsis_svd import SVDParser
 
 from scfde.fixedpoint.formats import Format, Formats
 from scfde.flow.export import axi_design, export
+from scfde.flow.export.sources import TIMESCALE
 from scfde.flow.lint import lint
 from scfde.flow.tools import require
 from scfde.model.errors import InputError
@@ -90,6 +92,56 @@ def test_the_plain_bench_passes_and_can_fail(folder, original, simulator):
     assert outcome()[0] != 0
 
 
+@pytest.mark.parametrize(
+    ("tool", "size"), [("icarus", 8), pytest.param("verilator", 64, marks=pytest.mark.long)]
+)
+def test_the_bench_of_a_core_for_packets_uses_the_ram_and_the_marks(tmp_path, tool, size):
+    settings = replace(SETTINGS, block_size=size, packets=True, buffer_blocks=8)
+    export(tmp_path, settings, top="rx_one", training=4, blocks=9)
+    source = tmp_path / "rtl/rx_one.v"
+    text = source.read_text()
+
+    def played():
+        done = subprocess.run(build(tmp_path, tool), cwd=tmp_path, capture_output=True)
+        return (done.stdout + done.stderr).decode()
+
+    printed = played()
+    assert (f"PASS: {3 * 9 * size} symbols" in printed, "WARN" in printed.upper()) == (True, False)
+    faults = {r"assign packet_end = ": "marks of a packet's end", r"\.word\(": "of block 0"}
+    for pattern, message in faults.items() if tool == "icarus" else ():
+        broken, planted = re.subn(pattern, r"\g<0>~", text)
+        source.write_text(broken)
+        assert (planted, message in played()) == (1, True)
+
+
+def test_the_header_gives_the_maximum_of_all_fields(tmp_path):
+    export(tmp_path, replace(SETTINGS, packets=True), blocks=2)
+    header = (tmp_path / "regs/scfde_axi.h").read_text()
+    assert "#define SCFDE_AXI_IRQ_MASK_MAX (7)" in header
+    assert "#define SCFDE_AXI_TRAINING_RESET (100)" in header
+
+
+def test_the_verilog_fits_into_strict_flows(folder):
+    """Beside a module with a timescale or without, and with no implicit nets."""
+    text = (folder / "rtl/rx_one.v").read_text()
+    assert "SYNTHESIS" not in text
+    for timescale in ("`timescale 1ns / 1ps", ""):
+        mine = f"{timescale}\nmodule mine; endmodule\n`default_nettype none\n"
+        (folder / "mine.v").write_text(mine)
+        top = ("--lint-only", "--top-module", "rx_one", "rtl/rx_one.vlt")
+        require("verilator").run(*top, "mine.v", "rtl/rx_one.v", cwd=folder)
+        require("verilator").run(*top, "rtl/rx_one.v", "mine.v", cwd=folder)
+    require("icarus").run("-g2012", "-o", "x.vvp", "mine.v", "rtl/rx_one.v", cwd=folder)
+    assert re.search(r"^  wire \[\d+:0\] s_axis_chips_tdata;", text, re.M)
+
+
+def test_no_loop_is_too_long_for_quartus():
+    verilog = axi_design(replace(SETTINGS, packets=True), training=12000).verilog
+    loops = re.findall(r"for \(n_ = (\d+); n_ < (\d+);", verilog)
+    assert ("8192", "12000") in loops
+    assert max(int(stop) - int(start) for start, stop in loops) <= 5000
+
+
 def test_the_header_compiles_and_agrees_with_the_map(folder):
     checks = [
         f"offsetof(rx_one_regs, {r.name.lower()}) == {r.address} && "
@@ -145,7 +197,7 @@ def test_a_split_export_has_each_module_under_its_comment_in_a_listed_file(split
     texts = [(split / name).read_text() for name in listed]
     for name, text in zip(listed, texts, strict=True):
         assert re.findall(r"^// .*\nmodule (\w+)", text, re.M) == [Path(name).stem]
-    joined = "".join([texts[0], *(text.split("\n", 2)[2] for text in texts[1:])])
+    joined = "\n".join([texts[0], *(text.split(TIMESCALE)[1] for text in texts[1:])])
     assert joined == (original / "rtl/rx_one.v").read_text()
     flags = ("--lint-only", "-Wall", "rtl/rx_one.vlt", "-f", "rtl/rx_one.f")
     require("verilator").run(*flags, cwd=split)

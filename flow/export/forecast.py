@@ -1,0 +1,220 @@
+"""What an exported core will do, and the refusal of one that cannot work."""
+
+import warnings
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from scfde.fixedpoint.detector import FixedDetector
+from scfde.fixedpoint.formats import Formats
+from scfde.flow.builds.core import full_rate_interval
+from scfde.flow.packets import PacketLimits, packet_limits
+from scfde.flow.synth.nextpnr import CAPACITY, DEVICE
+from scfde.model.errors import InputError, ScfdeWarning, quantity
+from scfde.model.link import Link
+from scfde.model.prediction import predictable
+from scfde.model.settings import Settings, default_training
+from scfde.model.tally import Tally
+from scfde.rtl.bus.buffer import has_buffer
+from scfde.rtl.bus.top import memory_usage
+from scfde.rtl.cost import Resources, export_resources, family_named
+
+__all__ = ["Forecast", "forecast"]
+
+OFFSET_HZ = 80e3  # 20 ppm of 4 GHz, which an ordinary crystal is off by
+# A measurement takes as many channels as this many chips allow.
+CHIPS, FEWEST_CHANNELS, MOST_CHANNELS = 30_000_000, 4, 20
+CHUNK_CHIPS = 1 << 18
+MOST_UPDATES = 2000  # By then every rule has settled.
+DATA_BLOCKS, TRACKED_UPDATES = 500, 1000
+# A detector fails if its BER rises by this much, on this share of the channels.
+FAILED_RISE, FAILED_SHARE = 0.1, 0.1
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """The figures of a core that trains on `training` blocks.
+
+    `sinr_db` is the mean SINR of its data over so many `channels` of `link`, or None without a
+    training. `limits` are for a source that never waits, where the buffer allows one. The core
+    keeps up with its source at intervals from `least_interval` on.
+    """
+
+    link: Settings
+    training: int
+    sinr_db: float | None
+    channels: int
+    family: str
+    resources: Resources
+    limits: PacketLimits | None
+    least_interval: int
+
+    def sentences(self) -> list[str]:
+        """The forecast in words."""
+        return [text for text in (self._quality(), self._size(), self._pace()) if text]
+
+    def _quality(self) -> str:
+        link = self.link
+        if self.sinr_db is None:
+            return "It does not train after a reset: a processor must load weights or set TRAINING."
+        offset = f" and a carrier offset of {link.carrier_offset_hz / 1e3:g} kHz"
+        return (
+            f"After {quantity(self.training, 'pilot block')} its SINR is {self.sinr_db:.2f} dB, "
+            f"with {quantity(link.users, 'user')} at an Eb/N0 of {link.snr_db:g} dB"
+            f"{offset * bool(link.carrier_offset_hz)} (the mean of {self.channels} draws)."
+        )
+
+    def _size(self) -> str:
+        luts, flip_flops, multipliers, block_rams = map(int, self.resources)
+        device = family_named(self.family).device
+        excess = _excess(self.resources) if self.family == "ecp5" else []
+        return (
+            f"For an {device} it takes about {round(luts, -2):,} LUTs, {round(flip_flops, -2):,} "
+            f"flip-flops, {multipliers} multipliers and {block_rams} block RAMs of 18 kbit."
+        ) + f" That device has too few {' and '.join(excess)}." * bool(excess)
+
+    def _pace(self) -> str:
+        link, least = self.link, self.least_interval
+        if self.limits:
+            return f"With {self.training} pilot blocks and a beat in every clock, {self.limits}."
+        lost = "so the source must wait for TREADY; lost chips set STATUS.OVERFLOW"
+        if (link.track or link.carrier_loop) and link.update_interval < least:
+            return f"At an update interval below {least} it stalls its source, {lost}."
+        if not self.training or link.intervals[1] >= least:
+            return "It takes a beat in every clock, while it trains too."
+        stalls = f"Without a buffer it stalls its source while it trains, {lost}."
+        if link.carrier_loop or link.packets:
+            return f"{stalls} A source that cannot wait needs --packets, with a buffer."
+        longer = default_training(replace(link, train_interval=least))
+        return (
+            f"{stalls} For a continuous source that cannot wait, give --train-interval {least}: "
+            f"it then trains on {longer:,} blocks. For packets, give --packets."
+        )
+
+
+def forecast(settings: Settings, formats: Formats, training: int, family: str = "ecp5") -> Forecast:
+    """Measure the bit-true detector on the link of `settings`, and estimate the core's size.
+
+    A carrier loop is tried at the link's offset, or else at 80 kHz. Raises InputError if no packet
+    fits the buffer, if the buffer outgrows the ECP5, or if tracking or the loop loses lock.
+    """
+    resources = export_resources(settings, formats, training, family)
+    limits = _limits(settings, formats, training)
+    if family == "ecp5":
+        _check_buffer(settings, formats, training, resources)
+    link, tallies = settings, []
+    if settings.carrier_loop:
+        link = replace(settings, carrier_offset_hz=settings.carrier_offset_hz or OFFSET_HZ)
+    if training:
+        longest = limits and limits.longest_blocks
+        data = min(DATA_BLOCKS, longest - training) if longest else DATA_BLOCKS
+        if link.track:
+            _check_tracking(link, formats, training)
+        tallies = _measure(link, formats, training, data)
+        if link.carrier_loop:
+            _check_loop(link, formats, training, tallies)
+    sinr_db = float(np.mean([tally.sinr_db for tally in tallies])) if tallies else None
+    least = full_rate_interval(settings, formats)
+    return Forecast(link, training, sinr_db, len(tallies), family, resources, limits, least)
+
+
+def _limits(settings: Settings, formats: Formats, training: int) -> PacketLimits | None:
+    if not has_buffer(settings):
+        return None
+    limits = packet_limits(settings, formats, training)
+    if limits.longest_blocks is None or limits.longest_blocks > training:
+        return limits
+    if not settings.buffer_blocks:  # The user has said that the source waits.
+        return None
+    raise InputError(
+        f"no packet fits: a buffer of {settings.buffer_blocks} blocks overflows after "
+        f"{limits.longest_blocks} blocks, and the pilots alone are {training}; lower --train, "
+        "raise --buffer-blocks, or give --buffer-blocks 0 for a source that waits for TREADY"
+    )
+
+
+def _excess(resources: Resources) -> list[str]:
+    """The kinds of which the ECP5 has too few."""
+    names = ("LUTs", "flip-flops", "multipliers", "block RAMs")
+    rows = zip(names, resources, vars(CAPACITY).values(), strict=True)
+    return [name for name, used, there in rows if used > there]
+
+
+def _check_buffer(settings: Settings, formats: Formats, training: int, used: Resources) -> None:
+    """A core that is too large even without its buffer must be meant for another device."""
+
+    def block_rams(blocks: int) -> int:
+        return memory_usage(replace(settings, buffer_blocks=blocks), formats, training).block_rams
+
+    room = CAPACITY.block_rams - used.block_rams + block_rams(settings.buffer_blocks)
+    if _excess(used) == ["block RAMs"] and block_rams(0) <= room:
+        most = next(n for n in range(settings.buffer_blocks, -1, -1) if block_rams(n) <= room)
+        raise InputError(
+            f"with a buffer of {settings.buffer_blocks} blocks the core needs {used.block_rams} "
+            f"block RAMs, and the {DEVICE} of its floorplan has {CAPACITY.block_rams}; give "
+            f"--buffer-blocks {most} or fewer, or --family xcup for a larger device"
+        )
+
+
+def _check_tracking(link: Settings, formats: Formats, training: int) -> None:
+    """The link is held still, so that a failure is the rule's own."""
+    still = replace(link, carrier_loop=False, carrier_offset_hz=0, doppler_hz=0)
+    still = replace(still, update_interval=1, train_interval=1)
+    updates = -(-training // link.intervals[1])
+    tracked = _measure(still, formats, updates, DATA_BLOCKS // 5, skipped=TRACKED_UPDATES)
+    if failed := _failures(tracked, replace(still, track=False), formats, updates):
+        geared = {"da-cg": "da-cg-geared", "wl-cg": "wl-cg-geared"}.get(link.algorithm)
+        raise InputError(
+            f"with --track, {link.algorithm} collapses on {failed} at {link.snr_db:g} dB; leave "
+            f"out --track, {f'choose {geared}' if geared else 'train for longer'}, or give your "
+            "link's --snr, --users and --channel if it is a better one"
+        )
+
+
+def _check_loop(link: Settings, formats: Formats, training: int, tallies: list[Tally]) -> None:
+    ideal = replace(link, carrier_loop=False, carrier_offset_hz=0)
+    if failed := _failures(tallies, ideal, formats, training):
+        data, pilots = link.intervals
+        cure = "give --train-interval 1" if pilots > 1 else "train for longer"
+        cure += ", lower --update-interval" * (pilots == 1 and data > 1)
+        raise InputError(
+            f"at intervals of {pilots} for pilots and {data} for data, the carrier loop fails to "
+            f"lock to {link.carrier_offset_hz / 1e3:g} kHz on {failed}; {cure}, or give a smaller "
+            "offset with --set carrier_offset_hz=HZ if yours never exceeds it"
+        )
+
+
+def _failures(tallies: list[Tally], sound: Settings, formats: Formats, training: int) -> str:
+    """On how many channels the BER is far above that of the `sound` settings, if on too many."""
+    references = _measure(sound, formats, training, DATA_BLOCKS // 5, channels=len(tallies))
+    failed = sum(a.ber - b.ber > FAILED_RISE for a, b in zip(tallies, references, strict=True))
+    return f"{failed} of {len(tallies)} channels" * (failed >= FAILED_SHARE * len(tallies))
+
+
+def _measure(
+    settings: Settings,
+    formats: Formats,
+    training: int,
+    data: int,
+    skipped: int = 0,
+    channels: int | None = None,
+) -> list[Tally]:
+    """For each of a study's first channels, the `data` blocks after the pilots and `skipped`."""
+    interval = settings.intervals[1]
+    training = min(training, MOST_UPDATES * interval)
+    if predictable(settings) and not settings.joining_users:
+        # On a steady link, the pilots between two updates change nothing.
+        settings, training = replace(settings, train_interval=1), -(-training // interval)
+    affordable = CHIPS // ((training + skipped + data) * settings.frame_chips)
+    chunk, tallies = max(CHUNK_CHIPS // settings.frame_chips, 1), []
+    for channel in range(channels or min(max(affordable, FEWEST_CHANNELS), MOST_CHANNELS)):
+        # The result says more than a warning of what might go wrong.
+        with warnings.catch_warnings(action="ignore", category=ScfdeWarning):
+            link, detector = Link(settings, 0, channel), FixedDetector(settings, formats)
+        for blocks, are_pilots in ((training, True), (skipped, False), (data, False)):
+            tally = Tally()
+            for start in range(0, blocks, chunk):
+                chips, sent = link.send(min(chunk, blocks - start))
+                tally += Tally.of(detector.process(chips, sent if are_pilots else None), sent)
+        tallies.append(tally)
+    return tallies
