@@ -6,6 +6,7 @@ import logging
 import os
 import re
 import shutil
+import sys
 import zlib
 from collections.abc import Callable
 from pathlib import Path
@@ -13,6 +14,8 @@ from pathlib import Path
 from filelock import FileLock
 
 from scfde.flow.tools import cache_dir
+from scfde.model.digest import source_digest
+from scfde.model.io.files import blamed_on
 
 log = logging.getLogger(__name__)
 
@@ -36,9 +39,12 @@ def cached(kind: str, inputs: object, make: Callable[[Path], object]) -> Path:
     """The folder that `make` fills for these `inputs`, made only if it is missing or damaged.
 
     Processes that want the same folder wait for one of them to make it. It appears whole or not
-    at all, so `make` works in a scratch folder whose path it must not record.
+    at all, so `make` works in a scratch folder whose path it must not record. The source beside
+    that of `make` counts as an input.
     """
-    folder = builds_dir() / f"{kind}-{digest(inputs)}"
+    package = str(sys.modules[make.__module__].__package__).removeprefix("scfde.")
+    source = source_digest(package.replace(".", "/"))
+    folder = builds_dir() / f"{kind}-{digest([inputs, source])}"
     if _is_whole(folder):
         return folder
     folder.parent.mkdir(parents=True, exist_ok=True)
@@ -50,8 +56,9 @@ def cached(kind: str, inputs: object, make: Callable[[Path], object]) -> Path:
             shutil.rmtree(scratch, ignore_errors=True)
             scratch.mkdir()
             try:
-                make(scratch)
-                _seal(scratch)
+                with blamed_on(scratch):
+                    make(scratch)
+                    _seal(scratch)
                 shutil.rmtree(folder, ignore_errors=True)
                 scratch.rename(folder)
             finally:

@@ -15,12 +15,12 @@ from amaranth.back import rtlil
 from amaranth.hdl._ir import PortDirection
 from amaranth.lib import wiring
 
-import scfde
-from scfde.flow.builds.cache import cached, digest
+from scfde.flow.builds.cache import cached
 from scfde.flow.builds.verilog import readable
 from scfde.flow.builds.verilog.headers import headers
 from scfde.flow.builds.verilog.simplify import WAKING
 from scfde.flow.tools import require
+from scfde.model.digest import layers_up_to, source_digest
 from scfde.model.errors import InputError
 from scfde.model.io.text import decode
 
@@ -151,22 +151,9 @@ def cached_text(parameters: object, compute: Callable[[], str]) -> str:
     def make(folder: Path) -> None:
         (folder / "text").write_text(compute(), encoding="utf-8")
 
-    folder = cached("design", [parameters, _SOURCES, metadata.version("amaranth")], make)
+    source = source_digest(*layers_up_to("flow"))
+    folder = cached("design", [parameters, source, metadata.version("amaranth")], make)
     return (folder / "text").read_text(encoding="utf-8")
-
-
-def _sources() -> str:
-    """A digest of all the code that a component of scfde can depend on."""
-    root = Path(scfde.__file__).parent
-    shared = ("algorithms", "settings", "detector", "detectors/direct/carrier")
-    files = [root / "model" / f"{name}.py" for name in shared]
-    for layer in ("model/own", "fixedpoint", "rtl", "flow/builds/verilog"):
-        files += sorted(f for f in (root / layer).rglob("*") if f.suffix in (".py", ".toml"))
-    return digest([file.read_bytes() for file in (Path(__file__), *files)])
-
-
-# Taken at import, so that it describes the code that is running and not a later edit.
-_SOURCES = _sources()
 
 
 def _ports(component: wiring.Component) -> dict[str, Any]:

@@ -1,6 +1,5 @@
 """Place and route on an LFE5U-85F, and the timing that results."""
 
-import inspect
 import json
 import logging
 import re
@@ -13,7 +12,7 @@ from typing import Any
 
 from scfde.flow.builds import Design
 from scfde.flow.builds.cache import cached
-from scfde.flow.synth import floorplan, harness, replicate, yowasp
+from scfde.flow.synth import floorplan, yowasp
 from scfde.flow.synth.netlist import prepare
 from scfde.flow.synth.yosys import Utilization, resources, synthesize
 from scfde.model.errors import CheckError, InputError, ToolError
@@ -83,8 +82,7 @@ def route(design: Design, target: Target) -> Routed:
         yowasp.run(yowasp.NEXTPNR, arguments, folder)
         (folder / "netlist.json").unlink()
 
-    method = [inspect.getsource(step) for step in (harness, replicate, floorplan)]
-    inputs = [synthesis.name, arguments, target.lpf, method, version]
+    inputs = [synthesis.name, arguments, target.lpf, version]
     folder = cached("route", inputs, make)
     report = json.loads((folder / "report.json").read_text(encoding="utf-8"))
     if not report["fmax"]:

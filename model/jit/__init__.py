@@ -1,23 +1,18 @@
 """Compiling numerical kernels with numba, cached between runs."""
 
-import inspect
 import warnings
-import zlib
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.extending import overload_method
 
+from scfde.model.digest import layers_up_to, source_digest
 from scfde.model.errors import ScfdeWarning
 
 F = TypeVar("F", bound=Callable[..., Any])
-
-# Files without kernels whose constants are compiled into some.
-_CONSTANTS = ("signals.py", "tables.py", "graph.py")
 
 
 def kernel(function: F) -> F:
@@ -50,9 +45,8 @@ def _compiled(function: F, **options: Any) -> F:
     compiled: Any = numba.njit(**options)(function)
     if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
         return function
-    layer = Path(inspect.getfile(function)).parents[function.__module__.count(".") - 2]
     try:
-        compiled._cache = _forgiving_cache(function, _stamp(layer))
+        compiled._cache = _forgiving_cache(function)
     except RuntimeError:
         _uncached("no folder for its cache is writable; set NUMBA_CACHE_DIR to one")
     except (ImportError, AttributeError):
@@ -60,7 +54,7 @@ def _compiled(function: F, **options: Any) -> F:
     return cast(F, compiled)
 
 
-def _forgiving_cache(function: Callable[..., Any], stamp: int) -> Any:
+def _forgiving_cache(function: Callable[..., Any]) -> Any:
     """numba's cache of a kernel, where what cannot be read or written is simply compiled.
 
     This is the one place that uses numba's private attributes.
@@ -71,7 +65,12 @@ def _forgiving_cache(function: Callable[..., Any], stamp: int) -> Any:
     # numba drops a cached kernel only when its own file changes, which misses the kernels that
     # it calls. It compares the version before it unpickles classes that may be gone.
     index, load, save = store._cache_file, store.load_overload, store.save_overload
-    index._version, index._source_stamp = f"{index._version} {stamp}", None
+    package, _, rest = function.__module__.partition(".")
+    if package == "scfde":  # The digest covers the kernel's own file, whatever its date.
+        digest, index._source_stamp = source_digest(*layers_up_to(rest.partition(".")[0])), None
+    else:
+        digest = source_digest()
+    index._version = f"{index._version} {digest}"
 
     def load_overload(*arguments: Any) -> Any:
         try:
@@ -92,12 +91,3 @@ def _forgiving_cache(function: Callable[..., Any], stamp: int) -> Any:
 @cache
 def _uncached(reason: str) -> None:
     warnings.warn(f"numba compiles anew in every run: {reason}", ScfdeWarning, stacklevel=1)
-
-
-@cache
-def _stamp(layer: Path) -> int:
-    """A checksum of all that the kernels of a top-level folder are made from."""
-    sources = {path: path.read_bytes() for path in sorted(layer.rglob("*.py"))}
-    used = (text for p, text in sources.items() if b"model.jit" in text or p.name in _CONSTANTS)
-    own = (path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
-    return zlib.crc32(b"".join([*own, *used]))

@@ -8,13 +8,13 @@ import time
 import zlib
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import closing, contextmanager
-from functools import cache, lru_cache
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-import scfde
+from scfde.model.digest import source_digest
 from scfde.model.errors import InputError
 from scfde.model.io.ownership import file_digest
 from scfde.model.settings import CHANNELS, Settings
@@ -113,17 +113,6 @@ def fingerprint(*inputs: Any) -> str:
     """
     text = json.dumps([source_digest(), inputs], default=_identity, sort_keys=True)
     return hashlib.sha256(text.encode()).hexdigest()[:32]
-
-
-@cache
-def source_digest() -> str:
-    """A digest of the package without its command and plots. Edited code recomputes its results."""
-    digest = hashlib.sha256(scfde.__version__.encode())
-    for layer in ("model", "fixedpoint", "rtl", "flow", "tb", "studies"):
-        for path in sorted((Path(scfde.__file__).parent / layer).rglob("*")):
-            if path.suffix in (".py", ".toml", ".cpp") and path.parent.name != "plots":
-                digest.update(path.read_bytes())
-    return digest.hexdigest()
 
 
 @lru_cache(maxsize=256)

@@ -15,8 +15,8 @@ from typing import Any
 import cloudpickle
 
 from scfde import __version__
+from scfde.model.digest import source_digest
 from scfde.model.errors import ToolError
-from scfde.studies.pool.checkpoints import source_digest
 
 CONNECT_SECONDS = 10
 POLL_SECONDS = 1.0
@@ -165,7 +165,7 @@ def _job(function: Callable[..., Any], *arguments: Any) -> Callable[[], tuple[st
         import socket
 
         try:
-            from scfde.studies.pool.checkpoints import source_digest
+            from scfde.model.digest import source_digest
 
             same = source_digest() == expected
         except ImportError:

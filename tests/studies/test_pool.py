@@ -166,9 +166,9 @@ def test_a_dask_cluster_may_lose_a_worker_but_not_run_other_source(monkeypatch, 
         assert killed
 
         def edit_the_source():
-            from scfde.studies.pool import checkpoints
+            from scfde.model import digest
 
-            checkpoints.source_digest = lambda: "edited"
+            digest.source_digest = lambda: "edited"
 
         # A worker that differs only after the pool has connected stands for one that joins late.
         late = Pool(scheduler=cluster.scheduler_address, checkpoints=tmp_path)

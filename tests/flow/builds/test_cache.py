@@ -82,7 +82,7 @@ def test_elaboration_is_skipped_until_parameters_or_source_change(empty_cache, m
 
     assert once(0) == once(0) != once(1)
     assert calls == [0, 1]
-    monkeypatch.setattr(design, "_SOURCES", "edited")
+    monkeypatch.setattr(design, "source_digest", lambda *_: "edited")
     once(0)
     assert calls == [0, 1, 0]
 
