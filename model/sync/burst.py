@@ -20,6 +20,7 @@ from scfde.model.sync.alignment import (
     quality_test,
     realign,
 )
+from scfde.model.sync.corrections import Corrector, Symbols
 from scfde.model.sync.front_end import ChipClock, FrontEnd
 from scfde.model.sync.search import PilotSearch, match_pilots, pilots_repeat
 from scfde.model.sync.tracker import Tracker
@@ -47,17 +48,21 @@ class BurstFollower:
         following: a coarse clock for the next burst, once one is found.
     """
 
-    def __init__(self, front_end: FrontEnd, clock: ChipClock, pilots: Int8) -> None:
-        self.front_end, self.settings = front_end, front_end.settings
+    def __init__(
+        self, corrector: Corrector, search: PilotSearch, clock: ChipClock, pilots: Int8
+    ) -> None:
+        self.settings, rate = search.front_end.settings, search.front_end.samples_per_chip
+        self.front_end = front_end = FrontEnd(corrector.corrected, self.settings, rate)
+        self._corrector = corrector
         self.pilots, size = pilots[: front_end.blocks_left(clock)], self.settings.block_size
         first = front_end.frames(clock, min(len(self.pilots), LONG_FIT))
-        front_end.scale *= math.sqrt(first.size) / float(norm(first.ravel()))
+        front_end.scale = math.sqrt(first.size) / float(norm(first.ravel()))
         self.gain = front_end.scale
         self.fit = fit = acquire_intact(front_end, clock, self.pilots)
         self.tracker = Tracker(front_end, fit)
         self.start, self.status = self.tracker.clock, bytearray()
         self.following: ChipClock | None = None
-        self._search, self._distinct = PilotSearch(front_end, pilots), not pilots_repeat(pilots)
+        self._search, self._distinct = search, not pilots_repeat(pilots)
         own = len(self._search.pilots) if self._distinct else len(pilots)
         self._searched = clock.start + (own - 0.5) * self.settings.frame_chips
         self._hop = self.tracker.hop
@@ -72,6 +77,7 @@ class BurstFollower:
         self._power = float(np.mean(np.abs(frames[present]) ** 2))
         self._recent = float(quality(soft[present]).mean())
         self._quality = quality_test(self._recent, size)
+        self._usual = Symbols(float(np.abs(soft[present].real).mean()), self._quality.threshold)
         agreement = float(_agreement(soft, known)[present].mean())
         self._agreement = DropDetector(agreement, 0, AGREEMENT_VARIANCE, size)
         self._prefix = PrefixTest(self.settings, self.tracker.equalizer, frames)
@@ -82,6 +88,7 @@ class BurstFollower:
         """The frames, in parts."""
         part = HOPS_PER_PART * self._hop
         while blocks := min(self._hop, self._blocks_left(self.tracker.clock)):
+            self._correct_ahead()
             self._step(blocks)
             ended = not self._blocks_left(self.tracker.clock)
             if ended or len(self.status) >= self._inspected + self._look:
@@ -123,6 +130,17 @@ class BurstFollower:
     def _clock_at(self, block: int) -> ChipClock:
         """The tracker's clock, carried to another block at its mean offsets."""
         return self.tracker.coasting.after((block - len(self.status)) * self.settings.frame_chips)
+
+    def _correct_ahead(self) -> None:
+        """Settle the DC and the gain of the next hop, and of the block that its filter reaches."""
+        clock, due = self.tracker.clock, self._hop + 1
+
+        def output() -> Complex:
+            frames = self.front_end.frames(self.tracker.coasting, due + self._look)
+            return self.tracker.equalizer.on(frames)
+
+        edges = self.front_end.edges(clock, due + self._look)
+        self._corrector.judge(edges, due, output, self._usual)
 
     def _step(self, count: int) -> None:
         """Read one hop, judge it and track on it."""

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from scfde.model.arrays import Complex
+from scfde.model.arrays import Complex, Real
 from scfde.model.io.recordings import Recording
 from scfde.model.io.recordings.resampler import Resampler, rotation
 from scfde.model.link.pulse import SPAN, root_raised_cosine
@@ -62,10 +62,14 @@ class FrontEnd:
         slopes = self._sample(self._derivative, clock, blocks * self.settings.frame_chips)
         return self.samples_per_chip * slopes.reshape(blocks, -1)
 
+    def edges(self, clock: ChipClock, blocks: int) -> Real:
+        """The sample at which each block from `clock` on starts, and where the last one ends."""
+        frame = self.settings.frame_chips * (1 + clock.drift)
+        return np.asarray(self.samples_per_chip * (clock.start + frame * np.arange(blocks + 1)))
+
     def missing(self, clock: ChipClock, blocks: int) -> NDArray[np.bool_]:
         """Which of the blocks from `clock` on have samples in a gap of the recording."""
-        frame = self.settings.frame_chips * (1 + clock.drift)
-        edges = self.samples_per_chip * (clock.start + frame * np.arange(blocks + 1))
+        edges = self.edges(clock, blocks)
         begun = np.searchsorted(self._gaps[0], edges[1:])
         return np.asarray(begun > np.searchsorted(self._gaps[1], edges[:-1], "right"))
 

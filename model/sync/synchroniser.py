@@ -11,18 +11,18 @@ from scfde.model.errors import InputError, ScfdeWarning
 from scfde.model.io.recordings import Recording
 from scfde.model.io.recordings.recording import Progress
 from scfde.model.settings import Settings
-from scfde.model.sync.acquisition import MIN_PILOT_SYMBOLS
+from scfde.model.sync.acquisition import LONG_FIT, MIN_PILOT_SYMBOLS
 from scfde.model.sync.burst import BurstFollower
-from scfde.model.sync.dc import likely_dc, without_dc
+from scfde.model.sync.corrections import EVIDENCE, Corrector
 from scfde.model.sync.equalizer import fit_error
-from scfde.model.sync.front_end import FrontEnd
+from scfde.model.sync.front_end import ChipClock, FrontEnd
 from scfde.model.sync.search import MAX_FREQUENCY, PilotSearch, pilots_repeat
 from scfde.model.sync.trust import BlockStatus, BurstStart, remarks, settled
 
 MAX_SAMPLES_PER_CHIP = 64
 LIKELY_SAMPLES_PER_CHIP = (3, 1, 2, 4)
 TRIAL_CHIPS = 1 << 19  # how far the search goes at each of those
-DC_EVIDENCE = 15.0  # the log-likelihood that the pilots must gain if DC is to be removed
+PIECE_SYMBOLS = 32  # over which a recording's level and mean are measured
 
 
 class Synchroniser:
@@ -36,7 +36,6 @@ class Synchroniser:
         samples_per_chip: from the recording's sample rate, or else found by trial.
         first_sample: where the prefix of the first pilot block starts.
         gain: the factor that gives the first pilot blocks unit mean power.
-        dc: the constant that is taken from every sample, or 0.
         bursts: a `BurstStart` for each burst so far. An item never spans two bursts.
         status: a `BlockStatus` for each block of the bursts that have ended.
     """
@@ -51,14 +50,15 @@ class Synchroniser:
         self._progress = progress or (lambda done, total: None)
         _check_pilots(settings, pilots)
         rates = _rates(recording, settings)
-        self._pilots, self.dc = pilots, likely_dc(recording)
-        burst = None
-        if self.dc:
-            burst = self._first_burst(without_dc(recording, self.dc), settings, rates)
-        if not (burst and _gains_by_removal(burst, recording)):
-            self.dc, burst = 0, self._first_burst(recording, settings, rates)
-        if burst is None:
+        piece = math.ceil(PIECE_SYMBOLS * settings.spreading * max(rates))
+        self._pilots, self._corrector = pilots, Corrector(recording, piece)
+        # Levelling removes pilots that are nearly all alike, as if they were DC.
+        views = [self._corrector.levelled] * self._corrector.proposes + [recording]
+        found = next(filter(None, (self._find(view, settings, rates) for view in views)), None)
+        if found is None:
             raise _no_pilots(recording, settings, rates)
+        self._search, clock = found
+        burst = self._follow(clock)
         self._burst, self._front_end, self._tracker = burst, burst.front_end, burst.tracker
         self.samples_per_chip, self.gain = burst.front_end.samples_per_chip, burst.gain
         self.first_sample = burst.start.start * self.samples_per_chip
@@ -74,6 +74,16 @@ class Synchroniser:
     def clock_offset_ppm(self) -> float:
         """How much faster the chips come than the recording's sample rate implies."""
         return 1e6 * (1 / (1 + self._tracker.offsets[0]) - 1)
+
+    @property
+    def dc(self) -> complex:
+        """The largest offset that was taken from the samples of a burst so far, or 0."""
+        return self._corrector.dc
+
+    @property
+    def gain_steps(self) -> int:
+        """How many steps in the radio's gain were undone so far."""
+        return self._corrector.gain_steps
 
     @property
     def lost_blocks(self) -> int:
@@ -101,14 +111,14 @@ class Synchroniser:
             if burst.following is None:
                 break
             self._lost_before = self.lost_blocks
-            self._burst = burst = BurstFollower(self._front_end, burst.following, self._pilots)
+            self._burst = burst = self._follow(burst.following)
             sample = burst.start.start * self.samples_per_chip
             self.bursts.append(BurstStart(len(self.status), sample, burst.gain))
         self._warn_of_problems()
 
-    def _first_burst(
+    def _find(
         self, recording: Recording, settings: Settings, rates: tuple[float, ...]
-    ) -> BurstFollower | None:
+    ) -> tuple[PilotSearch, ChipClock] | None:
         for rate in rates:
             front_end = FrontEnd(recording, settings, rate)
             stop = front_end.length if len(rates) == 1 else min(front_end.length, TRIAL_CHIPS)
@@ -118,8 +128,22 @@ class Synchroniser:
                     raise InputError(
                         f"{recording.name} ends within its first pilot block; record longer"
                     )
-                return BurstFollower(front_end, clock, self._pilots)
+                return search, clock
         return None
+
+    def _follow(self, clock: ChipClock) -> BurstFollower:
+        """The burst near `clock`. Its pilots are corrected if they then fit clearly better."""
+        corrector, blocks = self._corrector, min(len(self._pilots), LONG_FIT)
+        # The coarse clock may be some chips off, so only the middle of the outer blocks counts.
+        edges = self._search.front_end.edges(clock, blocks)
+        first, last = edges[:2].mean(), edges[-2:].mean()
+        if corrector.begin(first, last):
+            burst = BurstFollower(corrector, self._search, clock, self._pilots)
+            if _gains_by_correction(burst, corrector.raw):
+                corrector.settle(last, accepted=True)
+                return burst
+        corrector.settle(last, accepted=False)
+        return BurstFollower(corrector, self._search, clock, self._pilots)
 
     def _warn_of_problems(self) -> None:
         tracker, settings, blocks = self._tracker, self._front_end.settings, len(self.status)
@@ -138,8 +162,8 @@ class Synchroniser:
             )
 
 
-def _gains_by_removal(burst: BurstFollower, raw: Recording) -> bool:
-    """Whether the pilots fit better without the mean, which may be that of the data sent."""
+def _gains_by_correction(burst: BurstFollower, raw: Recording) -> bool:
+    """Whether the pilots fit clearly better than in the recording as it is."""
     fit, settings = burst.fit, burst.settings
     kept = FrontEnd(raw, settings, burst.front_end.samples_per_chip)
     kept.scale, symbols = burst.gain, fit.symbols[: len(burst.pilots) - fit.first]
@@ -147,7 +171,7 @@ def _gains_by_removal(burst: BurstFollower, raw: Recording) -> bool:
         fit_error(settings, front_end.frames(fit.clock, len(symbols)), symbols) + 1e-12
         for front_end in (kept, burst.front_end)
     )
-    return symbols.size * math.log(before / after) > DC_EVIDENCE
+    return symbols.size * math.log(before / after) > EVIDENCE
 
 
 def _rates(recording: Recording, settings: Settings) -> tuple[float, ...]:

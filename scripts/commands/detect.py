@@ -23,6 +23,7 @@ ROWS = {
     "clock_offset_ppm": ("chip clock offset, ppm", "{:+z.2f}"),
     "dc_i": ("DC removed from I", "{:+.3g}"),
     "dc_q": ("DC removed from Q", "{:+.3g}"),
+    "gain_steps": ("steps in gain undone", "{:,}"),
     "filled_samples": ("lost samples filled", "{:,}"),
     "lost_blocks": ("blocks without signal", "{:,}"),
     "gain": ("gain", "{:.4g}"),
@@ -50,7 +51,9 @@ LISTED = 10  # bursts, and runs of untrusted blocks
 @click.command()
 @click.argument("capture", type=options.FILE)
 @click.option("--pilots", type=options.FILE, help="The first blocks' symbols: .npy, .mat or CSV.")
-@click.option("--sent", type=options.FILE, help="All the symbols sent, to count errors against.")
+@click.option(
+    "--sent", type=options.FILE, help="All the symbols sent, pilots first, to count errors."
+)
 @options.recording
 @options.algorithm((name for name, row in TABLE.items() if row.adaptive), own=True)
 @options.adaptation

@@ -89,6 +89,7 @@ class Detect:
             counts |= {f"trusted_{n}": getattr(result.trusted, n) for n in ("bits", "errors")}
         filled = sum(stop - first for first, stop in recording.gaps)
         mended = {"dc_i": result.dc.real, "dc_q": result.dc.imag, "filled_samples": filled}
+        mended["gain_steps"] = result.gain_steps
         untrusted = [
             {"first_block": first, "last_block": stop - 1, "reason": reason.name.lower()}
             for first, stop, reason in islice(spans(result.status), MAX_SPANS)
@@ -137,7 +138,7 @@ class Detect:
         result.status = np.where(mild, np.maximum(found, np.concatenate(judged)), found)
         if isinstance(source, Synchroniser):
             result.offsets = Offsets(*(getattr(source, f) for f in Offsets.__dataclass_fields__))
-            result.dc = source.dc
+            result.dc, result.gain_steps = source.dc, source.gain_steps
         if result.blocks < len(pilots):
             _warn(f"{recording.name} ends after {result.blocks} of the {len(pilots)} pilot blocks")
         for remark in remarks(result.status) if len(pilots) else ():

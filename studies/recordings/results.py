@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from scfde.model.arrays import Int8, Real
-from scfde.model.errors import ScfdeWarning
+from scfde.model.errors import InputError, ScfdeWarning
 from scfde.model.io.files import atomic
 from scfde.model.io.tables.npy import add_array
 from scfde.model.sync.trust import BlockStatus, BurstStart
@@ -41,9 +41,10 @@ class Detection:
 
     `decided` treats the decisions as correct, so its SINR is too high once errors are common;
     `sent` counts against the symbols that were sent, where those are given, and `trusted`
-    does so in the trusted blocks alone. `status` holds a `BlockStatus` for each block, and `dc` is
-    the constant that was taken from the samples. `loop_offset_hz` is where the carrier loop ended,
-    on top of the offset that synchronisation removed.
+    does so in the trusted blocks alone. `status` holds a `BlockStatus` for each block. `dc` is the
+    largest offset that was taken from the samples, and `gain_steps` counts the steps in their gain
+    that were undone. `loop_offset_hz` is where the carrier loop ended, on top of the offset that
+    synchronisation removed.
     """
 
     blocks: int = 0
@@ -59,6 +60,7 @@ class Detection:
     trusted: Tally = field(default_factory=Tally)
     dc: complex = 0
     loop_offset_hz: float | None = None
+    gain_steps: int = 0
 
 
 def count(result: Detection, spool: IO[bytes], pilots: Int8, sent: Int8 | None) -> None:
@@ -77,6 +79,8 @@ def count(result: Detection, spool: IO[bytes], pilots: Int8, sent: Int8 | None) 
                 trusted = np.flatnonzero(result.status[at : at + len(known)] == BlockStatus.TRUSTED)
                 result.sent += Tally.of(data[: len(known)], known)
                 result.trusted += Tally.of(data[trusted], known[trusted])
+    if sent is not None:
+        _check_start(result, pilots, sent)
     counted = result.trusted
     if counted.errors > IMPLAUSIBLE_BER * counted.bits + size and result.decided.sinr_db > CLEAN_DB:
         _warn(
@@ -85,13 +89,27 @@ def count(result: Detection, spool: IO[bytes], pilots: Int8, sent: Int8 | None) 
         )
 
 
+def _check_start(result: Detection, pilots: Int8, sent: Int8) -> None:
+    """Refuse symbols that do not start with the pilots, unless the pilots are the ones at fault."""
+    shared = min(len(sent), len(pilots))
+    if not (differ := (sent[:shared] != pilots[:shared]).any(axis=1)).any():
+        return
+    problem = (
+        f"--sent does not start with the pilots (they first differ in block {differ.argmax()})"
+    )
+    trained = (result.status != BlockStatus.UNTRAINED).any()
+    if trained and not result.sent.ber < IMPLAUSIBLE_BER:
+        raise InputError(
+            f"{problem}, so its errors cannot be counted; give all the symbols that were sent, "
+            f"with the {len(pilots)} pilot blocks ahead of the data"
+        )
+    _warn(f"{problem}; check the pilots")
+
+
 def _by_burst(sent: Int8 | None, pilots: Int8, bursts: int) -> list[Int8]:
     """What was sent in each burst. Within `sent`, a burst starts wherever the pilots recur."""
     if sent is None:
         return [pilots[:0]] * bursts
-    shared = min(len(sent), len(pilots))
-    if not np.array_equal(sent[:shared], pilots[:shared]):
-        _warn("--sent does not start with the pilots, so the errors may be counted out of step")
     if bursts == 1:
         return [sent]
     starts = [0]

@@ -7,12 +7,14 @@ from functools import cache
 import numpy as np
 import pytest
 
+from scfde.model.errors import InputError
 from scfde.model.io.recordings.recording import Filled
+from scfde.model.link.transmitter import Transmitter
 from scfde.model.settings import Settings
 from scfde.model.sync import Transmission
 from scfde.studies.recordings.detection import BlockStatus, Detect
 
-LINK = Settings(channel="cm1", snr_db=12)
+LINK = Settings(channel="cm1", channel_cut=100, snr_db=12)
 PLAN = Transmission(blocks=220, train=80, delay=300.3, carrier_ppm=20, clock_ppm=20)
 CHIPS = Transmission(blocks=220, train=80, samples_per_chip=1)
 SENT = PLAN.symbols(LINK)
@@ -85,6 +87,75 @@ def test_dc_is_removed_from_a_recording(level_db):
     result, said = detect(clean(), samples=clean().samples + dc)
     assert result.dc == pytest.approx(dc, rel=0.1)
     assert (result.sent.sinr_db, said) == (pytest.approx(clean_sinr(), abs=TOLERANCE_DB), "")
+
+
+def after(block):
+    return np.arange(len(clean())) >= middle_of(block)
+
+
+@pytest.mark.parametrize(
+    "steps",
+    [{150: -12}, {150: 20}, {150: -3}, {3: -20}, {50: 12}, {100: 6, 110: -9, 210: 12}],
+    ids=str,
+)
+def test_steps_in_gain_are_undone(steps):
+    level_db = sum(step * after(block) for block, step in steps.items())
+    result, said = detect(clean(), samples=clean().samples * 10 ** (level_db / 20))
+    assert (result.gain_steps, result.status.any(), said) == (len(steps), False, "")
+    assert result.sent.sinr_db == pytest.approx(clean_sinr(), abs=TOLERANCE_DB)
+
+
+@pytest.mark.parametrize(
+    ("shape", "loss_db"),
+    [
+        (lambda t: after(150), TOLERANCE_DB),
+        (lambda t: 10j * after(40), TOLERANCE_DB),
+        (lambda t: after(120) ^ after(150), TOLERANCE_DB),
+        # Straight lines follow a curve only to within the scatter of the signal's own mean.
+        (lambda t: 3 * np.exp(-t / 1e5), 0.5),
+    ],
+    ids=["a step", "a large step among the pilots", "a pulse", "settling"],
+)
+def test_dc_that_moves_is_removed(shape, loss_db):
+    dc = np.std(clean().samples) * shape(np.arange(len(clean())))
+    result, said = detect(clean(), samples=clean().samples + dc)
+    assert (result.status.any(), said) == (False, "")
+    assert result.sent.sinr_db > clean_sinr() - loss_db
+
+
+def test_dc_and_gain_step_together_behind_a_gap():
+    samples = (clean().samples + 0.5) * np.where(after(150), 4, 1)
+    gap = middle_of(100), 20_000
+    recorded = np.delete(samples, slice(gap[0], sum(gap)))
+    result, _ = detect(clean(), samples=Filled(recorded, [gap]))
+    assert np.flatnonzero(result.status).tolist() == flagged(result, BlockStatus.GAP)
+    assert result.trusted.sinr_db > clean_sinr() - TOLERANCE_DB
+
+
+@pytest.mark.parametrize("ppm", [0, 2])
+def test_a_run_of_equal_symbols_is_not_taken_for_dc(monkeypatch, ppm):
+    def padded(self, first, count, drawn=Transmitter.symbols):
+        symbols = drawn(self, first, count).copy()
+        symbols[0, max(120 - first, 0) : max(190 - first, 0)] = 1
+        return symbols
+
+    monkeypatch.setattr(Transmitter, "symbols", padded)
+    plan = replace(PLAN, carrier_ppm=ppm)
+    result, said = detect(clean.__wrapped__(plan), sent=plan.symbols(LINK))
+    assert (result.dc, result.gain_steps, said) == (0, 0, "")
+    assert result.sent.sinr_db > clean_sinr() - 1  # Other symbols meet other interference.
+
+
+def test_users_who_join_are_not_taken_for_a_step_in_gain():
+    settings = replace(LINK, channel="awgn", users=1, joining_users=3, join_block=150)
+    result, _ = detect(clean(PLAN, settings), settings)
+    assert (result.gain_steps, result.sent.errors) == (0, 0)
+
+
+@pytest.mark.parametrize("sent", [SENT[80:], SENT[80:120], SENT[1:]], ids=len)
+def test_sent_symbols_without_the_pilots_are_refused(sent):
+    with pytest.raises(InputError, match="with the 80 pilot blocks ahead of the data"):
+        detect(clean(), sent=sent)
 
 
 def test_a_capture_keeps_its_dc():
