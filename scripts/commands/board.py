@@ -121,7 +121,7 @@ def selftest(given: Given, seed: int, as_json: bool) -> None:
         console.print_table(["check", "result", "detail"], rows, title)
         print(
             f"\nboard: {rates.computed_mbit_per_s:.1f} Mbit/s, computed from "
-            f"{rates.clock_mhz:g} MHz and {rates.clocks_per_block:.2f} clocks per training block\n"
+            f"{rates.clock_mhz:g} MHz and {rates.clocks_per_block:.2f} clocks per block of data\n"
             f"fixed: {rates.fixed_mbit_per_s:.1f} Mbit/s, measured on one core, the detector alone"
         )
     if failed := [step.name for step in steps if not step.passed]:

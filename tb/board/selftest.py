@@ -49,19 +49,19 @@ def selftest(board: Board, seed: int = 0) -> Iterator[SelfCheck]:
 
 
 def rates(board: Board, seed: int = 0) -> Rates:
-    """The sustained rates while training, which is the slowest mode."""
+    """The sustained rates on data while tracking, which is slower than with frozen weights."""
     settings, program = board.settings, _program(board, seed, users=1)
     board.load(program)
     blocks = -(-TIMED_BLOCKS // settings.update_interval) * settings.update_interval
     # Two lengths of run, so that the filling of the queues cancels.
-    board.run(blocks, Mode.TRAIN)
+    board.run(blocks, Mode.TRACK)
     shorter = board.clocks
-    board.run(2 * blocks, Mode.TRAIN)
+    board.run(2 * blocks, Mode.TRACK)
     clocks = (board.clocks - 2 * shorter) / blocks
 
     detector = FixedDetector(settings, board.formats)
     words, sent = Emulator(program).generate(200)
-    modes = np.full(len(sent), Mode.TRAIN, np.int8)
+    modes = np.full(len(sent), Mode.TRACK, np.int8)
     detector.detect_words(words, sent, modes)
     began, bits = time.process_time(), 0
     while (seconds := time.process_time() - began) < 0.2:
