@@ -13,6 +13,7 @@ from scfde.model.arrays import Int8
 from scfde.model.errors import InputError, unknown
 from scfde.model.io.recordings import read_pilots
 from scfde.model.settings import Settings
+from scfde.rtl.bus.registers import register_map
 from scfde.scripts.given import Given
 from scfde.scripts.options import Count
 from scfde.studies.io.config import read_config
@@ -51,6 +52,13 @@ def read_export(folder: Path, top: str | None = None) -> Exported:
     pilots = read_pilots(ram, settings.block_size) if ram.exists() else None
     if pilots is not None and not (settings.packets and len(pilots) == training):
         raise InputError(f"{ram} does not fit `packets` and `train` of {path}; export again")
+    described = (folder / "regs" / f"{top}.svd").read_bytes()
+    for register in register_map(settings, formats, training):
+        if f"<name>{register.name}</name>".encode() not in described:
+            raise InputError(
+                f"this core lacks the register {register.name}, which the tests need; "
+                f"export it again with --config {path}"
+            )
     return Exported(read_sources(folder, top), settings, formats, training, pilots)
 
 

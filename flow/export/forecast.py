@@ -80,11 +80,13 @@ class Forecast:
         lost = "so the source must wait for TREADY; lost chips set STATUS.OVERFLOW"
         if (link.track or link.carrier_loop) and link.update_interval < least:
             return f"At an update interval below {least} it stalls its source, {lost}."
+        if link.packets:
+            return f"Without a buffer it stalls its source at the start of each packet, {lost}."
         if not self.training or link.intervals[1] >= least:
             return "It takes a beat in every clock, while it trains too."
         stalls = f"Without a buffer it stalls its source while it trains, {lost}."
-        if link.carrier_loop or link.packets:
-            return f"{stalls} A source that cannot wait needs --packets, with a buffer."
+        if link.carrier_loop:
+            return f"{stalls} A source that cannot wait needs --packets, which adds one."
         longer = default_training(replace(link, train_interval=least))
         return (
             f"{stalls} For a continuous source that cannot wait, give --train-interval {least}: "
