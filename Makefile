@@ -64,8 +64,7 @@ offsets: venv ## what 20 ppm on carrier and sample clock cost a recording
 	@$(BIN)/python -c "from scfde.studies.recordings.offsets import offset_loss; print(offset_loss())"
 
 packets: venv ## packets through the wide core's AXI ports, and their loss to offsets and drift
-	$(SCFDE) verify axi --symbols-per-clock 4 --carrier-loop --packets --buffer-blocks 256 \
-		--train 100 --train-interval 1 --out build/packets
+	$(SCFDE) verify axi --symbols-per-clock 4 --carrier-loop --packets --train 100 --out build/packets
 	@$(BIN)/python -m scfde.studies.packets build/packets
 
 lint: venv ## Verilator's lint of the generated Verilog

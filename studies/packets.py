@@ -12,7 +12,6 @@ from pathlib import Path
 
 import numpy as np
 
-from scfde.fixedpoint.formats import Formats
 from scfde.model.arrays import Complex, Int8, Real
 from scfde.model.link import Link
 from scfde.model.settings import Settings
@@ -78,9 +77,9 @@ def main(out: Path) -> None:
     for algorithm in ("da-rls", "da-cg-geared"):
         ideal = Settings(algorithm=algorithm)
         reference = packets.sinr_db(ideal, "float")
-        plain = free_running(replace(ideal, symbols_per_clock=4), Formats.default(algorithm))
-        looped = free_running(replace(plain, carrier_loop=True))
-        packet, unlooped = (replace(core, train_interval=1) for core in (looped, plain))
+        unlooped = free_running(replace(ideal, symbols_per_clock=4))
+        packet = free_running(replace(unlooped, carrier_loop=True))
+        looped, plain = (replace(core, train_interval=None) for core in (packet, unlooped))
         stream = replace(packets, train=packets.train * looped.update_interval)
         print(f"{algorithm}: float gives {reference:.2f} dB. At D = {looped.update_interval},")
         print(f"  with T = D and no offset, it loses {reference - packets.sinr_db(plain):.2f} dB")
