@@ -11,7 +11,7 @@ from scfde.fixedpoint.signals import CARRIER_LOOP, HARDWARE_ALGORITHMS, Signal, 
 from scfde.model.errors import InputError, unknown
 from scfde.model.io.files import write_text
 from scfde.model.io.text import read_toml
-from scfde.model.own.algorithm import OwnAlgorithm, own_algorithm
+from scfde.model.own.algorithm import algorithm_of
 from scfde.model.settings import Settings
 
 __all__ = ["HARDWARE_ALGORITHMS", "Format", "Formats", "Rounding"]
@@ -88,7 +88,7 @@ class Formats(Mapping[str, Format]):
         self, algorithm: str, formats: Mapping[str, Format], version: int = FILE_FORMAT
     ) -> None:
         self.version = version
-        algorithm = own_algorithm(algorithm) or algorithm
+        algorithm = algorithm_of(algorithm)
         self.carrier_loop = any(name in formats for name in CARRIER_LOOP)
         self.signals = signals = signals_of(algorithm, self.carrier_loop)
         for name in formats:
@@ -117,15 +117,16 @@ class Formats(Mapping[str, Format]):
     @staticmethod
     def default(algorithm: Any) -> "Formats":
         """The formats that ship with scfde. A user's rule gets its first, at the paper's size."""
-        if own := own_algorithm(algorithm):
+        algorithm = algorithm_of(algorithm)
+        if algorithm.is_own_rule:
             from scfde.fixedpoint.limits import default_formats
 
-            return default_formats(Settings(algorithm=own))
+            return default_formats(Settings(algorithm=algorithm))
         return _shipped(algorithm)
 
     def for_algorithm(self, algorithm: str) -> Self:
         """The same words for another algorithm with these signals, if either is a user's rule."""
-        is_own = isinstance(algorithm, OwnAlgorithm) or isinstance(self.algorithm, OwnAlgorithm)
+        is_own = algorithm_of(algorithm).is_own_rule or self.algorithm.is_own_rule
         if is_own and algorithm != self.algorithm:
             return type(self)(algorithm, self, self.version)
         return self
@@ -199,7 +200,7 @@ def _shipped(algorithm: str) -> Formats:
 
 
 def _algorithm(name: str, rules: tuple[Any, ...]) -> str:
-    for own in filter(None, map(own_algorithm, rules)):
+    for own in map(algorithm_of, rules):
         if own.lower() == name.lower():
             return own
     if name.lower() in HARDWARE_ALGORITHMS:

@@ -7,7 +7,6 @@ from scfde.fixedpoint.rules import Bounds, bit_true_rule
 from scfde.fixedpoint.signals import signals_of
 from scfde.model.algorithms import algorithm_named
 from scfde.model.errors import InputError
-from scfde.model.own.algorithm import OwnAlgorithm
 from scfde.model.settings import Settings
 
 BLOCK_SIZES = (8, 16, 32, 64, 128, 256)
@@ -47,7 +46,7 @@ def checked_formats(settings: Settings, formats: Formats | None = None) -> Forma
 
 def default_formats(settings: Settings) -> Formats:
     """The formats that ship with an algorithm, or those measured for a user's rule at this size."""
-    if isinstance(settings.algorithm, OwnAlgorithm):
+    if settings.algorithm.is_own_rule:
         from scfde.fixedpoint.ranges.first import first_formats
 
         return first_formats([settings])

@@ -7,7 +7,6 @@ import numpy as np
 from scfde.fixedpoint.arithmetic import cast_words
 from scfde.fixedpoint.formats import Format, Formats
 from scfde.fixedpoint.tables import Words
-from scfde.model.own.algorithm import OwnAlgorithm
 from scfde.model.own.graph import CASTS
 from scfde.model.settings import Settings
 
@@ -35,7 +34,7 @@ class Cast:
 def trace_buffer(settings: Settings, blocks: int) -> Words:
     """A buffer with room for all the casts of so many blocks; `FormatTable` gives its layout."""
     per_bin = 2 * settings.spreading**2 + 40 * settings.spreading + 24 * (settings.iterations + 4)
-    if isinstance(settings.algorithm, OwnAlgorithm):  # Two parts, each cast twice if divided.
+    if settings.algorithm.is_own_rule:  # Two parts, each cast twice if divided.
         casts = sum(node.op in CASTS for node in settings.algorithm.graph.nodes)
         per_bin += 4 * casts * (settings.spreading + 1)
     trace = np.empty(1 + blocks * settings.block_size * per_bin, dtype=np.int64)

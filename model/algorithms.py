@@ -1,16 +1,22 @@
-"""The table of algorithms, which every layer reads.
+"""What an algorithm is, and the table of the built-in ones, which every layer reads.
 
-A row names its update rule. A layer keeps its implementation of that rule in a file of the same
-name, as `RULE`, where `implementation` finds it. All rules of users share the rule "own".
+An algorithm names its update rule. A layer keeps its implementation of that rule in a file of the
+same name, as `RULE`, where `implementation` finds it. All rules of users share the rule "own".
 """
 
+import copy
 import importlib
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
 from enum import StrEnum
-from typing import Any
+from types import MappingProxyType
+from typing import TYPE_CHECKING, Any, Self
 
 from scfde.model.errors import InputError, unknown
-from scfde.model.own.algorithm import OwnAlgorithm
+
+if TYPE_CHECKING:
+    from scfde.model.own.graph import Graph
+    from scfde.model.own.rule import Declared
+    from scfde.model.own.source import UserClass
 
 CORE_SETTINGS = ("algorithm", "block_size", "spreading", "prefix")
 """The settings that are built into every core. A rule adds its `build_settings`."""
@@ -18,24 +24,44 @@ OWN_CODE = 255
 
 
 class Scheme(StrEnum):
-    """What adapts: the filter itself (direct adaptation), or a structured channel estimate."""
+    """What adapts: the filter itself (direct adaptation), or a structured channel estimate.
+
+    A user's `Detector` class follows a scheme of its own.
+    """
 
     DA = "da"
     SCE = "sce"
+    OWN = "own"
 
 
-@dataclass(frozen=True)
-class Algorithm:
-    """What an algorithm is.
+class Algorithm(str):
+    """A built-in algorithm, a user's rule or a user's detector.
 
-    `rule` is None for a bound, which knows the channel and does not adapt. Hardware has the rule's
-    `build_settings` built in, and reads its `run_settings` from registers. `code` is the value of
-    the ALGORITHM register, and None where there is no hardware. A `geared` rule halves its step as
-    the updates add up. `step_size` names the setting that makes the rule diverge if it is too high.
-    A `widely_linear` algorithm minimises the error of the real output alone.
+    It is its own name, so it goes as text into labels, results and the names of files. Equality and
+    `repr` also cover a user's code and parameters, so that caches and checkpoints notice an edit.
+
+    >>> algorithm = algorithm_named("da-cg-geared")
+    >>> algorithm, algorithm.rule, algorithm.engines
+    ('da-cg-geared', 'cg', ('float', 'fixed', 'rtl', 'board'))
+
+    Attributes:
+        rule: the update rule. A bound has none, since it knows the channel and does not adapt.
+        build_settings: the rule's settings that hardware has built in.
+        run_settings: those that hardware reads from registers.
+        code: the value of the ALGORITHM register; None where there is no hardware.
+        geared: the rule halves its step as the updates add up.
+        step_size: the setting that makes the rule diverge if it is too high.
+        widely_linear: it minimises the error of the real output alone.
+
+    `model/own/algorithm.py` adds these to an algorithm of a user's:
+        digest: what changes with the user's code.
+        source: the class, if it is a detector, comes from a file or has a component of its own.
+        graph: what a rule computes.
+        has_component: the rule brings Amaranth hardware of its own.
+        declared: the parameters that can be set.
+        parameters: their values: all of a rule's, and those of a detector's that were set.
     """
 
-    name: str
     scheme: Scheme
     rule: str | None = None
     build_settings: tuple[str, ...] = ()
@@ -45,15 +71,42 @@ class Algorithm:
     step_size: str | None = None
     widely_linear: bool = False
 
+    digest: str = ""
+    source: "UserClass | None" = None
+    graph: "Graph"
+    has_component: bool = False
+    declared: "Mapping[str, Declared]" = MappingProxyType({})
+    parameters: Mapping[str, Any] = MappingProxyType({})
+
+    def __new__(cls, name: str, **facts: Any) -> Self:
+        self = super().__new__(cls, name)
+        vars(self).update(facts)
+        return self
+
+    @property
+    def is_own_rule(self) -> bool:
+        """Whether it is a user's `Rule`."""
+        return self.rule == "own"
+
+    @property
+    def is_own_detector(self) -> bool:
+        """Whether it is a user's `Detector`."""
+        return self.scheme == Scheme.OWN
+
     @property
     def adaptive(self) -> bool:
-        """Whether it trains."""
-        return self.rule is not None
+        """Whether it trains, as every algorithm but the bounds does."""
+        return self.rule is not None or self.is_own_detector
+
+    @property
+    def has_hardware(self) -> bool:
+        """Whether it is meant for the bit-true engines too."""
+        return self.code is not None
 
     @property
     def engines(self) -> tuple[str, ...]:
         """The engines that run it."""
-        return ("float",) if self.code is None else ("float", "fixed", "rtl", "board")
+        return ("float", "fixed", "rtl", "board") if self.has_hardware else ("float",)
 
     @property
     def bound(self) -> str:
@@ -65,79 +118,102 @@ class Algorithm:
         """Whether it adapts, and rotating its output is the same as rotating its input."""
         return self.adaptive and self.scheme == Scheme.DA and not self.widely_linear
 
+    @property
+    def as_option(self) -> str:
+        """What to write after --algorithm for it."""
+        return f"{self.source.path}:{self.source.name}" if self.source else str(self)
+
     def uses(self, setting: str) -> bool:
         """Whether `setting` is one of the rule's own."""
         return setting in self.build_settings + self.run_settings
 
+    def with_parameters(self, values: Mapping[str, Any]) -> Self:
+        """The same algorithm with some parameters changed, each given as a number or as text."""
+        if not values:
+            return self
+        for name in values.keys() - self.declared.keys():
+            raise unknown(f"parameter of {self}:", name, self.declared)
+        checked = {name: self.declared[name].checked(name, given) for name, given in values.items()}
+        changed = copy.copy(self)
+        changed.parameters = {**self.parameters, **checked}
+        return changed
 
-def _widely_linear(name: str, *rule: Any, **rest: Any) -> Algorithm:
-    return replace(Algorithm(name, Scheme.DA, *rule, **rest), widely_linear=True)
+    def check_hardware(self) -> None:
+        """Refuse an algorithm that only floating point can run."""
+        if self.is_own_rule:
+            self.graph.check_buildable(self)
+        elif not self.has_hardware:
+            advice = f"the bit-true engines run {', '.join(HARDWARE_ALGORITHMS)}"
+            if self.is_own_detector:
+                advice = "for hardware, write its update as a scfde.Rule"
+            raise InputError(f"{self} runs on the float engine only; {advice}")
+
+    def __eq__(self, other: object) -> bool:
+        if isinstance(other, Algorithm):
+            return repr(self) == repr(other)
+        return str.__eq__(self, other)
+
+    def __ne__(self, other: object) -> bool:
+        return not self == other
+
+    __hash__ = str.__hash__
+
+    def __repr__(self) -> str:
+        return (
+            f"<{self} {self.digest} {dict(self.parameters)}>" if self.digest else str.__repr__(self)
+        )
 
 
-_MEMORY, _ITERATIONS = ("forgetting", "delta"), ("iterations",)
+# What each update rule takes from the settings.
+_MEMORY = {"build_settings": ("forgetting", "delta")}
+_RLS = {"rule": "rls", **_MEMORY}
+_CG = {"rule": "cg", "run_settings": ("iterations",)}
+_CG_AVERAGED = {**_CG, "rule": "cg_averaged", **_MEMORY}
+_DA_LMS = {"rule": "lms", "run_settings": ("mu_w",), "step_size": "mu_w"}
+_SCE_LMS = {"rule": "lms", "run_settings": ("mu_h",), "step_size": "mu_h"}
+_DA, _SCE = {"scheme": Scheme.DA}, {"scheme": Scheme.SCE}
+_WL = {"scheme": Scheme.DA, "widely_linear": True}
 
-TABLE = {
-    algorithm.name: algorithm
-    for algorithm in (
-        Algorithm("mmse", Scheme.DA),
-        Algorithm("sce-mmse", Scheme.SCE),
-        Algorithm("da-lms", Scheme.DA, "lms", (), ("mu_w",), code=0, step_size="mu_w"),
-        Algorithm("da-rls", Scheme.DA, "rls", _MEMORY, (), code=1),
-        Algorithm("da-cg", Scheme.DA, "cg", (), _ITERATIONS, code=2),
-        Algorithm("da-cg-geared", Scheme.DA, "cg", (), _ITERATIONS, code=3, geared=True),
-        Algorithm("da-cg-averaged", Scheme.DA, "cg_averaged", _MEMORY, _ITERATIONS),
-        Algorithm("sce-lms", Scheme.SCE, "lms", (), ("mu_h",), step_size="mu_h"),
-        Algorithm("sce-rls", Scheme.SCE, "rls", _MEMORY),
-        Algorithm("sce-cg", Scheme.SCE, "cg", (), _ITERATIONS),
-        Algorithm("sce-cg-geared", Scheme.SCE, "cg", (), _ITERATIONS, geared=True),
-        Algorithm("sce-cg-averaged", Scheme.SCE, "cg_averaged", _MEMORY, _ITERATIONS),
-        _widely_linear("wl-mmse"),
-        _widely_linear("wl-lms", "lms", (), ("mu_w",), code=4, step_size="mu_w"),
-        _widely_linear("wl-rls", "rls", _MEMORY),
-        _widely_linear("wl-cg", "cg", (), _ITERATIONS, code=5),
-        _widely_linear("wl-cg-geared", "cg", (), _ITERATIONS, code=6, geared=True),
-    )
-}
-ALGORITHMS = tuple(TABLE)
-ALGORITHM_CODES = {name: row.code for name, row in TABLE.items() if row.code is not None}
+ALGORITHMS = (
+    Algorithm("mmse", **_DA),
+    Algorithm("sce-mmse", **_SCE),
+    Algorithm("da-lms", **_DA, **_DA_LMS, code=0),
+    Algorithm("da-rls", **_DA, **_RLS, code=1),
+    Algorithm("da-cg", **_DA, **_CG, code=2),
+    Algorithm("da-cg-geared", **_DA, **_CG, code=3, geared=True),
+    Algorithm("da-cg-averaged", **_DA, **_CG_AVERAGED),
+    Algorithm("sce-lms", **_SCE, **_SCE_LMS),
+    Algorithm("sce-rls", **_SCE, **_RLS),
+    Algorithm("sce-cg", **_SCE, **_CG),
+    Algorithm("sce-cg-geared", **_SCE, **_CG, geared=True),
+    Algorithm("sce-cg-averaged", **_SCE, **_CG_AVERAGED),
+    Algorithm("wl-mmse", **_WL),
+    Algorithm("wl-lms", **_WL, **_DA_LMS, code=4),
+    Algorithm("wl-rls", **_WL, **_RLS),
+    Algorithm("wl-cg", **_WL, **_CG, code=5),
+    Algorithm("wl-cg-geared", **_WL, **_CG, code=6, geared=True),
+)
+TABLE = {str(algorithm): algorithm for algorithm in ALGORITHMS}
 # Commands list them in this order: the paper's first, and the cheapest rule of a kind last.
 HARDWARE_ALGORITHMS = tuple(
-    sorted(ALGORITHM_CODES, key=lambda name: (TABLE[name].widely_linear, TABLE[name].rule == "lms"))
+    sorted(
+        (algorithm for algorithm in ALGORITHMS if algorithm.has_hardware),
+        key=lambda algorithm: (algorithm.widely_linear, algorithm.rule == "lms"),
+    )
 )
 
 
 def algorithm_named(name: str) -> Algorithm:
-    """The row of the table.
-
-    >>> algorithm_named("da-cg-geared").rule
-    'cg'
-    """
-    if isinstance(name, OwnAlgorithm):
-        return Algorithm(name, Scheme.DA, "own", code=OWN_CODE)
-    if name not in TABLE:
+    """The built-in algorithm of that name, in any letter case. An `Algorithm` stays as it is."""
+    if isinstance(name, Algorithm):
+        return name
+    if name.lower() not in TABLE:
         raise unknown("algorithm", name, TABLE)
-    return TABLE[name]
-
-
-def hardware_algorithm(name: str) -> Algorithm:
-    """The row of an algorithm that the bit-true engines run."""
-    if isinstance(name, OwnAlgorithm):
-        name.check_buildable()
-    elif name not in HARDWARE_ALGORITHMS:
-        raise InputError(
-            f"{algorithm_named(name).name} runs on the float engine only; the bit-true engines run "
-            f"{', '.join(HARDWARE_ALGORITHMS)}"
-        )
-    return algorithm_named(name)
-
-
-def is_hardware(name: object) -> bool:
-    """Whether `name` is a hardware algorithm of ours, or a user's rule."""
-    return isinstance(name, OwnAlgorithm) or name in HARDWARE_ALGORITHMS
+    return TABLE[name.lower()]
 
 
 def implementation(package: str, algorithm: Algorithm) -> Any:
     """The `RULE` that a layer's `package` of rules has for `algorithm`."""
-    if not algorithm.adaptive:
-        raise InputError(f"{algorithm.name} does not adapt, so it has no update rule")
+    if algorithm.rule is None:
+        raise InputError(f"{algorithm} has no update rule")
     return importlib.import_module(f"{package}.{algorithm.rule}").RULE

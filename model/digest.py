@@ -9,7 +9,7 @@ import os
 from functools import cache
 from pathlib import Path
 
-import scfde
+from scfde.version import __version__
 
 LAYERS = ("model", "fixedpoint", "rtl", "flow", "tb", "studies")
 SKIPPED = {"__pycache__", "plots"}  # Nothing that is cached depends on the plots.
@@ -29,11 +29,11 @@ def source_digest(*folders: str) -> str:
     """A digest of every file in these folders of the package, by default in all `LAYERS`."""
     starts = tuple(f"{folder}/" for folder in folders or LAYERS)
     lines = (f"{name} {digest}" for name, digest in _FILES.items() if name.startswith(starts))
-    return hashlib.sha256("\n".join([scfde.__version__, *lines]).encode()).hexdigest()[:32]
+    return hashlib.sha256("\n".join([__version__, *lines]).encode()).hexdigest()[:32]
 
 
 def _files() -> dict[str, str]:
-    root, digests = Path(scfde.__file__).parent, {}
+    root, digests = Path(__file__).parents[1], {}
     for folder, inner, names in (entry for layer in LAYERS for entry in os.walk(root / layer)):
         inner[:] = set(inner) - SKIPPED
         for path in (Path(folder, name) for name in names if not name.startswith(".")):

@@ -1,52 +1,68 @@
-"""Declaring a setting with its meaning and limits, and checking a value against them."""
+"""Declaring a setting: its meaning, its scope and its limits, and checking a value against them."""
 
 import math
 import os
 from collections.abc import Iterable, Mapping
 from dataclasses import Field, field
+from enum import Enum, auto
 from numbers import Integral, Real
 from types import NoneType, UnionType
-from typing import Any, TypeVar, get_args, get_origin
+from typing import Any, get_args, get_origin
 
 from scfde.model.errors import InputError, unknown
-
-T = TypeVar("T")
 
 _KINDS = {bool: "true or false", int: "a whole number", float: "a number", str: "text"}
 _BOOLEANS = {"true": True, "yes": True, "on": True, "1": True}
 _BOOLEANS |= {"false": False, "no": False, "off": False, "0": False}
 
 
-def setting(default: T, doc: str, **limits: object) -> T:
-    """A dataclass field. The limits are `least`, `above`, `most` and `choices`."""
-    return field(default=default, metadata={"doc": doc, **limits})
+class Scope(Enum):
+    """The part of the system that a setting describes. A command without that part ignores it."""
+
+    SIZE = auto()
+    SIGNAL = auto()
+    USERS = auto()
+    CHANNEL = auto()
+    CHANNEL_FILE = auto()
+    IMPAIRMENT = auto()
+    DETECTOR = auto()
+    RULE = auto()
+    ADAPTATION = auto()
+    ESTIMATOR = auto()
+    WIDTH = auto()
+    WRAPPER = auto()
 
 
-def checked(spec: Field[Any], value: object) -> Any:
+def setting(default: Any, scope: Scope, doc: str, **more: object) -> Any:
+    """A dataclass field, whose annotation says how its text is parsed.
+
+    Args:
+        doc: its meaning, for --help and the manual.
+        more: any of these.
+            `least`, `above`, `most` and `choices` are its limits.
+            `label` names it in figures, with any unit in brackets, if its own name will not do.
+            `idle` is a test of the settings and a reason: when it holds, this one has no effect.
+    """
+    return field(default=default, metadata={"scope": scope, "doc": doc, **more})
+
+
+def checked(spec: Field[Any], value: Any) -> Any:
     """`value` as the field's own type, or an `InputError` that says what the field takes.
 
-    A list may be given as text, which means what it means on a command line.
+    Text means what it means on a command line. A list has commas or spaces between its items.
     """
     kind, is_list, optional = _type_of(spec)
+    if isinstance(value, str):
+        if optional and value.strip().lower() in ("none", "off", ""):
+            return None
+        if is_list:
+            value = [word.strip("'\"") for word in value.strip("[]() ").replace(",", " ").split()]
     if value is None and optional:
         return None
     if not is_list:
         return _checked_item(spec, kind, value)
-    if isinstance(value, str):
-        return parsed(spec, value)
     items = value if isinstance(value, Iterable) else [value]
     return tuple(_checked_item(spec, kind, item) for item in items)
-
-
-def parsed(spec: Field[Any], text: str) -> Any:
-    """The checked value written in `text`. A list has commas or spaces between its items."""
-    kind, is_list, optional = _type_of(spec)
-    if optional and text.strip().lower() in ("none", "off", ""):
-        return None
-    if is_list:
-        words = text.strip("[]() ").replace(",", " ").split()
-        return checked(spec, [_parsed_item(kind, word.strip("'\"")) for word in words])
-    return checked(spec, _parsed_item(kind, text))
 
 
 def allowed(limits: Mapping[str, Any]) -> str:
@@ -81,6 +97,8 @@ def _checked_item(spec: Field[Any], kind: type, value: Any) -> Any:
     limits = spec.metadata
     if isinstance(value, os.PathLike):
         value = os.fspath(value)
+    if isinstance(value, str):
+        value = _parsed_item(kind, value)
     if not _is_a(kind, value):
         raise InputError(f"{spec.name} must be {_KINDS[kind]}, not {value!r}")
     if "choices" in limits:

@@ -3,12 +3,12 @@
 from collections.abc import Mapping
 from dataclasses import Field, dataclass, fields
 from pathlib import PurePath
-from typing import Any, Self, cast
+from typing import TYPE_CHECKING, Any, Self
 
-from scfde.model.algorithms import ALGORITHMS, CORE_SETTINGS, algorithm_named
+from scfde.model.algorithms import ALGORITHMS, CORE_SETTINGS, TABLE, Algorithm, algorithm_named
 from scfde.model.errors import InputError, unknown
-from scfde.model.fields import checked, parsed, setting
-from scfde.model.own.algorithm import OwnAlgorithm, own_algorithm
+from scfde.model.fields import Scope, checked, setting
+from scfde.model.own.algorithm import algorithm_of
 
 __all__ = ["ALGORITHMS", "CHANNELS", "SIDE_INFO", "Settings", "default_training"]
 
@@ -20,8 +20,6 @@ CHANNEL_UNITS = (
     *("s", "ms", "us", "ns", "ps", "taps", "db", "power", "amplitude"),
     *("deg", "rad", "hz", "khz", "mhz", "ghz"),
 )
-# The settings that settle what a channel file leaves in doubt.
-FILE_SETTINGS = ("channel_variable", "channel_columns", "channel_units", "channel_axis")
 MAX_BLOCK_SIZE, MAX_BLOCK_CHIPS = 1024, 16384
 # The updates of a default training, for a stream and for a packet.
 STREAM_UPDATES, PACKET_UPDATES = 500, 100
@@ -30,89 +28,287 @@ RULE_DIGEST = "rule_digest"
 SETTINGS_FORMAT = 2  # the version of settings files
 
 
+class _AlgorithmField:
+    """Tells type checkers that the setting takes what `algorithm_of` does, and holds its result."""
+
+    if TYPE_CHECKING:
+
+        def __get__(self, instance: object, owner: type) -> Algorithm: ...
+
+        def __set__(self, instance: object, value: object) -> None: ...
+
+
 @dataclass(frozen=True, kw_only=True)
 class Settings:
     """One link and one detector. Vary it with `dataclasses.replace`.
 
-    Impossible values raise `InputError`. Each field's meaning is in its `metadata["doc"]`.
-    `algorithm` may also be a `Rule` of your own: its class, an instance, or "FILE.py:Class".
+    Impossible values raise `InputError`. A value may be given as text, as on a command line.
+    `algorithm` may also be your own: a `Rule` or its class, a `Detector` class, or "FILE.py:Class".
     """
 
-    algorithm: str = setting("da-rls", "the detector", choices=ALGORITHMS)
-    block_size: int = setting(32, "N, symbols per block", least=1, most=MAX_BLOCK_SIZE)
-    spreading: int = setting(8, "Nc, chips per symbol: a power of two", least=1, most=64)
-    prefix: int = setting(35, "the cyclic prefix's length, chips", least=0, most=MAX_BLOCK_CHIPS)
+    algorithm: _AlgorithmField = setting(
+        TABLE["da-rls"], Scope.DETECTOR, "the detector", choices=ALGORITHMS
+    )
+    block_size: int = setting(
+        32,
+        Scope.SIZE,
+        "N, symbols per block",
+        least=1,
+        most=MAX_BLOCK_SIZE,
+        label="block size (symbols)",
+    )
+    spreading: int = setting(
+        8,
+        Scope.SIZE,
+        "Nc, chips per symbol: a power of two",
+        least=1,
+        most=64,
+        label="spreading (chips per symbol)",
+    )
+    prefix: int = setting(
+        35,
+        Scope.SIZE,
+        "the cyclic prefix's length, chips",
+        least=0,
+        most=MAX_BLOCK_CHIPS,
+        label="cyclic prefix (chips)",
+    )
     taps: int = setting(
-        34, "L, chip taps in the channel and SCE's estimate", least=1, most=MAX_BLOCK_CHIPS
+        34,
+        Scope.SIZE,
+        "L, chip taps in the channel and SCE's estimate",
+        least=1,
+        most=MAX_BLOCK_CHIPS,
+        label="channel length (chips)",
     )
     codes: tuple[int, ...] | None = setting(
-        None, "Hadamard rows, the wanted user's first; unset means 0, 1, 2, …", least=0, most=63
+        None,
+        Scope.SIGNAL,
+        "Hadamard rows, the wanted user's first; unset means 0, 1, 2, …",
+        least=0,
+        most=63,
     )
-    users: int = setting(3, "K, the number of users at the start of a run", least=1, most=64)
-    snr_db: float = setting(10.0, "Eb/N0 of the wanted user, dB", least=-100, most=200)
+    users: int = setting(
+        3,
+        Scope.USERS,
+        "K, the number of users at the start of a run",
+        least=1,
+        most=64,
+        label="number of users",
+    )
+    snr_db: float = setting(
+        10.0, Scope.USERS, "Eb/N0 of the wanted user, dB", least=-100, most=200, label="Eb/N0 (dB)"
+    )
 
     channel: str = setting(
-        PAPER_CHANNEL, "cm1 to cm9, cm2-paper, awgn, or a file of impulse responses"
+        PAPER_CHANNEL, Scope.CHANNEL, "cm1 to cm9, cm2-paper, awgn, or a file of impulse responses"
     )
-    channel_rate: float = setting(8e9, "the tap rate of a channel file, Hz", least=1e6, most=1e13)
+    channel_rate: float = setting(
+        8e9,
+        Scope.CHANNEL_FILE,
+        "the tap rate of a channel file, Hz",
+        least=1e6,
+        most=1e13,
+        label="channel's tap rate (Hz)",
+    )
     channel_cut: int | None = setting(
-        None, "cut the channel after so many 8 GHz taps; 0 keeps all of it", least=0, most=100_000
+        None,
+        Scope.CHANNEL,
+        "cut the channel after so many 8 GHz taps; 0 keeps all of it",
+        least=0,
+        most=100_000,
+        label="channel cut (taps at 8 GHz)",
     )
-    chip_ns: float = setting(0.375, "the duration of a chip, ns", least=0.05, most=1000)
-    rolloff: float = setting(0.5, "the roll-off of the root-raised-cosine pulse", least=0, most=1)
+    chip_ns: float = setting(
+        0.375,
+        Scope.SIGNAL,
+        "the duration of a chip, ns",
+        least=0.05,
+        most=1000,
+        label="chip duration (ns)",
+    )
+    rolloff: float = setting(
+        0.5,
+        Scope.SIGNAL,
+        "the roll-off of the root-raised-cosine pulse",
+        least=0,
+        most=1,
+        label="roll-off",
+    )
     oversampling: int = setting(
-        1, "samples per chip; 2 or more simulate the waveform", least=1, most=16
+        1,
+        Scope.IMPAIRMENT,
+        "samples per chip; 2 or more simulate the waveform",
+        least=1,
+        most=16,
+        label="oversampling (samples per chip)",
     )
 
-    iterations: int = setting(8, "c, the CG iterations per update", least=1, most=1000)
-    update_interval: int = setting(1, "D: one block in D adapts", least=1, most=10**12)
-    train_interval: int | None = setting(
-        1, "T, the update interval while training; 0 means D", least=0, most=10**12
+    iterations: int = setting(
+        8, Scope.RULE, "c, the CG iterations per update", least=1, most=1000, label="CG iterations"
     )
-    track: bool = setting(False, "adapt from decisions after the pilots")
-    carrier_loop: bool = setting(False, "follow the carrier's phase and frequency (DA only)")
-    forgetting: float = setting(1 - 2**-9, "λ, the forgetting factor", above=0, most=1)
-    delta: float = setting(0.25, "δ, where R(0) = δ·I", least=1e-12, most=1e6)
-    mu_w: float = setting(0.01, "the step size of DA-LMS and WL-LMS", above=0, most=2)
-    mu_h: float = setting(5e-4, "the step size of SCE-LMS", above=0, most=2)
-    side_info: str = setting("known", "where SCE gets σ² and K", choices=SIDE_INFO)
-    max_users: int = setting(7, "the cap on the paper's estimate of K", least=1, most=64)
+    update_interval: int = setting(
+        1,
+        Scope.ADAPTATION,
+        "D: one block in D adapts",
+        least=1,
+        most=10**12,
+        label="update interval (blocks)",
+    )
+    train_interval: int | None = setting(
+        1,
+        Scope.ADAPTATION,
+        "T, the update interval while training; 0 means D",
+        least=0,
+        most=10**12,
+        label="update interval in training (blocks)",
+    )
+    track: bool = setting(
+        False,
+        Scope.ADAPTATION,
+        "adapt from decisions after the pilots, instead of freezing",
+        label="tracking",
+    )
+    carrier_loop: bool = setting(
+        False, Scope.DETECTOR, "follow the carrier's phase and frequency (DA only)"
+    )
+    forgetting: float = setting(
+        1 - 2**-9,
+        Scope.RULE,
+        "λ, the forgetting factor",
+        above=0,
+        most=1,
+        label="forgetting factor",
+    )
+    delta: float = setting(
+        0.25, Scope.RULE, "δ, where R(0) = δ·I", least=1e-12, most=1e6, label="regularisation δ"
+    )
+    mu_w: float = setting(
+        0.01,
+        Scope.RULE,
+        "the step size of DA-LMS and WL-LMS",
+        above=0,
+        most=2,
+        label="DA-LMS step size",
+    )
+    mu_h: float = setting(
+        5e-4, Scope.RULE, "the step size of SCE-LMS", above=0, most=2, label="SCE-LMS step size"
+    )
+    side_info: str = setting(
+        "known",
+        Scope.ESTIMATOR,
+        "where SCE gets σ² and K",
+        choices=SIDE_INFO,
+        label="side information",
+    )
+    max_users: int = setting(
+        7,
+        Scope.ESTIMATOR,
+        "the cap on the paper's estimate of K",
+        least=1,
+        most=64,
+        label="cap on the estimated users",
+        idle=(lambda s: s.side_info == "known", "side_info is known"),
+    )
 
     other_users_db: tuple[float, ...] = setting(
-        (), "the other users' relative powers, dB; the last repeats", least=-100, most=100
+        (),
+        Scope.USERS,
+        "the other users' relative powers, dB; the last repeats",
+        least=-100,
+        most=100,
+        label="other users' power (dB)",
+        idle=(lambda s: len(s.active_codes) == 1, "there is only one user"),
     )
-    joining_users: int = setting(0, "further users, who start at join_block", least=0, most=63)
-    join_block: int = setting(250, "the first block of the joining users", least=0, most=10**12)
-    timing_offset: float = setting(0.0, "how late the receiver samples, chips", least=-64, most=64)
-    carrier_offset_hz: float = setting(0.0, "the carrier's offset, Hz", least=-1e9, most=1e9)
-    doppler_hz: float = setting(0.0, "the largest Doppler shift of a path, Hz", least=0, most=1e7)
+    joining_users: int = setting(
+        0, Scope.USERS, "further users, who start at join_block", least=0, most=63
+    )
+    join_block: int = setting(
+        250,
+        Scope.USERS,
+        "the first block of the joining users",
+        least=0,
+        most=10**12,
+        label="joining at block",
+        idle=(lambda s: not s.joining_users, "joining_users is 0"),
+    )
+    timing_offset: float = setting(
+        0.0,
+        Scope.IMPAIRMENT,
+        "how late the receiver samples, chips",
+        least=-64,
+        most=64,
+        label="timing offset (chips)",
+    )
+    carrier_offset_hz: float = setting(
+        0.0,
+        Scope.IMPAIRMENT,
+        "the carrier's offset, Hz",
+        least=-1e9,
+        most=1e9,
+        label="carrier offset (Hz)",
+    )
+    doppler_hz: float = setting(
+        0.0,
+        Scope.IMPAIRMENT,
+        "the largest Doppler shift of a path, Hz",
+        least=0,
+        most=1e7,
+        label="Doppler shift (Hz)",
+    )
     interferer_db: float | None = setting(
-        None, "a tone's relative power, dB; unset means no tone", least=-100, most=100
+        None,
+        Scope.IMPAIRMENT,
+        "a tone's relative power, dB; unset means no tone",
+        least=-100,
+        most=100,
+        label="interferer's power (dB)",
     )
     interferer_hz: float = setting(
-        1e8, "the tone's offset from the carrier, Hz", least=-1e10, most=1e10
+        1e8,
+        Scope.IMPAIRMENT,
+        "the tone's offset from the carrier, Hz",
+        least=-1e10,
+        most=1e10,
+        label="interferer's offset (Hz)",
+        idle=(lambda s: s.interferer_db is None, "interferer_db is not set"),
     )
 
     symbols_per_clock: int = setting(
-        1, "the width of the core's data path, 1 or 4; it changes no result", least=1, most=4
+        1,
+        Scope.WIDTH,
+        "the width of the core's data path, 1 or 4; it changes no result",
+        least=1,
+        most=4,
     )
     buffer_blocks: int = setting(
-        cast(int, None),  # It gets its value with the other settings, in `__post_init__`.
+        None,
+        Scope.WRAPPER,
         "the blocks in the exported core's input buffer; unset means 256 with packets, else 0",
         least=0,
         most=4096,
     )
-    packets: bool = setting(False, "give the exported core packet marks, a pilot RAM and an irq")
+    packets: bool = setting(
+        False, Scope.WRAPPER, "give the exported core packet marks, a pilot RAM and an irq"
+    )
 
-    channel_variable: str | None = setting(None, "the array of a channel file that holds the gains")
+    channel_variable: str | None = setting(
+        None, Scope.CHANNEL_FILE, "the array, column or S-parameter with a file's gains"
+    )
     channel_columns: tuple[str, ...] | None = setting(
-        None, "names for a channel file's columns, in order or as OLD=NEW"
+        None, Scope.CHANNEL_FILE, "names for a file's columns, as delay_ns,re,im or as OLD=NEW"
     )
     channel_units: tuple[str, ...] | None = setting(
-        None, "the units of a channel file's numbers", choices=CHANNEL_UNITS
+        None,
+        Scope.CHANNEL_FILE,
+        "the units of a file's numbers, such as ns,db,deg",
+        choices=CHANNEL_UNITS,
     )
     channel_axis: str | None = setting(
-        None, "whether a channel file's responses are rows or columns", choices=("rows", "columns")
+        None,
+        Scope.CHANNEL_FILE,
+        "whether a channel file's responses are rows or columns",
+        choices=("rows", "columns"),
     )
 
     def __post_init__(self) -> None:
@@ -124,9 +320,14 @@ class Settings:
             object.__setattr__(self, "channel", self.channel.lower())
         if self.channel == PAPER_CHANNEL and self.channel_cut is not None:
             object.__setattr__(self, "channel", PAPER_MODEL)  # The cut is the user's own.
+        for name in self.parameters.keys() & self.__dataclass_fields__:
+            where = self.algorithm.declared[name].where
+            raise InputError(
+                f"{where}: {name} is a setting of scfde; give the parameter another name"
+            )
         self._check_sizes()
         self._check_codes()
-        if self.carrier_loop and not algorithm_named(self.algorithm).takes_carrier_loop:
+        if self.carrier_loop and not self.algorithm.takes_carrier_loop:
             raise InputError(
                 f"the carrier loop works with the da- detectors, not with {self.algorithm}; "
                 "run that one without --carrier-loop"
@@ -180,9 +381,9 @@ class Settings:
         return tuple(range(count)) if self.codes is None else self.codes[:count]
 
     @property
-    def parameters(self) -> dict[str, float]:
-        """The parameters of a user's rule; none for a built-in algorithm."""
-        return dict(self.algorithm.parameters) if isinstance(self.algorithm, OwnAlgorithm) else {}
+    def parameters(self) -> dict[str, Any]:
+        """The parameters of a user's algorithm; none for a built-in one."""
+        return dict(self.algorithm.parameters)
 
     def users_at(self, block: int) -> int:
         """How many users send in that block."""
@@ -200,10 +401,12 @@ class Settings:
         On a whole channel, `taps` also grows with the prefix. The parameters of a user's rule may
         be among the names.
         """
-        if own := own_algorithm(values.get("algorithm")):
-            rest = {n: v for n, v in values.items() if (n, v) != (RULE_DIGEST, own.digest)}
-            parameters = {name: rest.pop(name) for name in own.parameters if name in rest}
-            values = rest | {"algorithm": own.with_parameters(parameters)}
+        if "algorithm" in values:
+            algorithm = algorithm_of(values["algorithm"])
+            rest = {n: v for n, v in values.items() if n != RULE_DIGEST or v != algorithm.digest}
+            own = [n for n in algorithm.declared if n in rest and n not in cls.__dataclass_fields__]
+            algorithm = algorithm.with_parameters({name: rest.pop(name) for name in own})
+            values = rest | {"algorithm": algorithm}
         specs = [cls._field(name) for name in values]
         given = {
             s.name: _checked(s, value) for s, value in zip(specs, values.values(), strict=True)
@@ -222,7 +425,8 @@ class Settings:
     @classmethod
     def parse(cls, name: str, text: str) -> Any:
         """The value of the setting `name` from `text`, as typed on a command line."""
-        return parsed(cls._field(name), text)
+        spec = cls._field(name)
+        return algorithm_named(text) if spec.name == "algorithm" else checked(spec, text)
 
     @classmethod
     def _field(cls, name: str) -> Field[Any]:
@@ -255,8 +459,17 @@ class Settings:
             raise InputError(f"{count} users but only {len(rows)} codes; lower users or {advice}")
 
 
+def settings_in(*scopes: Scope) -> tuple[str, ...]:
+    """The names of the settings with these scopes.
+
+    >>> settings_in(Scope.WRAPPER)
+    ('buffer_blocks', 'packets')
+    """
+    return tuple(spec.name for spec in fields(Settings) if spec.metadata["scope"] in scopes)
+
+
 def _checked(spec: Field[Any], value: object) -> Any:
-    return (spec.name == "algorithm" and own_algorithm(value)) or checked(spec, value)
+    return algorithm_of(value) if spec.name == "algorithm" else checked(spec, value)
 
 
 def default_training(settings: Settings) -> int:
@@ -271,9 +484,9 @@ def default_training(settings: Settings) -> int:
 
 def built_in_settings(settings: Settings) -> dict[str, Any]:
     """The settings that a core is built for, and that no register changes."""
-    names = CORE_SETTINGS + algorithm_named(settings.algorithm).build_settings
+    names = CORE_SETTINGS + settings.algorithm.build_settings
     optional = options_in_use(settings, "symbols_per_clock", "carrier_loop")
-    if isinstance(settings.algorithm, OwnAlgorithm):
+    if settings.algorithm.is_own_rule:
         optional |= settings.parameters | {RULE_DIGEST: settings.algorithm.digest}
     return {name: getattr(settings, name) for name in names} | optional
 

@@ -8,7 +8,6 @@ from datetime import timedelta
 from time import monotonic
 from typing import Any
 
-from scfde.scripts.tables import numeric_columns
 from scfde.studies.io.documents import to_json
 from scfde.studies.pool import Progress
 
@@ -42,6 +41,15 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]], title: 
             c.rjust(w) if r else c.ljust(w) for c, w, r in zip(row, widths, right, strict=True)
         )
         print(f"| {' | '.join(cells)} |")
+
+
+def numeric_columns(header: Sequence[str], rows: Sequence[Sequence[str]]) -> list[bool]:
+    """For each column, whether its cells are numbers or blank."""
+
+    def is_number(cell: str) -> bool:
+        return cell in ("", "-", "–", "no errors") or cell.lstrip("<>≤≥+-−. ")[:1].isdigit()
+
+    return [all(is_number(row[column]) for row in rows) for column in range(len(header))]
 
 
 @contextmanager

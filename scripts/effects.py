@@ -1,82 +1,84 @@
 """Which of the settings that a user gave cannot affect a command, and why."""
 
 from collections.abc import Collection, Sequence
+from dataclasses import fields
 
-from scfde.model.algorithms import Algorithm, Scheme, algorithm_named
-from scfde.model.own.algorithm import names_file
-from scfde.model.settings import CHANNELS, FILE_SETTINGS, Settings
+from scfde.model.algorithms import Algorithm, Scheme
+from scfde.model.fields import Scope
+from scfde.model.settings import CHANNELS, Settings, settings_in
 
-RULE = ("iterations", "forgetting", "delta", "mu_w", "mu_h")
-ADAPTATION = ("update_interval", "train_interval", "track")
-ESTIMATORS = ("side_info", "max_users")
-DETECTOR = ("algorithm", *RULE, *ADAPTATION, *ESTIMATORS, "carrier_loop")
-CHANNEL = ("channel", "channel_rate", "channel_cut", *FILE_SETTINGS)
-USERS = ("snr_db", "users", "other_users_db", "joining_users", "join_block")
-IMPAIRMENTS = (
-    *("oversampling", "timing_offset", "carrier_offset_hz", "doppler_hz"),
-    *("interferer_db", "interferer_hz"),
-)
-LINK = (*CHANNEL, *USERS, *IMPAIRMENTS, "codes", "chip_ns", "rolloff")
-WIDTH = "symbols_per_clock"
-WRAPPER = ("buffer_blocks", "packets")
+CHANNEL = Scope.CHANNEL, Scope.CHANNEL_FILE
+TRAINING = Scope.RULE, Scope.ADAPTATION, Scope.ESTIMATOR
+LINK = *CHANNEL, Scope.USERS, Scope.IMPAIRMENT, Scope.SIGNAL
 WITH_WRAPPER = ("ber", "export", "synth", "verify axi", "verify lint", "verify netlist")
 
-_NO_RTL = {WIDTH: "this command builds no RTL"}
-_NO_DETECTOR = dict.fromkeys((*DETECTOR, WIDTH), "this command runs no detector")
-_RUN_TIME = dict.fromkeys(
-    (*LINK, *ADAPTATION, "iterations", "mu_w"), "the host sets it at run time"
+
+def _because(reason: str, *scopes: Scope, also: Sequence[str] = ()) -> dict[str, str]:
+    return dict.fromkeys((*settings_in(*scopes), *also), reason)
+
+
+_NO_RTL = _because("this command builds no RTL", Scope.WIDTH)
+_NO_DETECTOR = _because("this command runs no detector", Scope.DETECTOR, *TRAINING, Scope.WIDTH)
+_RUN_TIME = _because(
+    "the host sets it at run time", *LINK, Scope.ADAPTATION, also=("iterations", "mu_w")
 )
 # For each command, what it never reads.
 IGNORED = {
     "channel": _NO_DETECTOR
-    | dict.fromkeys((*USERS, *IMPAIRMENTS, "codes"), "this command sends no signal"),
+    | _because("this command sends no signal", Scope.USERS, Scope.IMPAIRMENT, also=["codes"]),
     "transmit": _NO_DETECTOR | {"oversampling": "--samples-per-chip sets the rate"},
-    "detect": dict.fromkeys((*CHANNEL, *IMPAIRMENTS), "it describes a simulated link")
-    | {"seed": "nothing here is random"},
+    "detect": _because("it describes a simulated link", *CHANNEL, Scope.IMPAIRMENT),
     "paper": _NO_RTL | {"track": "the paper's detectors freeze after their training"},
-    "view": {WIDTH: "it changes no word"},
+    "view": _because("it changes no word", Scope.WIDTH),
     "ranges": _NO_RTL,
     "sensitivity": _NO_RTL,
     "soak": _NO_RTL | {"track": "the soak both trains and tracks"},
     "board build": _RUN_TIME,
     "board verilog": _RUN_TIME,
     "board serve": _RUN_TIME,
-    "verify lint": dict.fromkeys(LINK, "this command sends no signal"),
+    "verify lint": _because("this command sends no signal", *LINK),
 }
 
 
 def without_effect(
-    command: str, points: Sequence[Settings], algorithms: Collection[str]
+    command: str, points: Sequence[Settings], algorithms: Collection[Algorithm]
 ) -> dict[str, str]:
     """The reason for each setting that changes nothing when `command` runs these points."""
     reasons: dict[str, str] = {}
     if command not in WITH_WRAPPER:
-        reasons |= dict.fromkeys(WRAPPER, "it belongs to the AXI wrapper, which is not built here")
+        reasons |= _because("it belongs to the AXI wrapper, which is not built here", Scope.WRAPPER)
     if all(point.channel in CHANNELS for point in points):
-        reasons |= dict.fromkeys(("channel_rate", *FILE_SETTINGS), "the channel is not a file")
-    if all(point.interferer_db is None for point in points):
-        reasons["interferer_hz"] = "interferer_db is not set"
-    if not any(point.joining_users for point in points):
-        reasons["join_block"] = "joining_users is 0"
-    if all(len(point.active_codes) == 1 for point in points):
-        reasons["other_users_db"] = "there is only one user"
-    if all(point.side_info == "known" for point in points):
-        reasons["max_users"] = "side_info is known"
+        reasons |= _because("the channel is not a file", Scope.CHANNEL_FILE)
+    for spec in (spec for spec in fields(Settings) if "idle" in spec.metadata):
+        is_idle, reason = spec.metadata["idle"]
+        if all(map(is_idle, points)):
+            reasons[spec.name] = reason
     # A user's own detector may read any setting.
-    if not any(map(names_file, algorithms)):
-        for name in (*RULE, *ADAPTATION, *ESTIMATORS):
-            if not any(_reads(algorithm_named(algorithm), name) for algorithm in algorithms):
+    if not any(algorithm.is_own_detector for algorithm in algorithms):
+        if command in ("ber", "hil", "view", "detect") and not any(map(_adapts_on_data, points)):
+            reasons["update_interval"] = (
+                "only pilots adapt here, at --train-interval; add --track, or --train-interval 0"
+            )
+        for name in settings_in(*TRAINING):
+            if not any(_reads(algorithm, name) for algorithm in algorithms):
                 reasons[name] = f"it is no setting of {' or '.join(algorithms)}"
         known = any(point.side_info == "known" for point in points)
         if command == "detect" and ("side_info" in reasons or not known):
-            reasons |= dict.fromkeys(USERS, "only SCE with --side-info known is told it")
+            reasons |= _because("only SCE with --side-info known is told it", Scope.USERS)
     if command == "detect" and any(point.track for point in points):
         reasons.pop("forgetting", None)  # The synchroniser tracks with it too.
     return reasons | IGNORED.get(command, {})
 
 
+def _adapts_on_data(settings: Settings) -> bool:
+    """Whether the update interval counts. It also stands in for a training interval of 0."""
+    return settings.track or settings.carrier_loop or not settings.train_interval
+
+
 def _reads(algorithm: Algorithm, name: str) -> bool:
-    if name in ADAPTATION:
+    if name in settings_in(Scope.ADAPTATION):
         return algorithm.adaptive
     estimates = algorithm.adaptive and algorithm.scheme == Scheme.SCE
-    return algorithm.uses(name) or (estimates and name in (*ESTIMATORS, "forgetting"))
+    return algorithm.uses(name) or (
+        estimates and name in (*settings_in(Scope.ESTIMATOR), "forgetting")
+    )

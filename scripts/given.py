@@ -10,14 +10,13 @@ from typing import Any
 from scfde.fixedpoint.formats import Formats
 from scfde.fixedpoint.limits import checked_formats
 from scfde.fixedpoint.signals import signals_of
-from scfde.model.algorithms import is_hardware
+from scfde.model.algorithms import Algorithm
 from scfde.model.errors import InputError, ScfdeWarning
-from scfde.model.own.algorithm import OwnAlgorithm, names_file
+from scfde.model.own.algorithm import algorithm_of
 from scfde.model.settings import Settings, default_training
-from scfde.scripts.effects import IGNORED, WIDTH, without_effect
+from scfde.scripts.effects import IGNORED, without_effect
 from scfde.studies.engines import Engine
-from scfde.studies.engines.plugins import AS_A_RULE, Plugin, axes_of, check_choice, resolved
-from scfde.studies.io.config import FIELDS, combinations, is_list_setting
+from scfde.studies.io.config import FIELDS, axes_of, check_names, combinations, is_list_setting
 from scfde.studies.pool import Pool
 
 
@@ -48,29 +47,25 @@ class Given:
         """The values of each setting: the user's, else the command's `defaults`.
 
         A default that is a list is several values. Formats files set the default algorithms.
-        A user's rule is given as its `OwnAlgorithm`, and a user's detector as it was spelled.
         """
         axes = {name: v if isinstance(v, list) else [v] for name, v in defaults.items()}
-        if self.loaded_formats:
-            axes["algorithm"] = list(dict.fromkeys(f.algorithm for f in self.loaded_formats))
-        check_choice(list(self._algorithms.values()), self.values)
-        given = ((text, self._algorithms[text]) for text in self.values.get("algorithm", []))
-        named = [text if isinstance(each, Plugin) else each for text, each in given]
-        return axes | self.values | ({"algorithm": named} if named else {})
+        return axes | self.values | {"algorithm": self.algorithms(axes.get("algorithm", []))}
 
-    def axes_of(self, algorithm: str, /, **defaults: Any) -> dict[str, list[Any]]:
-        """`axes` for one of the algorithms, and so without the parameters of the others."""
-        return axes_of(algorithm, self.axes(**defaults)) | {"algorithm": [algorithm]}
+    def axes_of(self, algorithm: str) -> dict[str, list[Any]]:
+        """The values that were given for one of the algorithms."""
+        return axes_of(algorithm_of(algorithm), self.values)
 
-    @property
-    def plugins(self) -> dict[str, Plugin]:
-        """The user's detectors, by how they were spelled."""
-        return {text: each for text, each in self._algorithms.items() if isinstance(each, Plugin)}
+    def algorithms(self, defaults: Sequence[str] = ()) -> list[Algorithm]:
+        """The algorithms that were named, or those of the formats files, or the `defaults`."""
+        check_names(self._named_algorithms, self.values)
+        stored = [formats.algorithm for formats in self.loaded_formats]
+        chosen = self._named_algorithms or stored or defaults or [Settings.algorithm]
+        return list(dict.fromkeys(map(algorithm_of, chosen)))
 
     def sweep(self, **defaults: Any) -> list[Settings]:
         """The settings of every combination of `axes`."""
-        algorithms = self.axes(**defaults).get("algorithm", [Settings.algorithm])
-        points = [p for name in algorithms for p in combinations(self.axes_of(name, **defaults))]
+        axes = self.axes(**defaults)
+        points = [p for each in axes["algorithm"] for p in combinations(axes_of(each, axes))]
         self.review(points)
         return points
 
@@ -89,16 +84,15 @@ class Given:
 
     def review(self, points: Sequence[Settings]) -> None:
         """Object to whatever was given and would be dropped in running these points."""
-        own = self.axes().get("algorithm", [])
-        algorithms = list(dict.fromkeys(own or [point.algorithm for point in points]))
+        algorithms = self._named_algorithms or list(dict.fromkeys(p.algorithm for p in points))
         reasons = without_effect(self.command, points, algorithms)
         if "other_users_db" not in reasons:
             self._check_powers(points)
         for name, reason in reasons.items():
             self.ignore(reason, name)
         if "formats" in self.typed:
-            hardware = (name for name in algorithms if is_hardware(name))
-            used = {path for name in hardware for path in self._files_for(name)}
+            hardware = (algorithm for algorithm in algorithms if algorithm.has_hardware)
+            used = {path for algorithm in hardware for path in self._files_for(algorithm)}
             for path in self.formats:
                 if used and path not in used:
                     _warn(f"--formats {path} has no effect: it is for another algorithm")
@@ -111,7 +105,7 @@ class Given:
         # A study's intervals depend on the width, or are compared with those that do.
         timed = "core_intervals" in self.typed or (self.command == "ber" and "fixed" in engines)
         if not (engines & {"rtl", "board"} or timed):
-            self.ignore("only the engines rtl and board have a width", WIDTH)
+            self.ignore("only the engines rtl and board have a width", "symbols_per_clock")
         if "board" not in engines:
             self.ignore("no board is used without --engine board", "port", "virtual")
         if engines == {"board"} and self.workers != 1:
@@ -126,12 +120,12 @@ class Given:
     @cached_property
     def loaded_formats(self) -> tuple[Formats, ...]:
         """The contents of the --formats files."""
-        rules = [each for each in self._algorithms.values() if isinstance(each, OwnAlgorithm)]
+        rules = [algorithm for algorithm in self._named_algorithms if algorithm.is_own_rule]
         return tuple(Formats.load(path, *rules) for path in self.formats)
 
-    def formats_of(self, algorithm: str) -> Formats:
+    def formats_of(self, algorithm: Algorithm) -> Formats:
         """The --formats file that fits `algorithm`, or else its default formats."""
-        self.refuse_plugin()
+        algorithm.check_hardware()
         (name, formats), *others = self._each_formats(algorithm).items()
         if others:
             raise InputError(
@@ -140,11 +134,6 @@ class Given:
             )
         formats = (formats or self._first_formats(algorithm)).for_algorithm(algorithm)
         return formats.with_carrier_loop(any(self.values.get("carrier_loop", [])))
-
-    def refuse_plugin(self) -> None:
-        """For a command that needs hardware, refuse a detector of the user's own."""
-        for own in self.plugins:
-            raise InputError(f"{own} runs on the float engine only; {AS_A_RULE}")
 
     def hardware(self) -> tuple[Settings, Formats]:
         """The settings and formats of a core, `at_full_rate`."""
@@ -177,21 +166,17 @@ class Given:
         return words
 
     def engine(self, name: str, settings: Settings) -> Engine:
-        """The engine called `name`, with the formats, the board and any detector file given."""
-        if plugin := next(iter(self.plugins.values()), None):
-            own = (each for each in plugin.parameters if each in self)
-            plugin = plugin.with_parameters({each: self.values[each][0] for each in own})
+        """The engine called `name`, with the formats and the board that were given."""
         self.review_engines([name])
-        bit_true = name != "float" and is_hardware(settings.algorithm)
-        formats = self.formats_of(settings.algorithm) if bit_true else None
-        engine = Engine(name, formats, self.port, self.virtual and name == "board", plugin)
+        formats = None if name == "float" else self.formats_of(settings.algorithm)
+        engine = Engine(name, formats, self.port, self.virtual and name == "board")
         engine.check(settings)
         return engine
 
-    def engines_for(self, name: str, algorithm: str) -> list[Engine]:
+    def engines_for(self, name: str, algorithm: Algorithm) -> list[Engine]:
         """The engine called `name` with the board, once for each formats file of `algorithm`."""
         engine = Engine(name, None, self.port, self.virtual and name == "board")
-        if name == "float" or not is_hardware(algorithm):
+        if name == "float" or not algorithm.has_hardware:
             return [engine]
         each = self._each_formats(algorithm).items()
         return [replace(engine, formats=formats, formats_name=file) for file, formats in each]
@@ -204,9 +189,9 @@ class Given:
                 chosen[name] = values[0]
             elif name not in IGNORED.get(self.command, {}):
                 raise InputError(f"this command takes one value of {name}, not {len(values)}")
-        if names_file(chosen.get("algorithm")):
-            del chosen["algorithm"]
-        return Settings.from_dict(axes_of(chosen.get("algorithm", ""), chosen))
+        algorithm = chosen.get("algorithm", Settings.algorithm)
+        (settings,) = combinations(axes_of(algorithm, {n: [value] for n, value in chosen.items()}))
+        return settings
 
     def _check_powers(self, points: Sequence[Settings]) -> None:
         """More powers than users are most likely meant as a sweep."""
@@ -221,7 +206,7 @@ class Given:
         sweep = ";".join(f"{power:g}" for power in powers)
         raise InputError(f'{problem}; a sweep is written with semicolons: "{sweep}"')
 
-    def _files_for(self, algorithm: str) -> dict[Path, Formats]:
+    def _files_for(self, algorithm: Algorithm) -> dict[Path, Formats]:
         """The --formats files of `algorithm`, or else those of one with the same signals."""
         files = dict(zip(self.formats, self.loaded_formats, strict=True))
         own = {
@@ -231,7 +216,7 @@ class Given:
         alike = (p for p, f in files.items() if signals_of(f.algorithm).keys() == names)
         return own or {path: files[path] for path in alike}
 
-    def _each_formats(self, algorithm: str) -> dict[str, Formats | None]:
+    def _each_formats(self, algorithm: Algorithm) -> dict[str, Formats | None]:
         """The different formats given for `algorithm` by their files' names, or its defaults.
 
         Those of a user's rule depend on the settings, and are None here.
@@ -241,13 +226,12 @@ class Given:
             return {str(path): formats for formats, path in distinct.items()}
         if self.loaded_formats:
             held = f"{self.formats[0]} is for {self.loaded_formats[0].algorithm}"
-            if self.loaded_formats[0].algorithm not in self.axes()["algorithm"]:
+            if self.loaded_formats[0].algorithm not in self.algorithms():
                 raise InputError(f"{held}, not {algorithm}; change --algorithm or --formats")
             _warn(f"{held}; {algorithm} keeps its default formats")
-        is_own = isinstance(algorithm, OwnAlgorithm)
-        return {"default": None if is_own else Formats.default(algorithm)}
+        return {"default": None if algorithm.is_own_rule else Formats.default(algorithm)}
 
-    def _first_formats(self, algorithm: str) -> Formats:
+    def _first_formats(self, algorithm: Algorithm) -> Formats:
         """Formats for a user's rule, at all the sizes and parameters that were given."""
         from scfde.fixedpoint.ranges.first import first_formats
 
@@ -256,9 +240,9 @@ class Given:
         return first_formats(combinations(axes | {"prefix": [0]}))
 
     @cached_property
-    def _algorithms(self) -> dict[str, str | Plugin]:
-        """Each algorithm that was named. A user's file is run here, once."""
-        return {text: resolved(text) for text in self.values.get("algorithm", [])}
+    def _named_algorithms(self) -> list[Algorithm]:
+        """A user's file is run here, once."""
+        return [algorithm_of(text) for text in dict.fromkeys(self.values.get("algorithm", []))]
 
 
 def _warn(message: str) -> None:

@@ -11,11 +11,10 @@ from typing import cast
 
 import click
 
-from scfde import __version__
 from scfde.model.errors import CheckError, ScfdeError
 from scfde.model.io.files import guarding
 from scfde.scripts.process import forgiving_streams, release_quietly, signal_of, stopping_cleanly
-from scfde.scripts.typed import note_options
+from scfde.version import __version__
 
 # Listed here so that `scfde --help` imports none of them.
 JOBS = {
@@ -73,6 +72,8 @@ class LazyGroup(click.Group):
     ) -> tuple[str | None, click.Command | None, list[str]]:
         name, command, words = super().resolve_command(ctx, args)
         if command:
+            from scfde.scripts.options import note_options  # The command has imported it.
+
             note_options(ctx, command, words)
         return name, command, words
 

@@ -12,6 +12,7 @@ argument `given`. The others, such as `seed`, `as_json` and `out`, are arguments
 """
 
 import warnings
+from collections import Counter
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any, TypeVar
@@ -21,13 +22,20 @@ import click
 from scfde.model.algorithms import HARDWARE_ALGORITHMS
 from scfde.model.errors import InputError, ScfdeWarning
 from scfde.model.io.files import protect
-from scfde.model.settings import Settings
 from scfde.scripts.given import Given
-from scfde.scripts.typed import TYPED
-from scfde.studies.io.config import PATHS, canonical, file_named, read_config, setting_values
+from scfde.studies.io.config import (
+    FIELDS,
+    PATHS,
+    canonical,
+    file_named,
+    read_config,
+    setting_values,
+)
 
 F = TypeVar("F", bound=Callable[..., Any])
-_INTERVAL = "Adapt on every D-th block."
+# In the context's `meta`: the flag of each option that was typed, by the option's name.
+TYPED = "scfde.typed"
+CHANNEL_FILES = "Reading a channel file"  # Few need these options, so they come last.
 
 
 class InputFile(click.Path):
@@ -72,17 +80,57 @@ def together(*decorators: Callable[[Any], Any]) -> Callable[[F], F]:
     return apply
 
 
-def setting(flag: str, metavar: str, text: str, default: object = None) -> Callable[[F], F]:
-    """An option for the setting that `flag` names. `default` is only what --help shows."""
+def section(title: str, *decorators: Callable[[Any], Any]) -> Callable[[F], F]:
+    """These options, under a heading in --help. Those that have a heading keep it."""
+
+    def apply(command: Any) -> Any:
+        earlier = len(getattr(command, "__click_params__", ()))
+        command = together(*decorators)(command)
+        for option in command.__click_params__[earlier:]:
+            vars(option).setdefault("section", title)
+        return command
+
+    return apply
+
+
+class SectionedCommand(click.Command):
+    """A command whose --help lists its options by their `section`."""
+
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        sections: dict[str, list[tuple[str, str]]] = {"Options": []}
+        for param in self.get_params(ctx):
+            if record := param.get_help_record(ctx):
+                sections.setdefault(getattr(param, "section", "Options"), []).append(record)
+        for title in sorted(sections, key=lambda title: title == CHANNEL_FILES):
+            with formatter.section(title):
+                formatter.write_dl(sections[title], col_max=26)
+
+
+def setting(flag: str, metavar: str, text: str = "", default: object = None) -> Callable[[F], F]:
+    """An option for the setting that `flag` names, explained as that is unless `text` is given.
+
+    `default` is only what --help shows.
+    """
     name = canonical(flag.lstrip("-"))
-    default = getattr(Settings, name, None) if default is None else default
-    shown = "" if default is None else f"  [default: {default}]"
-    return _gathered(flag, name, metavar=metavar, help=text + shown, callback=_store)
+    default = FIELDS[name].default if default is None else default
+    text = text or _meaning(name)
+    if default is not None:
+        text += (
+            f"  [default: {default:g}]" if isinstance(default, float) else f"  [default: {default}]"
+        )
+    return _gathered(flag, name, metavar=metavar, help=text, callback=_store)
 
 
-def switch(flag: str, text: str) -> Callable[[F], F]:
+def switch(flag: str) -> Callable[[F], F]:
     """An option that turns on the setting that `flag` names."""
-    return _gathered(flag, is_flag=True, default=None, help=text, callback=_store)
+    name = canonical(flag.partition("/")[0].lstrip("-"))
+    return _gathered(flag, is_flag=True, default=None, help=_meaning(name), callback=_store)
+
+
+def _meaning(name: str) -> str:
+    doc: str = FIELDS[name].metadata["doc"]
+    is_word = doc.split()[0].isalpha()  # and no symbol or value, such as "c," or "cm1"
+    return f"{doc[0].upper() if is_word else doc[0]}{doc[1:]}."
 
 
 def count(flag: str, text: str, default: object = None, least: int = 1) -> Callable[[F], F]:
@@ -99,8 +147,9 @@ def algorithm(
     names: Iterable[str] = HARDWARE_ALGORITHMS, default: str | None = None, *, own: bool = False
 ) -> Callable[[F], F]:
     """--algorithm, whose help lists `names`. With `own`, it takes a user's detector as well."""
-    also = f"; or FILE.py:Class, a rule{' or a detector' * own} of your own"
-    return setting("--algorithm", "NAME", f"{', '.join(names)}{also}.", default)
+    kinds = "a rule or a detector" if own else "a rule"
+    text = f"{', '.join(names)}; or FILE.py:Class, {kinds} of your own."
+    return setting("--algorithm", "NAME", text, default)
 
 
 def family(text: str) -> Callable[[F], F]:
@@ -119,8 +168,22 @@ def at_full_rate(command: click.Command) -> click.Command:
     """Say in --help that this command's update interval is by default the free-running one."""
     for option in command.params:
         if isinstance(option, click.Option) and option.name == "update_interval":
-            option.help = f"{_INTERVAL}  [default: the least at which the core never stalls]"
+            option.help = f"{_meaning(option.name)}  [default: the least that never stalls]"
     return command
+
+
+def note_options(ctx: click.Context, command: click.Command, words: list[str]) -> None:
+    """Record the options among `words`, and warn of any whose earlier value click would drop."""
+    while isinstance(command, click.Group) and words and words[0] in command.commands:
+        command, words = command.commands[words[0]], words[1:]
+    lenient = click.Context(command, parent=ctx, resilient_parsing=True)
+    _, _, order = command.make_parser(lenient).parse_args(list(words))
+    counts = Counter(param for param in order if isinstance(param, click.Option))
+    ctx.meta[TYPED] = {option.name: option.opts[0] for option in counts}
+    for option, count in counts.items():
+        if count > 1 and not option.multiple and not option.is_flag:
+            message = f"{option.opts[0]} is given {count} times, and only the last counts"
+            warnings.warn(message, ScfdeWarning, stacklevel=1)
 
 
 def _gathered(*names: str, **attributes: Any) -> Callable[[F], F]:
@@ -206,52 +269,44 @@ config = together(
         help="A setting, such as forgetting=0.99, or your own parameter. May be repeated.",
     ),
 )
-loop = switch("--carrier-loop", "Follow the carrier's phase and frequency; for da- algorithms.")
-adaptation = together(
-    setting("--iterations", "C", "CG iterations."),
-    setting("--update-interval", "D", _INTERVAL),
-    setting("--train-interval", "T", "The same while training; 0 means D."),
+loop = switch("--carrier-loop")
+adaptation = section(
+    "Adaptation",
+    setting("--iterations", "C"),
+    setting("--update-interval", "D"),
+    setting("--train-interval", "T"),
     loop,
-    _gathered(
-        "--track/--no-track",
-        default=None,
-        callback=_store,
-        help="After the pilots, adapt from the detector's decisions.  [default: freeze]",
-    ),
+    switch("--track/--no-track"),
 )
-sizes = together(
-    setting("--block-size", "N", "Symbols per block."),
-    setting("--spreading", "NC", "Chips per symbol."),
-    setting("--prefix", "CHIPS", "Length of the cyclic prefix."),
-    setting("--codes", "ROWS", "Hadamard rows, the wanted user's first.", "0,1,2,…"),
+sizes = section(
+    "Sizes",
+    setting("--block-size", "N"),
+    setting("--spreading", "NC"),
+    setting("--prefix", "CHIPS"),
+    setting("--codes", "ROWS"),
 )
-width = setting("--symbols-per-clock", "1|4", "The width of the core. It changes no word.")
+width = setting("--symbols-per-clock", "1|4")
 core = together(algorithm(), adaptation, sizes, width, config)
-wrapper = together(
-    setting("--buffer-blocks", "B", "An input buffer of so many frames.", "256 with --packets"),
-    switch("--packets", "Add the start-of-packet mark, a pilot RAM and the interrupt line."),
-)
+wrapper = together(setting("--buffer-blocks", "B"), switch("--packets"))
 core_training = count(
     "--train",
     "Pilot blocks after a reset, and in the pilot RAM.  [default: 500·T, or 100·T with --packets]",
     least=0,
 )
 
-snr = setting("--snr", "DB", "Eb/N0 of one user.")
-users = setting("--users", "K", "Active users.")
-channel_file = together(
-    setting("--channel-rate", "HZ", "Sample rate of a channel file's taps.", "8e9"),
-    setting("--channel-variable", "NAME", "The file's array, column or S-parameter of gains."),
-    setting("--channel-columns", "NAMES", "Its columns, as delay_ns,re,im or as OLD=NEW."),
-    setting("--channel-units", "UNITS", "Its units, such as ns,db,deg."),
-    setting("--channel-axis", "rows|columns", "Whether its responses are rows or columns."),
+snr = setting("--snr", "DB")
+users = setting("--users", "K")
+channel_file = section(
+    CHANNEL_FILES,
+    setting("--channel-rate", "HZ"),
+    setting("--channel-variable", "NAME"),
+    setting("--channel-columns", "NAMES"),
+    setting("--channel-units", "UNITS"),
+    setting("--channel-axis", "rows|columns"),
 )
-channel = together(
-    setting("--channel", "NAME|FILE", "cm1 … cm9, cm2-paper, awgn, or a file of responses."),
-    channel_file,
-)
+channel = together(setting("--channel", "NAME|FILE"), channel_file)
 link = together(snr, users, channel)
-side_info = setting("--side-info", "SOURCE", "Where SCE gets the noise variance and the users.")
+side_info = setting("--side-info", "SOURCE")
 
 formats = _kept(
     "--formats",
@@ -263,7 +318,8 @@ board = together(
     _kept("--port", metavar="DEVICE", help="The board's serial port."),
     _kept("--virtual", is_flag=True, help="The simulated board."),
 )
-recording = together(
+recording = section(
+    "Reading a recording",
     number("--sample-rate", "HZ", "The sample rate, if the file does not give it."),
     number("--samples-per-chip", "S", "The sample rate divided by the chip rate."),
     click.option(

@@ -14,7 +14,6 @@ from scfde.fixedpoint.limits import checked_formats
 from scfde.fixedpoint.signals import signals_of
 from scfde.model.errors import InputError, unknown
 from scfde.model.io.files import protect
-from scfde.model.own.algorithm import spelled
 from scfde.model.settings import Settings
 from scfde.rtl.cost import family_named
 from scfde.scripts import suites
@@ -104,7 +103,7 @@ class Job:
         """A command that gives the same formats."""
         chosen, words = self._chosen, ["scfde", "wordlength"]
         algorithm = self._settings.algorithm
-        words += ["--algorithm", spelled(algorithm), "--max-loss", f"{chosen['max_loss']:g}"]
+        words += ["--algorithm", algorithm.as_option, "--max-loss", f"{chosen['max_loss']:g}"]
         words += ["--portable"] * chosen["portable"]
         for text in chosen["hold"]:
             words += ["--hold", text]

@@ -10,7 +10,6 @@ from scfde.model.io.files import all_or_none, check_outputs
 from scfde.scripts import console
 from scfde.scripts import options as shared
 from scfde.scripts.given import Given
-from scfde.scripts.tables import ber_tables
 from scfde.studies import plots
 from scfde.studies.io.config import split
 
@@ -25,10 +24,14 @@ SNR_DB = [float(snr) for snr in range(0, 17, 2)]
 def options(out: str, *more: Callable[[Any], Any]) -> Callable[[shared.F], shared.F]:
     """A study's options, apart from the algorithm. They arrive as the arguments of `run`."""
     count, number, option = shared.count, shared.number, click.option
-    return shared.together(
-        shared.setting("--snr", "DB", "Eb/N0 of one user; also start:step:stop.", "0:2:16"),
+    link = shared.section(
+        "The link",
+        shared.setting("--snr", "DB", "Eb/N0 of the wanted user; also start:step:stop.", "0:2:16"),
         shared.users,
         shared.channel,
+    )
+    extent = shared.section(
+        "How much is counted",
         count("--realizations", "Channel draws.  [default: as the BER needs, or all in a file]"),
         option(
             "--train",
@@ -41,6 +44,10 @@ def options(out: str, *more: Callable[[Any], Any]) -> Callable[[shared.F], share
         number("--precision", "SHARE", "Stop once the interval is ± this share of the BER."),
         count("--max-bits", "Stop a point at this many bits.  [default: 1e8]"),
         number("--max-seconds", "SECONDS", "Stop a point after this much worker time."),
+        shared.seed,
+    )
+    questions = shared.section(
+        "Further results",
         option("--semi-analytic", is_flag=True, help="Add the BER computed from the weights."),
         option("--learning", is_flag=True, help="Add BER and SINR during training."),
         option(
@@ -53,17 +60,19 @@ def options(out: str, *more: Callable[[Any], Any]) -> Callable[[shared.F], share
         option("--per-channel", is_flag=True, help="Save the values of each channel."),
         option("--each-user", is_flag=True, help="Measure every user, and their mean."),
         *more,
-        shared.adaptation,
-        shared.sizes,
-        shared.width,
-        shared.side_info,
+    )
+    return shared.together(
         shared.config,
-        shared.formats,
-        shared.board,
-        shared.seed,
         shared.out(out, "The folder of results, plots and checkpoints."),
         shared.as_json,
-        shared.workers,
+        link,
+        extent,
+        questions,
+        shared.adaptation,
+        shared.section("Adaptation", shared.side_info),
+        shared.sizes,
+        shared.section("Hardware", shared.formats, shared.width, shared.board),
+        shared.section("Workers", shared.workers),
     )
 
 
@@ -80,6 +89,7 @@ def run(
     """Run a study, print its table or JSON, and save its results and plots in `out`."""
     from scfde.studies.ber import Plan, run_study
     from scfde.studies.ber.results import SIDE_TABLES
+    from scfde.studies.ber.tables import ber_tables
     from scfde.studies.hardware.intervals import stall_remarks
 
     if plan["train"] is None:

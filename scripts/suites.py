@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from scfde.fixedpoint.formats import Formats
-from scfde.model.algorithms import hardware_algorithm
+from scfde.model.algorithms import Algorithm
 from scfde.model.errors import InputError
 from scfde.model.settings import Settings
 from scfde.scripts import options
@@ -63,14 +63,14 @@ def scenario_options(snr: str, users: str, level: str) -> Callable[[Any], Any]:
 standard_options = scenario_options("0,16", "1,7", "-4,4")
 
 
-def algorithms(given: Given) -> list[str]:
+def algorithms(given: Given) -> list[Algorithm]:
     """The hardware algorithms that were asked for."""
-    given.refuse_plugin()
-    names = dict.fromkeys(given.axes(algorithm="da-rls")["algorithm"])
-    return [hardware_algorithm(name).name for name in names]
+    for algorithm in (chosen := given.algorithms()):
+        algorithm.check_hardware()
+    return chosen
 
 
-def one_algorithm(given: Given) -> str:
+def one_algorithm(given: Given) -> Algorithm:
     """The same, for a command that takes only one."""
     first, *others = algorithms(given)
     if others:

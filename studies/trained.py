@@ -1,19 +1,18 @@
 """One detector, trained on one draw of the link, with what it takes to look into it."""
 
 import warnings
-from contextlib import closing, nullcontext
+from contextlib import closing
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from scfde.fixedpoint.limits import checked_formats
-from scfde.model.algorithms import algorithm_named
 from scfde.model.arrays import Complex, Int8, Real
 from scfde.model.detectors.bounds import solver
 from scfde.model.errors import InputError, ScfdeWarning
 from scfde.model.link import Link
-from scfde.model.own.source import user_errors
+from scfde.model.own.algorithm import blamed_on_user
 from scfde.model.prediction import predictable
 from scfde.model.settings import Settings
 from scfde.model.tally import Tally
@@ -54,11 +53,11 @@ def train_one(
     """Train for `train` blocks and go on for `test`, on the same draw as a study would."""
     if (train + test) * settings.block_size > MAX_SYMBOLS:
         raise InputError(f"a view holds at most {MAX_SYMBOLS:,} symbols; lower --train or --test")
-    link, plugin = Link(settings, seed, realization), engine.plugin
+    link = Link(settings, seed, realization)
     chunk, soft, sent = max(1, CHUNK_CHIPS // settings.frame_chips), [], []
     with (
         closing(engine.open(settings, link.side_info)) as detector,
-        user_errors(plugin.path) if plugin else nullcontext(),
+        blamed_on_user(settings.algorithm),
     ):
         for blocks, pilots in ((train, True), (test, False)):
             for start in range(0, blocks, chunk):
@@ -70,16 +69,14 @@ def train_one(
         except NotImplementedError as error:
             own = None
             warnings.warn(f"{error}, so the view has no filter", ScfdeWarning, stacklevel=1)
-    name = plugin.name if plugin else settings.algorithm
-    best, last, bound = None, train + test - 1, algorithm_named(settings.algorithm).bound
-    if predictable(settings) and name != bound:
+    best, last, bound = None, train + test - 1, settings.algorithm.bound
+    if predictable(settings) and settings.algorithm != bound:
         known = replace(link.side_info, users=settings.users_at(last))
         best = filter_response(solver(bound)(settings, known))
     taps, lead = link.gain * link.channel.chip_taps(last, 1)[0], link.channel.lead
     folded = np.zeros(settings.block_chips, dtype=np.complex128)
     np.add.at(folded, (np.arange(len(taps)) - lead) % len(folded), taps)
-    conditions = settings.to_dict() | {"algorithm": name, "train": train, "seed": seed}
-    conditions |= dict(plugin.values if plugin else ())
+    conditions = settings.to_dict() | {"train": train, "seed": seed}
     conditions["engine"] = "simulated board" if engine.virtual else engine.name
     if engine.formats and engine.formats_for(settings) != checked_formats(settings):
         conditions["formats"] = "custom"

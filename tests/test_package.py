@@ -1,4 +1,4 @@
-"""The package as a whole: its small API, its moved names, and one meaning for each class name."""
+"""The package as a whole: its small API, its imports, and one meaning for each class name."""
 
 import ast
 import importlib
@@ -7,10 +7,7 @@ import sys
 from collections import Counter
 from pathlib import Path
 
-import pytest
-
 import scfde
-from scfde import _moved
 
 PACKAGE = Path(scfde.__file__).parent
 
@@ -28,25 +25,6 @@ def test_every_name_of_the_api_is_there_and_is_seen_by_type_checkers():
 def test_importing_the_package_loads_no_library():
     program = "import sys, scfde; print(*{'numpy', 'numba', 'amaranth'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", program], text=True).strip() == ""
-
-
-@pytest.mark.parametrize(("old", "new"), _moved.MODULES.items())
-def test_a_moved_name_warns_its_user_and_is_the_same_object(old, new):
-    home = importlib.import_module(f"scfde.{new}")
-    name = getattr(home, "__all__", [name for name in vars(home) if name[0] != "_"])[0]
-    with pytest.warns(DeprecationWarning, match=f"is now scfde.{new}.{name}") as caught:
-        assert getattr(importlib.import_module(f"scfde.{old}"), name) is getattr(home, name)
-    assert caught[0].filename == __file__
-
-
-def test_a_moved_package_has_its_modules_and_no_others():
-    with pytest.warns(DeprecationWarning, match="Utilization"):
-        from scfde.tb.synth import Resources
-    with pytest.warns(DeprecationWarning, match="flow.synth.nextpnr"):
-        from scfde.tb.synth.nextpnr import CAPACITY
-    assert isinstance(CAPACITY, Resources)
-    with pytest.raises(ModuleNotFoundError):
-        importlib.import_module("scfde.tb.synth.nothing")
 
 
 def test_no_two_classes_share_a_name():

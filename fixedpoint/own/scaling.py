@@ -11,7 +11,7 @@ from dataclasses import replace
 from functools import lru_cache
 
 from scfde.fixedpoint.tables import spectrum_power
-from scfde.model.own.algorithm import OwnAlgorithm
+from scfde.model.algorithms import Algorithm
 from scfde.model.own.graph import Graph, GraphBuilder, Op
 from scfde.model.settings import Settings
 
@@ -19,12 +19,11 @@ from scfde.model.settings import Settings
 def hardware_graph(settings: Settings) -> Graph:
     """The graph that the bit-true engines run for the user's rule of `settings`."""
     own = settings.algorithm
-    assert isinstance(own, OwnAlgorithm)
     return own.graph if spectrum_power(settings.block_size) == 1 else _rescaled(own)
 
 
 @lru_cache(maxsize=64)
-def _rescaled(own: OwnAlgorithm) -> Graph:
+def _rescaled(own: Algorithm) -> Graph:
     # A state is odd if what it is given is. Where that never settles, its cast makes it so.
     states = dict.fromkeys(own.graph.stored, 0)
     for _ in own.graph.stored:

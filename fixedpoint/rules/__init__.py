@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator, Mapping
 from typing import TYPE_CHECKING, NamedTuple, Protocol, cast
 
 from scfde.fixedpoint.bits import Bits
-from scfde.model.algorithms import hardware_algorithm, implementation
+from scfde.model.algorithms import algorithm_named, implementation
 from scfde.model.settings import Settings
 
 if TYPE_CHECKING:
@@ -47,5 +47,7 @@ class BitTrueRule(NamedTuple):
 
 def bit_true_rule(algorithm: str) -> BitTrueRule:
     """The rule of a hardware algorithm."""
-    rule = implementation(__name__, hardware_algorithm(algorithm))
+    algorithm = algorithm_named(algorithm)
+    algorithm.check_hardware()
+    rule = implementation(__name__, algorithm)
     return rule if isinstance(rule, BitTrueRule) else cast(BitTrueRule, rule(algorithm))

@@ -2,7 +2,6 @@
 
 from pathlib import Path
 
-from scfde import __version__
 from scfde.fixedpoint.formats import Formats
 from scfde.flow.builds import Design, elaborate_once
 from scfde.flow.export.files import write_folder
@@ -16,6 +15,7 @@ from scfde.rtl.board.description import Description
 from scfde.rtl.board.protocol import BAUD, CLOCK_MHZ
 from scfde.rtl.board.top import LEDS, Top
 from scfde.rtl.board.uart import MIN_DIVISOR
+from scfde.version import __version__
 
 BOARD_TOP = "scfde_board"
 CLOCKS_MHZ = range(MIN_DIVISOR * BAUD // 10**6, 1001)

@@ -11,7 +11,6 @@ from scfde.flow.export.sources import module_files
 from scfde.model.errors import InputError
 from scfde.model.io.files import atomic, is_input, remove
 from scfde.model.io.text import read_toml
-from scfde.model.own.algorithm import OwnAlgorithm
 from scfde.model.own.source import UserClass
 from scfde.model.settings import RULE_DIGEST, SETTINGS_FORMAT
 
@@ -38,7 +37,7 @@ def write_folder(
     values = {**values, "formats": words.name}
     if "train_interval" in values:
         values["train_interval"] = values["train_interval"] or 0  # TOML has no None.
-    if isinstance(own := formats.algorithm, OwnAlgorithm):
+    if (own := formats.algorithm).is_own_rule:
         values["algorithm"] = f"{top}_rule.py:{own}"
         del values[RULE_DIGEST]
         if own.source and isinstance(own.source.code, str):

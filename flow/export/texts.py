@@ -6,13 +6,13 @@ from typing import Any
 
 import jinja2
 
-from scfde import __version__
 from scfde.fixedpoint.formats import Formats
 from scfde.fixedpoint.wrapper.meters import error_fraction, power_fraction
 from scfde.flow.framing import chips_per_beat
 from scfde.model.settings import Settings
 from scfde.rtl.bus.description import Field
 from scfde.rtl.bus.registers import hardware_settings, register_map
+from scfde.version import __version__
 
 
 def describe(

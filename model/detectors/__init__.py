@@ -1,6 +1,8 @@
 """The paper's detectors in floating point."""
 
-from scfde.model.algorithms import Scheme, algorithm_named
+from dataclasses import replace
+
+from scfde.model.algorithms import Scheme
 from scfde.model.detector import Detector, SideInfo
 from scfde.model.detectors.bounds import BoundDetector
 from scfde.model.detectors.direct.detector import DirectDetector
@@ -17,6 +19,11 @@ def open_detector(settings: Settings, side_info: SideInfo | None = None) -> Dete
 
     The MMSE bounds need `side_info`, and so does SCE while `settings.side_info` is "known".
     """
-    algorithm = algorithm_named(settings.algorithm)
+    algorithm = settings.algorithm
+    if algorithm.is_own_detector and algorithm.source:
+        # It gets the default algorithm in its settings, so that it can wrap that detector.
+        wrapped = replace(settings, algorithm=Settings.algorithm)
+        own: Detector = algorithm.source.open_detector(algorithm.parameters, wrapped, side_info)
+        return own
     detector = _DETECTORS[algorithm.scheme] if algorithm.adaptive else BoundDetector
     return detector(settings, side_info)

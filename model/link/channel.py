@@ -9,11 +9,12 @@ from scipy.sparse import csr_array
 
 from scfde.model.arrays import Complex, Real
 from scfde.model.errors import InputError
+from scfde.model.fields import Scope
 from scfde.model.link import ieee
 from scfde.model.link.pulse import SPAN, raised_cosine, root_raised_cosine
 from scfde.model.link.source import channel_count, file_state, impulse_response
 from scfde.model.link.streams import Stream, generator
-from scfde.model.settings import FILE_SETTINGS, MAX_BLOCK_CHIPS, MAX_BLOCK_SIZE, PAPER_CUT, Settings
+from scfde.model.settings import MAX_BLOCK_CHIPS, MAX_BLOCK_SIZE, PAPER_CUT, Settings, settings_in
 
 __all__ = ["Channel"]
 
@@ -21,8 +22,8 @@ MAX_CHIPS = 1 << 16
 LATE_ENERGY = 1e-3  # the share of a channel's energy that may follow the prefix unremarked
 _MODEL_DRAWS, _FILE_DRAWS = 50, 2000  # the most that the remark looks at
 _SHAPING = (
-    *("channel", "channel_rate", "channel_cut", *FILE_SETTINGS, "chip_ns", "rolloff", "taps"),
-    *("block_size", "spreading", "prefix", "oversampling", "timing_offset"),
+    *settings_in(Scope.SIZE, Scope.CHANNEL, Scope.CHANNEL_FILE),
+    *("chip_ns", "rolloff", "oversampling", "timing_offset"),
 )
 _DENSE_ENTRIES = 1 << 16  # a larger pulse matrix is kept only near its diagonal
 _BAND = 32  # chips on either side of a path, in that case

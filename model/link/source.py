@@ -10,9 +10,10 @@ import numpy as np
 
 from scfde.model.arrays import Complex
 from scfde.model.errors import InputError
+from scfde.model.fields import Scope
 from scfde.model.link import ieee
 from scfde.model.link.streams import Stream, generator
-from scfde.model.settings import CHANNELS, FILE_SETTINGS, Settings
+from scfde.model.settings import CHANNELS, Settings, settings_in
 
 if TYPE_CHECKING:
     from scfde.model.io.channels import MeasuredChannels
@@ -20,7 +21,7 @@ if TYPE_CHECKING:
 __all__ = ["Response", "channel_count", "impulse_response"]
 
 # The settings that affect how a file is read, and the warnings about it.
-_READ_SETTINGS = ("channel_rate", "chip_ns", *FILE_SETTINGS)
+_READ_SETTINGS = ("chip_ns", *settings_in(Scope.CHANNEL_FILE))
 # A study of a model may stop after so many draws, so a longer file of profiles is shuffled.
 _ORDERED_PROFILES = 100
 _log = logging.getLogger(__name__)

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from enum import IntEnum, auto
 
+from scfde.model.errors import InputError
 from scfde.model.own.rule import Declared
 
 
@@ -73,6 +74,24 @@ class Graph:
     direction: int
     step: int
     stored: Mapping[str, int]
+
+    def check_buildable(self, rule: str) -> None:
+        """Refuse an operation that only floating point has."""
+        for node in self.nodes:
+            if node.op == Op.DIVIDE:
+                raise InputError(
+                    f"{node.where}: a quotient needs a format, so in fixed point it must be "
+                    "assigned to a declared signal, or returned, before anything is done with it"
+                )
+            if node.op > Op.DIVIDE:
+                what = {
+                    Op.ABS: "abs of a complex value, unless it is squared,",
+                    Op.POWER: "a power other than a small whole number",
+                }
+                raise InputError(
+                    f"{node.where}: {what.get(node.op, node.op.name.lower())} cannot be built; "
+                    f"{rule} runs on the float engine only"
+                )
 
     def casts(self, name: str) -> list[Node]:
         """The assignments to a signal."""

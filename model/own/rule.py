@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, ClassVar, Literal, NoReturn
 
 from scfde.model.errors import InputError
-from scfde.model.fields import parsed
+from scfde.model.fields import checked
 
 __all__ = ["Rule", "parameter", "signal", "state"]
 
@@ -64,7 +64,7 @@ class Declared:
         numeric = type(self.value) in (int, float)
         spec = field(metadata={"least": self.least, "most": self.most} if numeric else {})
         spec.name, spec.type = name, type(self.value)
-        return parsed(spec, str(given))
+        return checked(spec, str(given))
 
 
 def parameter(

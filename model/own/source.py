@@ -7,7 +7,7 @@ import re
 import sys
 import traceback
 import types
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -15,12 +15,12 @@ from typing import Any, Self
 
 import cloudpickle
 
-from scfde.model.detector import Detector
 from scfde.model.errors import InputError, ScfdeError, unknown
 from scfde.model.io.text import decode
-from scfde.model.own.rule import Rule
+from scfde.model.own.rule import Declared, Rule, declarations
 
 _WANTED = "subclass of Detector with `detect`, or of Rule with `update`"
+_PLAIN = (bool, int, float, str)
 _classes: dict[tuple[str, str], type[Any]] = {}
 
 
@@ -73,6 +73,27 @@ class UserClass:
                     _classes[key] = pickle.loads(self.code)
         return _classes[key]
 
+    @property
+    def detector_parameters(self) -> dict[str, Declared]:
+        """A detector's class attributes, and arguments of `__init__`, that have plain defaults."""
+        found = declarations(self.cls, _PLAIN) | self._arguments()
+        return {name.lower(): declared for name, declared in found.items()}
+
+    def open_detector(self, parameters: Mapping[str, Any], *arguments: Any) -> Any:
+        """A new instance, with these values of its `detector_parameters`."""
+        attributes, keywords = (
+            {name: parameters[name.lower()] for name in names if name.lower() in parameters}
+            for names in (declarations(self.cls, _PLAIN), self._arguments())
+        )
+        with user_errors(self.path):
+            cls = type(self.name, (self.cls,), attributes) if attributes else self.cls
+            return cls(*arguments, **keywords)
+
+    def _arguments(self) -> dict[str, Declared]:
+        others = list(inspect.signature(self.cls).parameters.values())[2:]
+        plain = (each for each in others if type(each.default) in _PLAIN)
+        return {each.name: Declared("parameter", "", each.default) for each in plain}
+
 
 @contextmanager
 def user_errors(path: str) -> Iterator[None]:
@@ -124,8 +145,10 @@ def _choose(module: types.ModuleType, name: str) -> type[Any]:
 
 
 def _is_detector(value: object) -> bool:
-    is_subclass = inspect.isclass(value) and issubclass(value, Detector | Rule)
-    return is_subclass and not inspect.isabstract(value)
+    """A `Detector` is known by its methods, since its module builds on this one."""
+    if not inspect.isclass(value) or inspect.isabstract(value):
+        return False
+    return issubclass(value, Rule) or (hasattr(value, "detect") and hasattr(value, "process"))
 
 
 def _pickled(detector: type[Any]) -> bytes:

@@ -11,7 +11,6 @@ from scfde.model.own.graph import CASTS, Graph, GraphBuilder, Node, Op
 from scfde.model.own.rule import Declared, Rule, caller, declarations, parameter, refuse
 from scfde.model.own.source import user_errors
 from scfde.model.own.symbols import Symbol
-from scfde.model.settings import Settings
 
 WEIGHTS = ("w", "weight", "weights")
 NO_WEIGHTS = "a rule cannot read the weights; it sees only v, e and what it stores itself"
@@ -133,8 +132,6 @@ def _checked(name: str, declared: Declared, where: str) -> Declared:
                 f"{name} goes into options, files and Verilog; spell it in a to z, digits and _"
             )
         if declared.kind == "parameter":
-            if name in Settings.__dataclass_fields__:
-                raise InputError(f"{name} is a setting of scfde; give the parameter another name")
             declared.checked(name, declared.value)
     except InputError as error:
         raise InputError(f"{declared.where}: {error}") from None

@@ -5,13 +5,13 @@ import zlib
 from dataclasses import dataclass
 from typing import Any
 
-from scfde import __version__
 from scfde.fixedpoint.emulator import Layout
 from scfde.fixedpoint.formats import Formats
 from scfde.fixedpoint.limits import checked_formats
 from scfde.model.algorithms import CORE_SETTINGS
 from scfde.model.errors import InputError
 from scfde.model.settings import Settings, built_in_settings
+from scfde.version import __version__
 
 # The link emulator is built for a number of taps.
 _SIZES = (*CORE_SETTINGS, "taps")

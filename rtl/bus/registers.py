@@ -9,7 +9,7 @@ from scfde.fixedpoint.limits import MAX_ITERATIONS, MAX_UPDATE_INTERVAL
 from scfde.fixedpoint.tables import mu_word
 from scfde.fixedpoint.wrapper.gain import GAIN_STEPS
 from scfde.fixedpoint.wrapper.meters import COUNT_BITS, error_fraction, power_fraction
-from scfde.model.algorithms import ALGORITHM_CODES, OWN_CODE, algorithm_named
+from scfde.model.algorithms import HARDWARE_ALGORITHMS, algorithm_named
 from scfde.model.detector import Mode
 from scfde.model.errors import InputError
 from scfde.model.settings import Settings, built_in_settings, default_training
@@ -90,8 +90,10 @@ def _identity(settings: Settings, formats: Formats) -> list[Register]:
     def constant(name: str, address: int, value: int, doc: str, **field: Any) -> Register:
         return _number(name, address, Access.CONSTANT, doc, reset=value, **field)
 
-    by_code = sorted(ALGORITHM_CODES, key=ALGORITHM_CODES.__getitem__)
-    by_code *= settings.algorithm in ALGORITHM_CODES
+    algorithm, meaning = settings.algorithm, "The rule that adapts the weights."
+    by_code = sorted(HARDWARE_ALGORITHMS, key=lambda each: each.code or 0)
+    if algorithm.is_own_rule:
+        by_code, meaning = [], f"{meaning} {algorithm.code} is a user's own."
     signals = {"input": "a chip's I or Q", "soft": "a soft symbol", "weight": "a weight's I or Q"}
     sizes = (
         _fixed("BLOCK_SIZE", 0, 16, settings.block_size, "N, symbols per block."),
@@ -116,8 +118,8 @@ def _identity(settings: Settings, formats: Formats) -> list[Register]:
         constant(
             "ALGORITHM",
             0x0C,
-            ALGORITHM_CODES.get(settings.algorithm, OWN_CODE),
-            "The rule that adapts the weights." + f" {OWN_CODE} is a user's own." * (not by_code),
+            algorithm.code or 0,
+            meaning,
             choices=tuple(name.upper().replace("-", "_") for name in by_code),
         ),
         Register("SIZES", 0x10, Access.CONSTANT, "The size of a block.", sizes),

@@ -8,11 +8,10 @@ from scfde.model.algorithms import ALGORITHMS
 from scfde.model.errors import InputError
 from scfde.scripts import options, study
 from scfde.scripts.given import Given
-from scfde.studies.engines.plugins import axes_of
-from scfde.studies.io.config import split
+from scfde.studies.io.config import axes_of, split
 
 
-@click.command()
+@click.command(cls=options.SectionedCommand)
 @options.algorithm(ALGORITHMS, own=True)
 @options.engine
 @study.options(
@@ -27,10 +26,13 @@ from scfde.studies.io.config import split
         help="Bits per soft symbol for the decoder; a list is a sweep.  [default: 0, for all]",
     ),
 )
-@click.option(
-    "--core-intervals",
-    is_flag=True,
-    help="Adapt only as often as the core that `scfde export` would build.",
+@options.section(
+    "Hardware",
+    click.option(
+        "--core-intervals",
+        is_flag=True,
+        help="Adapt only as often as the core that `scfde export` would build.",
+    ),
 )
 def command(given: Given, engine: str, core_intervals: bool, **rest: Any) -> None:
     """Measure bit error rates, with 95 % intervals.
@@ -53,9 +55,8 @@ def command(given: Given, engine: str, core_intervals: bool, **rest: Any) -> Non
     axes["snr_db"] = axes.pop("snr_db", study.SNR_DB)  # Last, so that it changes fastest.
     names, trials = split("engine", engine.lower()), []
     for algorithm in axes.pop("algorithm"):
-        chosen = given.plugins.get(algorithm, algorithm)
         engines = [each for name in names for each in given.engines_for(name, algorithm)]
-        trials += sweep(chosen, engines, **axes_of(chosen, axes))
+        trials += sweep(engine=engines, **axes_of(algorithm, axes))
     given.review([trial.settings for trial in trials])
     if not rest["packet_bits"]:
         given.ignore("it only limits the length of packets; add --packet-bits", "buffer_blocks")

@@ -22,7 +22,7 @@ LABELS = {
 }
 
 
-@click.command()
+@click.command(cls=options.SectionedCommand)
 @options.channel
 @options.count("--realizations", "Channels.  [default: 100, or all in a file]")
 @options.setting("--prefix", "CHIPS", "Length of the cyclic prefix.")

@@ -48,7 +48,7 @@ REASONS = {
 LISTED = 10  # bursts, and runs of untrusted blocks
 
 
-@click.command()
+@click.command(cls=options.SectionedCommand)
 @click.argument("capture", type=options.FILE)
 @click.option("--pilots", type=options.FILE, help="The first blocks' symbols: .npy, .mat or CSV.")
 @click.option(
@@ -66,7 +66,6 @@ LISTED = 10  # bursts, and runs of untrusted blocks
 @options.setting("--side-info", "SOURCE", "Where SCE gets σ² and K.", "subspace")
 @options.setting("--snr", "DB", "For --side-info known.")
 @options.setting("--users", "K", "For --side-info known.")
-@click.option("--seed", hidden=True, expose_value=False)  # Shared by all; nothing here is random.
 @options.out("build/detect/detected.npz", "The output; a .json goes beside it.", folder=False)
 @options.as_json
 @all_or_none()

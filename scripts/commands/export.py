@@ -14,7 +14,7 @@ from scfde.studies.io.documents import document
 
 
 @options.at_full_rate
-@click.command()
+@click.command(cls=options.SectionedCommand)
 @options.core
 @options.wrapper
 @options.formats

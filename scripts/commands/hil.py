@@ -10,7 +10,7 @@ from scfde.scripts.given import Given
 
 
 @options.at_full_rate
-@click.command()
+@click.command(cls=options.SectionedCommand)
 @options.algorithm()
 @study.options(out="build/hil")
 @click.option("--check", is_flag=True, help="Replay each run in software; counts must be equal.")
@@ -34,7 +34,7 @@ def command(given: Given, check: bool, golden: bool, replay: bool, **rest: Any) 
       scfde hil --virtual --snr 4,8 --realizations 5 --test 200 --check --golden
     """
     from scfde.studies.ber import LinkTrial, Trial
-    from scfde.studies.ber.users import MEAN
+    from scfde.studies.ber.study import MEAN
     from scfde.studies.hardware.hil import EmulatorTrial, against_golden
 
     if sum((bool(given.port), given.virtual, replay)) != 1:
@@ -44,7 +44,6 @@ def command(given: Given, check: bool, golden: bool, replay: bool, **rest: Any) 
     if golden and rest["test"] == 0:
         raise InputError("--golden compares counted errors; leave out --test 0")
     trials: list[Trial] = []
-    given.refuse_plugin()
     for settings in given.sweep(algorithm="da-rls", snr_db=study.SNR_DB):
         for engine in given.engines_for("fixed" if replay else "board", settings.algorithm):
             engine.check(settings)

@@ -18,7 +18,7 @@ COUNTS = ("additions", "multiplications")
 TABLE_HEADER = ("algorithm", *(f"{by}: {n}" for by in ("paper", "structured") for n in COUNTS))
 
 
-@click.command()
+@click.command(cls=options.SectionedCommand)
 @click.option("--quick", is_flag=True, help=f"Use {QUICK_CHANNELS} channels, for a first look.")
 @options.count("--realizations", "Channels.  [default: 100]", least=2)
 @options.channel

@@ -55,7 +55,7 @@ def command(
       scfde plot build/float build/fixed --only algorithm=da-rls
       scfde plot --x users --only snr=8,12
     """
-    from scfde.studies.ber.saved import load_results, result_file
+    from scfde.studies.ber.results import load_results, result_file
 
     files = list(dict.fromkeys(map(result_file, paths or [Path("build/ber")])))
     protect(*files)

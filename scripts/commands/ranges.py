@@ -13,7 +13,7 @@ from scfde.studies import plots
 HEADER = ("signal", "width", "fraction", "suggested", "min", "max", "saturated", "underflowed")
 
 
-@click.command()
+@click.command(cls=options.SectionedCommand)
 @suites.standard_options
 @options.formats
 @options.out("build/ranges", "The folder for the table, the plot and the checkpoints.")

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from scfde.studies.wordlength import Reading
 
 
-@click.command()
+@click.command(cls=options.SectionedCommand)
 @click.option("--signal", metavar="NAME", help="Signals to sweep; a list.  [default: all]")
 @click.option(
     "--widths",

@@ -9,13 +9,12 @@ import click
 
 from scfde.model.errors import CheckError, quantity
 from scfde.model.io.files import all_or_none, check_outputs, verdict_in
-from scfde.model.own.algorithm import spelled
 from scfde.model.settings import core_name
 from scfde.scripts import console, options
 from scfde.scripts.given import Given
-from scfde.scripts.tables import heading
 from scfde.studies import plots
 from scfde.studies.io.documents import save_document, text
+from scfde.studies.io.fields import result_field
 
 if TYPE_CHECKING:
     from scfde.studies.hardware.sim import Comparison
@@ -28,7 +27,7 @@ CHOOSING_A_CORE = ("algorithm", "block_size", "spreading", "symbols_per_clock")
 SNR_DB = 6.0
 
 
-@click.command()
+@click.command(cls=options.SectionedCommand)
 @options.algorithm(default="da-rls,da-cg")
 @options.adaptation
 @options.sizes
@@ -113,7 +112,9 @@ def _present(results: list["Comparison"], out: Path, as_json: bool) -> None:
             + [f"{record[name]:.2e}" if record["bits"] else "–" for name in RATES]
             for record in result["records"]
         ]
-        console.print_table([heading(name) for name in COLUMNS + RATES], rows, _title(results[0]))
+        console.print_table(
+            [result_field(name).heading for name in COLUMNS + RATES], rows, _title(results[0])
+        )
     saved = [out / "sim.json"]
     with all_or_none():
         save_document(saved[0], result)
@@ -140,7 +141,7 @@ def _cause(result: "Comparison") -> str:
 def _replay(result: "Comparison", given: Given, out: Path) -> str:
     """The command that runs the failed scenario alone."""
     case, algorithm = result.case, result.case.settings.algorithm
-    words = ["scfde", "sim", "--algorithm", spelled(algorithm)]
+    words = ["scfde", "sim", "--algorithm", algorithm.as_option]
     words += given.as_options(given.axes_of(algorithm))
     if "symbols_per_clock" not in given and case.settings.symbols_per_clock > 1:
         words += ["--symbols-per-clock", str(case.settings.symbols_per_clock)]

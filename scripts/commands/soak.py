@@ -13,7 +13,7 @@ from scfde.scripts.given import Given
 from scfde.studies.io.documents import document, save_document
 
 
-@click.command()
+@click.command(cls=options.SectionedCommand)
 @options.core
 @options.formats
 @options.link

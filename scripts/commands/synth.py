@@ -7,7 +7,7 @@ import click
 
 from scfde.model.errors import CheckError
 from scfde.model.io.files import check_outputs
-from scfde.model.settings import core_name
+from scfde.model.settings import core_name, settings_in
 from scfde.scripts import console, effects, options
 from scfde.scripts.given import Given
 from scfde.studies.io.documents import save_document
@@ -17,7 +17,7 @@ EXTRAS = {"carrier_loop": "loop", "buffer_blocks": "buffer", "packets": "packets
 
 
 @options.at_full_rate
-@click.command()
+@click.command(cls=options.SectionedCommand)
 @options.core
 @options.wrapper
 @options.core_training
@@ -46,7 +46,7 @@ def command(
     target = Target(**routing) if family == "ecp5" and not no_route else None
     if not target:
         reason = "nothing is routed" if no_route else "UltraScale+ is not routed"
-        given.ignore(reason, *routing, *effects.LINK)
+        given.ignore(reason, *routing, *settings_in(*effects.LINK))
     variant = f"{family}-{target.speed_grade}-seed{target.seed}" if target else family
     extras = "".join(f"-{word}" for name, word in EXTRAS.items() if getattr(settings, name))
     check_outputs(path := out / f"{core_name(settings)}{extras}-{variant}.json")

@@ -16,7 +16,7 @@ NOISELESS_DB = 200.0
 SHARED_WITH_DETECT = ("block_size", "spreading", "prefix", "codes", "chip_ns", "rolloff")
 
 
-@click.command()
+@click.command(cls=options.SectionedCommand)
 @options.out("build/transmit/waveform.sigmf-meta", "Its suffix sets the format.", folder=False)
 @click.option(
     "--pilots", type=options.OUTPUT_FILE, help="The pilots' file.  [default: beside --out]"

@@ -15,8 +15,8 @@ from scfde.model.io.files import all_or_none, verdict_in, write_text
 from scfde.model.settings import Settings, core_name
 from scfde.scripts import console, options
 from scfde.scripts.given import Given
-from scfde.scripts.tables import heading
 from scfde.studies.io.documents import document, save_document, text
+from scfde.studies.io.fields import result_field
 
 # Small, but with every part: a twiddle multiplier, folded weights, frame ends in all lanes.
 SMALL = {"block_size": 16, "spreading": 4, "prefix": 3, "taps": 3}
@@ -34,7 +34,7 @@ def cores(default: Sequence[str] = HARDWARE_ALGORITHMS) -> Callable[[options.F],
     return options.together(core, options.formats, output)
 
 
-class Check(click.Command):
+class Check(options.SectionedCommand):
     """A subcommand, whose verdict goes into a JSON file of its name."""
 
     def invoke(self, ctx: click.Context) -> Any:
@@ -255,6 +255,6 @@ def _finish(
     if as_json:
         console.print_json(result)
     else:
-        header = [heading(name) for name in records[0]]
+        header = [result_field(name).heading for name in records[0]]
         console.print_table(header, [[text(value) for value in r.values()] for r in records])
     console.note(f"\nSaved {', '.join(map(str, saved))}")

@@ -11,7 +11,7 @@ from scfde.scripts.given import Given
 from scfde.studies import plots
 
 
-@click.command()
+@click.command(cls=options.SectionedCommand)
 @options.algorithm(ALGORITHMS, own=True)
 @options.engine
 @options.link

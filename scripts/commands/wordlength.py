@@ -15,7 +15,7 @@ from scfde.studies.io.documents import document, save_document
 FOLDER = Path("build/wordlength")
 
 
-@click.command()
+@click.command(cls=options.SectionedCommand)
 @suites.max_loss("The output SINR that may be lost against float.")
 @options.family("Whose costs count: the ECP5's or UltraScale+'s.")
 @click.option(

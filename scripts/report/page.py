@@ -7,11 +7,11 @@ from typing import Any
 
 import jinja2
 
-from scfde import __version__
 from scfde.model.errors import InputError, ScfdeWarning
 from scfde.model.io.files import guarding, protect, write_text
 from scfde.scripts.report.sections import Result, sections
 from scfde.studies.io.documents import load_document
+from scfde.version import __version__
 
 MAX_RESULTS = 500
 # A folder may also hold netlists in JSON, which are large and are not results.

@@ -7,9 +7,11 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 from scfde.model.settings import Settings
-from scfde.scripts.tables import TextTable, heading, numeric_columns
+from scfde.scripts.console import numeric_columns
+from scfde.studies.ber.tables import TextTable
 from scfde.studies.io.config import FIELDS
 from scfde.studies.io.documents import text
+from scfde.studies.io.fields import result_field
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -54,15 +56,15 @@ def records(rows: Sequence[Mapping[str, Any]], title: str = "") -> Part:
     keys = dict.fromkeys(key for row in rows for key in row)
     columns = [key for key in keys if all(_fits(row.get(key)) for row in rows)]
     columns = [key for key in columns if any(row.get(key) is not None for row in rows)]
-    cells = [[_cell(key, row.get(key)) for key in columns] for row in rows]
-    return grid(TextTable([heading(key) for key in columns], cells, title))
+    fields = [result_field(key) for key in columns]
+    cells = [[field.cell(row) for field in fields] for row in rows]
+    return grid(TextTable([field.heading for field in fields], cells, title))
 
 
 def facts(values: Mapping[str, Any], title: str = "") -> Part:
     """Names, each with its value."""
-    return Part(
-        "facts", title, rows=[(heading(name), _cell(name, v)) for name, v in values.items()]
-    )
+    rows = [(field.heading, field.cell(values)) for field in map(result_field, values)]
+    return Part("facts", title, rows=rows)
 
 
 def settings_parts(settings: Mapping[str, Any]) -> Iterator[Part]:
@@ -78,12 +80,6 @@ def settings_parts(settings: Mapping[str, Any]) -> Iterator[Part]:
     ]
     table = grid(TextTable(["setting", "value", "meaning"], cells))
     yield replace(table, title="All settings", closed=True)
-
-
-def _cell(name: str, value: Any) -> str:
-    if name.partition("_")[0] == "ber" and isinstance(value, float):
-        return f"{value:.2e}" if value else "no errors"
-    return text(value)
 
 
 def _fits(value: Any) -> bool:

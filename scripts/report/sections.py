@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from scfde.scripts.report.parts import Part, facts, grid, picture, records, settings_parts
-from scfde.scripts.tables import ber_tables
 from scfde.studies import plots
+from scfde.studies.ber.tables import ber_tables
 from scfde.studies.io.documents import grouped, reporting_damage
 
 TITLES = {
@@ -75,7 +75,7 @@ def _studies(group: Sequence[Result]) -> Iterator[Section]:
     for name, result in zip(names, group, strict=True):
         with reporting_damage(result.path):
             own.append(_study(name, result))
-    for indices in plots.merging.comparable([result.content for result in group]):
+    for indices in plots.chart.comparable([result.content for result in group]):
         together, labels = [group[n].content for n in indices], [names[n] for n in indices]
         summary = plots.chart.chart(together, y=("ber", "sinr"), names=labels).summary
         figure = plots.curves.ber_figure(*together, y=("ber", "sinr"), names=labels)
@@ -133,7 +133,8 @@ def _plain(content: Mapping[str, Any]) -> Iterator[Part]:
 def _details(content: Mapping[str, Any]) -> Iterator[Part]:
     kind = content["kind"]
     if content.get("learning"):
-        yield picture(plots.curves.ber_figure(content, x="time"), "Against time")
+        summary = plots.chart.chart([content], x="time").summary
+        yield picture(plots.curves.ber_figure(content, x="time"), summary)
     if histograms := [h for h in content.get("histograms", []) if any(h["counts"])]:
         figure = plots.histograms.histogram_figure(histograms)
         yield replace(picture(figure, "Histograms of soft symbols"), closed=True)

@@ -15,9 +15,7 @@ Each is imported when it is first used, so `import scfde` takes no time.
 import importlib
 from typing import TYPE_CHECKING
 
-from scfde import _moved
-
-__version__ = "0.1.0"
+from scfde.version import __version__
 
 __all__ = [
     "Detector",
@@ -72,6 +70,3 @@ else:
 
     def __dir__() -> list[str]:
         return sorted({*globals(), *__all__})
-
-
-_moved.install()

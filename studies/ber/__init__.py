@@ -1,8 +1,7 @@
 """Monte-Carlo studies of the bit error rate, the same on every engine."""
 
 from scfde.studies.ber.plan import Plan
-from scfde.studies.ber.results import Record, Results
-from scfde.studies.ber.saved import load_results
+from scfde.studies.ber.results import Record, Results, load_results
 from scfde.studies.ber.study import run_study
 from scfde.studies.ber.sweeps import sweep
 from scfde.studies.ber.trials import LinkTrial, Outcome, Run, Trial

@@ -9,13 +9,11 @@ from scfde.model.errors import InputError
 from scfde.studies.ber.comparisons import baselines, gain, partners
 from scfde.studies.ber.plan import Plan
 from scfde.studies.ber.required import CurvePoint, curves, required_snrs
-from scfde.studies.ber.results import Record, Results
+from scfde.studies.ber.results import MAIN_SETTINGS, Record, Results
 from scfde.studies.ber.sample import Sample
 from scfde.studies.ber.trials import Trial
 from scfde.studies.io.config import NOT_PARAMETERS
 from scfde.studies.io.documents import describe
-
-MAIN_SETTINGS = ("algorithm", "engine", "snr_db", "users", "train")
 
 
 class RecordFields(NamedTuple):

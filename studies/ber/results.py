@@ -2,19 +2,29 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from scfde.model.errors import InputError, ToolError, unknown
 from scfde.model.io.files import all_or_none, remove
 from scfde.studies import plots
-from scfde.studies.ber.frames import data_frame, html_table
-from scfde.studies.io.documents import document, save_csv, save_document
+from scfde.studies.ber.tables import ber_tables
+from scfde.studies.io.documents import (
+    document,
+    load_document,
+    plain,
+    reporting_damage,
+    save_csv,
+    save_document,
+)
 
 if TYPE_CHECKING:
     import pandas
     from matplotlib.figure import Figure
 
+# The settings that a record has a field for.
+MAIN_SETTINGS = ("algorithm", "engine", "snr_db", "users", "train")
 SEMI_FIELDS = ("semi_ber", "semi_ber_low", "semi_ber_high", "semi_sinr_db")
 SIDE_TABLES = {
     "learning": "learning.csv",
@@ -119,7 +129,29 @@ class Results:
 
     def to_pandas(self, table: str = "records") -> "pandas.DataFrame":
         """The "records", "learning", "channels" or "required_snr", with all their settings."""
-        return data_frame(self.to_dict(), table)
+        if table not in ("records", *SIDE_TABLES):
+            raise unknown("table", table, ("records", *SIDE_TABLES))
+        try:
+            import pandas
+        except ImportError:
+            raise ToolError("to_pandas needs pandas: pip install 'scfde[pandas]'") from None
+        saved, rows = self.to_dict(), []
+        for entry in saved.get(table, []):
+            if "record" in entry:
+                point = {name: saved["records"][entry["record"]][name] for name in self.swept}
+                # Among the settings, `channel` is the model or the file.
+                entry = {"draw" if name == "channel" else name: v for name, v in entry.items()}
+                rows += [point | row for row in _unrolled(entry)]
+            else:
+                rows.append(entry)
+        whole = self._with_settings(rows)
+        # Tuples, unlike lists, can be grouped by.
+        frame = pandas.DataFrame(
+            [{n: tuple(v) if isinstance(v, list) else v for n, v in row.items()} for row in whole]
+        )
+        shared = self.settings.keys() - self.swept
+        unmeasured = [name for name in frame if name not in shared and frame[name].isna().all()]
+        return frame.astype(dict.fromkeys(unmeasured, float))
 
     def plot(
         self,
@@ -142,7 +174,12 @@ class Results:
         )
 
     def _repr_html_(self) -> str:
-        return html_table(self.to_dict())
+        return "".join(table.to_html() for table in ber_tables(self.to_dict()))
+
+    def _with_settings(self, rows: Sequence[dict[str, Any]]) -> list[dict[str, Any]]:
+        """Each row, followed by the settings that all points share."""
+        shared = {name: v for name, v in plain(self.settings).items() if name not in self.swept}
+        return [row | {name: v for name, v in shared.items() if name not in row} for row in rows]
 
     @all_or_none()
     def save(self, folder: Path | str) -> None:
@@ -151,24 +188,59 @@ class Results:
         Each of `SIDE_TABLES` that the study has goes into a CSV file of its own.
         """
         saved = self.to_dict()
-        shared = {k: v for k, v in saved["settings"].items() if k not in self.swept}
-        shared |= {"version": saved["version"], "format": saved["format"]}
-        rows = [row | {k: v for k, v in shared.items() if k not in row} for row in saved["records"]]
+        versions = {"version": saved["version"], "format": saved["format"]}
+        rows = [row | versions for row in self._with_settings(saved["records"])]
         save_document(Path(folder) / "ber.json", saved)
         save_csv(Path(folder) / "ber.csv", rows)
         for name, file in SIDE_TABLES.items():
             path, entries = Path(folder) / file, getattr(self, name)
-            if entries:
-                save_csv(path, entries if name == "required_snr" else _unrolled(entries))
-            else:
+            if not entries:
                 remove(path)
+            elif name == "required_snr":
+                save_csv(path, entries)
+            else:
+                save_csv(
+                    path, [{"curve": e["label"]} | row for e in entries for row in _unrolled(e)]
+                )
 
 
-def _unrolled(curves: Sequence[dict[str, Any]]) -> list[dict[str, Any]]:
-    """A row for each place in the lists of each curve."""
-    rows = []
-    for curve in curves:
-        lists = {name: values for name, values in curve.items() if isinstance(values, list)}
-        for values in zip(*lists.values(), strict=True):
-            rows.append({"curve": curve["label"], **dict(zip(lists, values, strict=True))})
-    return rows
+def load_results(path: Path | str) -> Results:
+    """The results that `scfde ber`, `scfde hil` or `Results.save` wrote: ber.json or its folder."""
+    file = result_file(path)
+    content = load_document(file)
+    if content is None or content["kind"] != "ber":
+        held = f"a result of `scfde {content['kind']}`" if content else "no result of scfde"
+        raise InputError(f"{file} is {held}; name the ber.json of a study")
+    with reporting_damage(file):
+        stored = {f.name: content[f.name] for f in fields(Results) if f.name in content}
+        stored["records"] = [_record(row, content["swept"]) for row in content["records"]]
+        if not stored["records"] or "seed" not in stored["settings"]:
+            raise ValueError("it has no records or no seed")
+        return Results(**stored)
+
+
+def result_file(path: Path | str) -> Path:
+    """The JSON file of the study at `path`."""
+    path = Path(path)
+    file = path / "ber.json" if path.is_dir() else path
+    if file.suffix.lower() in (".csv", ".png"):
+        raise InputError(f"{file} is not the whole result; name ber.json or its folder")
+    if not file.is_file():
+        inner = next(path.glob("*/ber.json"), None) if path.is_dir() else None
+        advice = f"name one study, such as {inner.parent}" if inner else "run `scfde ber` first"
+        raise InputError(f"{file} does not exist; {advice}")
+    return file
+
+
+def _record(row: Mapping[str, Any], swept: list[str]) -> Record:
+    """JSON has null where a record has NaN."""
+    known = (f.name for f in fields(Record) if f.name in row)
+    values: dict[str, Any] = {name: math.nan if row[name] is None else row[name] for name in known}
+    values["codes"] = tuple(row["codes"] or ())
+    return Record(**values, swept={name: row[name] for name in swept if name not in MAIN_SETTINGS})
+
+
+def _unrolled(curve: Mapping[str, Any]) -> list[dict[str, Any]]:
+    """A row for each place in the lists of a curve."""
+    lists = {name: values for name, values in curve.items() if isinstance(values, list)}
+    return [dict(zip(lists, values, strict=True)) for values in zip(*lists.values(), strict=True)]

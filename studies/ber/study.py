@@ -8,10 +8,11 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from scfde.model.errors import InputError, ScfdeWarning
+from scfde.model.algorithms import TABLE
+from scfde.model.errors import InputError, ScfdeWarning, quantity
 from scfde.model.io.ownership import file_digest
 from scfde.model.link.source import channel_count, file_responses
-from scfde.studies.ber.failures import failure_warnings
+from scfde.model.settings import Settings
 from scfde.studies.ber.intervals import FEWEST_CHANNELS
 from scfde.studies.ber.layout import RecordFields, RecordLayout
 from scfde.studies.ber.plan import Plan
@@ -19,13 +20,13 @@ from scfde.studies.ber.results import Record, Results
 from scfde.studies.ber.rounds import Extent, Rounds
 from scfde.studies.ber.sample import Sample
 from scfde.studies.ber.trials import Outcome, Run, Trial
-from scfde.studies.ber.users import MEAN, seen_by
 from scfde.studies.coding.packets import Packets
 from scfde.studies.io.config import NOT_PARAMETERS
 from scfde.studies.pool import Pool, Progress
 from scfde.studies.pool.checkpoints import fingerprint
 
 MAX_POINTS = 100_000
+MEAN = "mean"  # the `user` of the record for all users together
 _RESULT_NAMES = (*Record.__dataclass_fields__, *NOT_PARAMETERS)
 
 
@@ -47,7 +48,7 @@ def run_study(
             for serial in (False, True):
                 _round([p for p in unfinished if p.serial == serial], workers, counter)
         results = layout.results([finding for point in points for finding in point.findings])
-        for message in failure_warnings(r for r in results.records if r.swept.get("user") != MEAN):
+        for message in _failure_warnings(r for r in results.records if r.swept.get("user") != MEAN):
             workers.warn(message)
         if any(point.too_small for point in points):
             workers.warn(
@@ -155,11 +156,11 @@ class _PointState:
         """The settings of each of the point's records."""
         trial = self.trial
         own = {"algorithm": trial.algorithm, "engine": trial.engine.name, "train": self.train}
-        if taken := next((name for name in trial.parameters if name in _RESULT_NAMES), None):
+        for taken in trial.settings.parameters.keys() & _RESULT_NAMES:
             raise InputError(
                 f"results have a field {taken}; rename that parameter of {trial.algorithm}"
             )
-        row = own | trial.settings.to_dict() | trial.parameters | own
+        row = own | trial.settings.to_dict() | own
         if self.packets and self.plan.soft_bits is not None:
             row["soft_bits"] = self.packets.soft_bits
         users = [*range(len(self.trials)), MEAN]
@@ -251,3 +252,46 @@ def _timed_run(task: _TrialTask) -> tuple[dict[str, Any], float]:
         )
     began = time.perf_counter()
     return vars(trial.run(run)), time.perf_counter() - began
+
+
+def seen_by(user: int, settings: Settings) -> Settings:
+    """`settings` with that user as the wanted one. Every power stays as it is against the noise.
+
+    >>> seen = seen_by(2, Settings(snr_db=10, other_users_db=(0, 6)))
+    >>> seen.codes, seen.snr_db, seen.other_users_db
+    ((2, 0, 1), 16.0, (-6.0, -6.0))
+    """
+    if not user:
+        return settings
+    codes, others = list(settings.active_codes), settings.other_users_db or (0.0,)
+    powers = [0.0, *others, *[others[-1]] * len(codes)][: len(codes)]
+    code, own = codes.pop(user), powers.pop(user)
+    return replace(
+        settings,
+        codes=(code, *codes),
+        snr_db=settings.snr_db + own,
+        other_users_db=tuple(power - own for power in powers) if settings.other_users_db else (),
+        interferer_db=None if settings.interferer_db is None else settings.interferer_db - own,
+    )
+
+
+def _failure_warnings(records: Iterable[Record]) -> Iterator[str]:
+    """A sentence for each detector and kind of failure, whose errors say little of the link."""
+    detectors: dict[str, list[Record]] = {}
+    for record in records:
+        detectors.setdefault(record.algorithm, []).append(record)
+    for name, own in detectors.items():
+        step = TABLE[name].step_size if name in TABLE else None
+        kinds = {
+            "lost_lock": ("lost lock", "raise the SNR, or leave out --track"),
+            "diverged": ("diverged", f"lower {step}" if step else "check its settings and formats"),
+        }
+        for field, (verb, advice) in kinds.items():
+            if hit := [record for record in own if getattr(record, field)]:
+                failed = sum(getattr(record, field) for record in hit)
+                draws = sum(record.realizations for record in hit)
+                points = quantity(len(hit), "point")
+                yield (
+                    f"{name} {verb} in {failed:,} of the {draws:,} draws of {points}, "
+                    f"and their errors are in the BER; {advice}"
+                )

@@ -4,23 +4,21 @@ import math
 import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
-from contextlib import closing, nullcontext
+from contextlib import closing
 from dataclasses import dataclass, field, replace
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
 from scfde.fixedpoint.detector import WordDetector
-from scfde.model.algorithms import algorithm_named, is_hardware
 from scfde.model.arrays import Int8, Real
 from scfde.model.detector import Detector
 from scfde.model.errors import InputError, ScfdeWarning
 from scfde.model.link import Link
-from scfde.model.own.source import user_errors
+from scfde.model.own.algorithm import blamed_on_user
 from scfde.model.prediction import predict, predictable
 from scfde.model.settings import Settings
 from scfde.model.tally import Tally
-from scfde.studies.ber.failures import diverged, lost_lock
 from scfde.studies.ber.windows import Timeline, even_windows, learning_windows
 from scfde.studies.coding.packets import PacketCounter, Packets
 from scfde.studies.engines import Engine
@@ -30,6 +28,10 @@ CHUNK_CHIPS = 1 << 16  # A chunk's chips then stay in the second-level cache.
 MAX_SOFTWARE_BLOCKS = 10**10  # about a day, and no checkpoint lies within a draw
 HISTOGRAM_SYMBOLS = 1024
 HISTOGRAM_REALIZATIONS = 100
+# Lock is lost when the error rate rises by this much, and by this many standard deviations.
+LOST_RISE, LOST_DEVIATIONS = 0.1, 5.0
+# A sound detector's soft symbols have a mean power of about 1 at most, however poor the link.
+DIVERGED_POWER, DIVERGED_BER = 2.0, 1 / 3
 
 
 @dataclass(frozen=True)
@@ -91,12 +93,7 @@ class Trial(ABC):
     @property
     def algorithm(self) -> str:
         """The name under which results show the detector."""
-        return self.engine.plugin.name if self.engine.plugin else str(self.settings.algorithm)
-
-    @property
-    def parameters(self) -> dict[str, Any]:
-        """Those of a user's rule, or those that were set for a user's detector."""
-        return dict(self.engine.plugin.values) if self.engine.plugin else self.settings.parameters
+        return str(self.settings.algorithm)
 
     def prepare(self, run: Run) -> None:
         """Refuse runs like this one if they cannot be done, before any worker starts."""
@@ -121,8 +118,8 @@ class LinkTrial(Trial):
                 "the semi-analytic BER needs a time-invariant link: "
                 "no carrier offset, drift or interferer"
             )
-        bound = not (self.engine.plugin or algorithm_named(self.settings.algorithm).adaptive)
-        if bound and self.settings.interferer_db is not None:
+        algorithm = self.settings.algorithm
+        if not algorithm.adaptive and self.settings.interferer_db is not None:
             message = "does not know the interferer's tone, so it is no bound on this link"
             warnings.warn(f"{self.algorithm} {message}", ScfdeWarning, stacklevel=1)
         if run.test > MAX_SOFTWARE_BLOCKS:
@@ -130,7 +127,7 @@ class LinkTrial(Trial):
                 f"a draw in software counts at most {MAX_SOFTWARE_BLOCKS:,} blocks; "
                 "lower --test, and take more draws"
             )
-        if run.packets and not self.engine.plugin and is_hardware(self.settings.algorithm):
+        if run.packets and algorithm.has_hardware:
             self._check_packet_fits(run.train, run.packets)
         if self.engine.name != "board":
             # This also builds and loads what the workers would otherwise each do for themselves.
@@ -194,12 +191,15 @@ class LinkTrial(Trial):
         self, link: Link, detector: Detector, blocks: int, *, pilots: bool
     ) -> Iterator[tuple[Real, Int8]]:
         """Soft and sent symbols of the link's next `blocks`, a chunk at a time."""
-        chunk, plugin = max(1, CHUNK_CHIPS // self.settings.frame_chips), self.engine.plugin
+        chunk = max(1, CHUNK_CHIPS // self.settings.frame_chips)
+        algorithm = self.settings.algorithm
         for start in range(0, blocks, chunk):
             chips, symbols = link.send(min(chunk, blocks - start))
-            with user_errors(plugin.path) if plugin else nullcontext():
+            with blamed_on_user(algorithm):
                 soft = detector.process(chips, symbols if pilots else None)
-            yield (self._checked(soft, symbols.shape) if plugin else soft), symbols
+            if algorithm.is_own_detector:
+                soft = self._checked(soft, symbols.shape)
+            yield soft, symbols
 
     def _checked(self, soft: Real, shape: tuple[int, ...]) -> Real:
         soft = np.asarray(soft)
@@ -230,6 +230,24 @@ def counted(
         lost_lock=not failed and (lost or lost_lock(settings, windows[-1], tested)),
         diverged=failed,
     )
+
+
+def lost_lock(settings: Settings, trained: Tally, tested: Tally) -> bool:
+    """Whether a tracking detector does far worse in `tested` than at the end of its training."""
+    if not (settings.track and trained.bits and tested.bits):
+        return False
+    rate = (trained + tested).ber
+    deviation = math.sqrt(rate * (1 - rate) * (1 / trained.bits + 1 / tested.bits))
+    return tested.ber - trained.ber > max(LOST_RISE, LOST_DEVIATIONS * deviation)
+
+
+def diverged(settings: Settings, train: int, trained: Tally, tested: Tally) -> bool:
+    """Whether the soft symbols are large and wrong, or the zeros that follow an overflow."""
+    # Users who join later can swamp a sound detector.
+    seen = tested if tested.bits and not settings.joining_users else trained
+    if not settings.algorithm.adaptive or train <= 2 * settings.intervals[1]:
+        return False
+    return seen.ber > DIVERGED_BER and not 0 < seen.energy <= DIVERGED_POWER * seen.bits
 
 
 def training_stages(run: Run, settings: Settings) -> list[int]:

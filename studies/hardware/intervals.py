@@ -3,7 +3,6 @@
 from collections.abc import Iterable
 from dataclasses import replace
 
-from scfde.model.algorithms import algorithm_named, is_hardware
 from scfde.model.errors import InputError
 from scfde.model.settings import core_name
 from scfde.studies.ber import Trial
@@ -14,9 +13,9 @@ __all__ = ["at_core_intervals", "stall_remarks"]
 
 def at_core_intervals(trial: Trial) -> Trial:
     """The trial with the update interval that `export` gives its core. A bound stays as it is."""
-    if not trial.engine.plugin and is_hardware(trial.settings.algorithm):
+    if trial.settings.algorithm.has_hardware:
         return replace(trial, settings=free_running(trial.settings, trial.engine.formats))
-    if trial.engine.plugin or algorithm_named(trial.algorithm).adaptive:
+    if trial.settings.algorithm.adaptive:
         raise InputError(f"{trial.algorithm} has no core; give it --update-interval instead")
     return trial
 

@@ -7,11 +7,14 @@ import itertools
 import math
 import re
 import warnings
+from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
+from scfde.model.algorithms import Algorithm
 from scfde.model.errors import InputError, ScfdeWarning, unknown
 from scfde.model.io.text import read_toml
 from scfde.model.own.algorithm import names_file
@@ -137,7 +140,7 @@ def split(name: str, given: Any) -> list[str]:
     if not items:
         raise InputError(f"{name} is an empty list; give at least one value")
     texts = [str(item).strip() for item in items]
-    if name in FIELDS and FIELDS[name].type is str:
+    if name in PATHS:
         return texts
     if any(re.fullmatch(r"0\d\d", text) for text in texts[1:]):
         raise InputError(f"{name}: commas divide a list, and not thousands as in {given!r}")
@@ -145,19 +148,49 @@ def split(name: str, given: Any) -> list[str]:
     return [value for text in numbers for value in (_range(name, text) if ":" in text else [text])]
 
 
+def several(name: str, given: Any) -> list[Any]:
+    """The values of an argument of a sweep in Python. Text means what it means as an option."""
+    if isinstance(given, str):
+        return setting_values(name, given) if name in FIELDS else [given]
+    if not isinstance(given, Iterable):
+        return [given]
+    values = list(given)
+    is_one_list = is_list_setting(name) and all(isinstance(item, Real) for item in values)
+    return [values] if is_one_list else values
+
+
+def check_names(algorithms: Sequence[Algorithm], names: Iterable[str]) -> None:
+    """Refuse two rules of one name, and any of `names` that is no setting or parameter."""
+    rules = Counter(map(str, {each for each in algorithms if each.is_own_rule}))
+    for name, count in rules.items():
+        if count > 1:
+            raise InputError(
+                f"{count} rules are called {name}; rename one, or sweep a parameter by its name"
+            )
+    known = [*FIELDS, *(name for algorithm in algorithms for name in algorithm.declared)]
+    for name in (name for name in names if name not in known):
+        option = "--" + name.replace("_", "-")
+        if name in RUN_KEYS:
+            raise InputError(f"{name} is an option and no setting; write {option}")
+        if name == "clock_ppm":
+            raise InputError(f"only a recording has a clock offset; see `scfde transmit {option}`")
+        raise unknown("setting", name, known)
+
+
+def axes_of(algorithm: Algorithm, axes: Mapping[str, list[Any]]) -> dict[str, list[Any]]:
+    """`axes` for one algorithm, and so without the parameters of the others."""
+    own = {n: values for n, values in axes.items() if n in FIELDS or n in algorithm.declared}
+    return own | {"algorithm": [algorithm]}
+
+
 def combinations(axes: Mapping[str, Sequence[Any]]) -> list[Settings]:
     """The settings of every combination of values, the last axis changing fastest."""
-    check_count(axes.values())
-    rows = itertools.product(*axes.values())
-    return [Settings.from_dict(dict(zip(axes, row, strict=True))) for row in rows]
-
-
-def check_count(axes: Iterable[Sequence[Any]]) -> None:
-    """Refuse too many combinations."""
-    if (count := math.prod(map(len, axes))) > MAX_VALUES:
+    if (count := math.prod(map(len, axes.values()))) > MAX_VALUES:
         raise InputError(
             f"{count:,} combinations are above the limit of {MAX_VALUES:,}; list fewer"
         )
+    rows = itertools.product(*axes.values())
+    return [Settings.from_dict(dict(zip(axes, row, strict=True))) for row in rows]
 
 
 def _range(name: str, text: str) -> list[str]:

@@ -13,10 +13,10 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from scfde import __version__
 from scfde.model.errors import InputError
 from scfde.model.io.files import write_text
 from scfde.model.io.text import decode
+from scfde.version import __version__
 
 __all__ = ["document", "load_document", "save_csv", "save_document", "soft_histogram"]
 

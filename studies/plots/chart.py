@@ -8,17 +8,19 @@ from typing import Any
 from scfde.model.errors import InputError, unknown
 from scfde.studies.io.config import FIELDS, canonical, setting_values, split
 from scfde.studies.io.documents import grouped, text
+from scfde.studies.io.fields import PANELS, ResultField
 from scfde.studies.plots import labels
 from scfde.studies.plots.points import (
     PlotPoint,
     Row,
+    channel_points,
     distinct,
     is_number,
     record_points,
+    required_points,
     time_points,
     values_of,
 )
-from scfde.studies.plots.quantities import ABOUT, QUANTITIES, Quantity
 
 # The x-axes that are no settings, and on which a curve has many points.
 DENSE = ("blocks", "channel_sinr_db")
@@ -29,6 +31,11 @@ FOLLOWERS = {
     "taps": (*_SIZES, "prefix", "channel"),
     "train": ("train_interval", "update_interval"),
 }
+SOURCES = {"records": record_points, "required_snr": required_points, "channels": channel_points}
+# The settings that matter to one panel alone, whose label names them.
+ABOUT = {panel.about for panel in PANELS.values()} - {""}
+# Studies share a figure unasked if they differ in so few settings, and give so few curves.
+MAX_MERGED_SETTINGS, MAX_MERGED_CURVES = 2, 12
 X_ALIASES = {"time": "blocks", "ebn0": "ebn0_db"}
 
 
@@ -37,7 +44,7 @@ class Chart:
     """`curves` differ in the settings `varied`, the algorithm first, and share those in `fixed`."""
 
     x: str
-    panels: list[Quantity]
+    panels: list[ResultField]
     curves: list[list[PlotPoint]]
     varied: dict[str, list[Any]]
     fixed: dict[str, Any]
@@ -62,9 +69,9 @@ class Chart:
         coded = self.x == "snr_db" and ("code" in self.varied or self.fixed.get("code"))
         return "Eb/N0 per channel bit (dB)" if coded else labels.axis_label(self.x)
 
-    def label(self, panel: Quantity) -> str:
+    def label(self, panel: ResultField) -> str:
         """The label of a panel's y-axis."""
-        if panel.field == "snr_db" and self.fixed.get("code"):
+        if panel.name == "snr_db" and self.fixed.get("code"):
             panel = panel._replace(label="Eb/N0 per channel bit for a coded BER of {} (dB)")
         if panel.about not in self.fixed:
             return panel.label.format(f"the {'baseline' if panel.about == 'baseline' else 'limit'}")
@@ -81,16 +88,16 @@ def chart(
     """The chart of "ber" documents. Their `names` tell apart those with the same settings."""
     x = x and X_ALIASES.get(canonical(x), canonical(x))
     asked = [] if y is None else [name.lower().replace("_", "-") for name in split("y", _list(y))]
-    for name in set(asked) - set(QUANTITIES):
-        raise unknown("quantity", name, QUANTITIES)
+    for name in set(asked) - set(PANELS):
+        raise unknown("quantity", name, PANELS)
     if x is None and not asked and not any(any(record_points(r)) for r in results):
         x = "blocks"  # A study that counted nothing has its learning curves.
     found = _selected(_gathered(results, asked, x), only or {})
-    panels = [QUANTITIES[name] for name in dict.fromkeys(asked)] or _usual_panels(found, x)
+    panels = [PANELS[name] for name in dict.fromkeys(asked)] or _usual_panels(found, x)
     for panel in panels:
         if not _has(found, panel):
             raise InputError(
-                f"these results have no {panel.field} against {x or 'their settings'}; "
+                f"these results have no {panel.name} against {x or 'their settings'}; "
                 f"run the study with {panel.needs}"
             )
     unused = ABOUT - {panel.about for panel in panels}
@@ -109,10 +116,10 @@ def _listed(axis_labels: Sequence[str]) -> str:
 
 
 def _gathered(results: Sequence[Row], asked: Sequence[str], x: str | None) -> list[PlotPoint]:
-    source, *others = {QUANTITIES[name].source for name in asked or ["ber"]}
+    source, *others = {SOURCES[PANELS[name].table] for name in asked or ["ber"]}
     if others:
         raise InputError(f"{' and '.join(asked)} have different x-axes; draw them one at a time")
-    needs = QUANTITIES[asked[0] if asked else "ber"].needs
+    needs = PANELS[asked[0] if asked else "ber"].needs
     if x == "blocks" and source is record_points:
         source, needs = time_points, "--learning or --timeline"
     found = []
@@ -162,15 +169,15 @@ def _list(given: Any) -> Any:
     return list(given) if isinstance(given, tuple | range) else given
 
 
-def _has(found: Sequence[PlotPoint], panel: Quantity) -> bool:
-    return any(point.values.get(panel.field) is not None for point in found)
+def _has(found: Sequence[PlotPoint], panel: ResultField) -> bool:
+    return any(point.values.get(panel.name) is not None for point in found)
 
 
-def _usual_panels(found: Sequence[PlotPoint], x: str | None) -> list[Quantity]:
+def _usual_panels(found: Sequence[PlotPoint], x: str | None) -> list[ResultField]:
     """The BER and the SINR, and whatever else the study was asked for."""
-    usual = [q for q in QUANTITIES.values() if q.source is record_points and _has(found, q)]
+    usual = [q for q in PANELS.values() if q.table == "records" and _has(found, q)]
     if x == "blocks" and not any(point.values["ber"] for point in found):
-        return [QUANTITIES["sinr"]]
+        return [PANELS["sinr"]]
     return usual
 
 
@@ -197,7 +204,7 @@ def _axis(found: Sequence[PlotPoint], x: str | None) -> str:
 
 
 def _arranged(
-    found: list[PlotPoint], x: str, panels: list[Quantity], names: Sequence[str]
+    found: list[PlotPoint], x: str, panels: list[ResultField], names: Sequence[str]
 ) -> Chart:
     values = values_of(found)
     varied = {name: each for name, each in values.items() if len(each) > 1 and name != x}
@@ -223,3 +230,30 @@ def _arranged(
     curves = list(grouped(found, key).values())
     curves.sort(key=lambda curve: [varied[n].index(curve[0].settings.get(n)) for n in order])
     return Chart(x, panels, curves, {name: varied[name] for name in order}, fixed)
+
+
+def comparable(results: Sequence[Row]) -> list[list[int]]:
+    """Groups of studies that share an x-axis, and differ in one or two settings."""
+    charts = [chart([result]) for result in results]
+    own = [values_of([point for curve in each.curves for point in curve]) for each in charts]
+
+    def fit(group: list[int], most: int) -> bool:
+        x = charts[group[0]].x
+        if x in DENSE or any(charts[index].x != x for index in group):
+            return False
+        names = {name for index in group for name in own[index]} - {x, "method"}
+        differing = {n for n in names if len({repr(own[index].get(n)) for index in group}) > 1}
+        varied = differing.union(*(charts[index].varied for index in group)) - {"method"}
+        few = sum(len(charts[index].curves) for index in group) <= MAX_MERGED_CURVES
+        return few and 0 < len(differing) <= most and len(varied) <= MAX_MERGED_SETTINGS
+
+    groups = [[index] for index in range(len(results))]
+    for most in range(1, MAX_MERGED_SETTINGS + 1):  # The most alike get together first.
+        merged: list[list[int]] = []
+        for group in groups:
+            if home := next((other for other in merged if fit(other + group, most)), None):
+                home += group
+            else:
+                merged.append(group)
+        groups = merged
+    return [group for group in groups if len(group) > 1]

@@ -19,11 +19,11 @@ from matplotlib.transforms import offset_copy
 from scfde.model.arrays import Real
 from scfde.model.errors import unknown
 from scfde.model.io.files import remove
+from scfde.studies.io.fields import ResultField
 from scfde.studies.plots.chart import DENSE, Chart, chart
 from scfde.studies.plots.labels import value_label
 from scfde.studies.plots.looks import GREY, Look, curve_looks, legend_entries
 from scfde.studies.plots.points import PlotPoint, Row, distinct, is_number
-from scfde.studies.plots.quantities import Quantity
 from scfde.studies.plots.style import Sheet, literal, save, styled
 
 INTERVALS = ("bars", "bands", "none")
@@ -96,10 +96,10 @@ class _XAxis:
         numeric = shown.x in DENSE or (self._values[1:] and all(map(is_number, self._values)))
         self.names = [] if numeric else [value_label(shown.x, value) for value in self._values]
 
-    def trace(self, index: int, panel: Quantity) -> Real:
+    def trace(self, index: int, panel: ResultField) -> Real:
         """The rows x, y, low and high of one curve, with NaN for what it does not have."""
         curve = sorted(self._chart.curves[index], key=self._place)
-        rows = [(self._place(p), p.values.get(panel.field), *panel.limits(p.values)) for p in curve]
+        rows = [(self._place(p), p.values.get(panel.name), *panel.limits(p.values)) for p in curve]
         trace = np.array(rows, dtype=float).T
         if self.names:
             trace[0] += 0.5 * ((index + 0.5) / len(self._chart.curves) - 0.5)
@@ -142,7 +142,7 @@ class _XAxis:
         return float(self._values.index(value) if self.names else point.settings[self._name])
 
 
-def _draw_curve(axes: Axes, panel: Quantity, trace: Real, look: Look) -> dict[str, Artist]:
+def _draw_curve(axes: Axes, panel: ResultField, trace: Real, look: Look) -> dict[str, Artist]:
     x, y, _, high = trace
     axes.plot(x, np.where(y > 0, y, np.nan) if panel.log else y, **look)
     if not (panel.log and (bounded := (y == 0) & (high > 0)).any()):
@@ -159,7 +159,7 @@ def _draw_curve(axes: Axes, panel: Quantity, trace: Real, look: Look) -> dict[st
 
 
 def _draw_intervals(
-    axes: Axes, panel: Quantity, trace: Real, look: Look, kind: str, aside: float
+    axes: Axes, panel: ResultField, trace: Real, look: Look, kind: str, aside: float
 ) -> dict[str, Artist]:
     if kind == "none":
         return {}
@@ -213,7 +213,7 @@ def _draw_events(axes: Axes, shown: Chart) -> dict[str, Artist]:
     return notes
 
 
-def _covered(panels: Sequence[Quantity], data: Sequence[Sequence[Real]]) -> list[int]:
+def _covered(panels: Sequence[ResultField], data: Sequence[Sequence[Real]]) -> list[int]:
     """For each curve, how many layers of later ones lie on most of it, in any panel."""
     count = len(data[0])
     if count > MAX_COMPARED:

@@ -1,6 +1,7 @@
 """Settings in words, with their units, for axes, legends and titles."""
 
 from collections.abc import Mapping
+from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
@@ -8,45 +9,17 @@ from scfde.model.algorithms import TABLE
 from scfde.model.settings import CHANNELS, Settings
 from scfde.studies.io.documents import text
 
-# The name and the unit of each setting. One that is missing here is named after itself.
-WORDS = {
-    "snr_db": ("Eb/N0", "dB"),
-    "ebn0_db": ("Eb/N0 per information bit", "dB"),
-    "channel_sinr_db": ("output SINR", "dB"),
-    "blocks": ("time", "blocks"),
-    "train": ("training", "blocks"),
-    "users": ("number of users", ""),
-    "block_size": ("block size", "symbols"),
-    "spreading": ("spreading", "chips per symbol"),
-    "prefix": ("cyclic prefix", "chips"),
-    "taps": ("channel length", "chips"),
-    "channel_rate": ("channel's tap rate", "Hz"),
-    "channel_cut": ("channel cut", "taps at 8 GHz"),
-    "chip_ns": ("chip duration", "ns"),
-    "rolloff": ("roll-off", ""),
-    "oversampling": ("oversampling", "samples per chip"),
-    "iterations": ("CG iterations", ""),
-    "update_interval": ("update interval", "blocks"),
-    "train_interval": ("update interval in training", "blocks"),
-    "track": ("tracking", ""),
-    "forgetting": ("forgetting factor", ""),
-    "delta": ("regularisation δ", ""),
-    "mu_w": ("DA-LMS step size", ""),
-    "mu_h": ("SCE-LMS step size", ""),
-    "side_info": ("side information", ""),
-    "max_users": ("cap on the estimated users", ""),
-    "other_users_db": ("other users' power", "dB"),
-    "join_block": ("joining at block", ""),
-    "timing_offset": ("timing offset", "chips"),
-    "carrier_offset_hz": ("carrier offset", "Hz"),
-    "doppler_hz": ("Doppler shift", "Hz"),
-    "interferer_db": ("interferer's power", "dB"),
-    "interferer_hz": ("interferer's offset", "Hz"),
-    "soft_bits": ("decoder input", "bits"),
-    "packet_bits": ("packet length", "bits"),
-    "outage_sinr": ("outage below", "dB"),
-    "target_ber": ("target BER", ""),
-}
+# The labels of a study's options and axes. The settings bring their own.
+LABELS = {
+    "ebn0_db": "Eb/N0 per information bit (dB)",
+    "channel_sinr_db": "output SINR (dB)",
+    "blocks": "time (blocks)",
+    "train": "training (blocks)",
+    "soft_bits": "decoder input (bits)",
+    "packet_bits": "packet length (bits)",
+    "outage_sinr": "outage below (dB)",
+    "target_ber": "target BER",
+} | {spec.name: spec.metadata["label"] for spec in fields(Settings) if "label" in spec.metadata}
 # Settings that read better as a count: "3 users".
 COUNTED = {
     "users": "user",
@@ -80,8 +53,7 @@ def axis_label(name: str) -> str:
     >>> axis_label("doppler_hz")
     'Doppler shift (Hz)'
     """
-    words, unit = _words(name)
-    return f"{words} ({unit})" if unit else words
+    return LABELS.get(name, name.replace("_", " "))
 
 
 def value_label(name: str, value: Any) -> str:
@@ -106,12 +78,12 @@ def phrase(name: str, value: Any) -> str:
         return SPECIAL[name, text(value)]
     if name in SELF_EXPLAINING:
         return shown
-    if value is None and name not in (*DEFAULTS, *WORDS):  # another algorithm's parameter
+    if value is None and name not in (*DEFAULTS, *LABELS):  # another algorithm's parameter
         return ""
     if value is None or isinstance(value, bool):
         return words if value else f"no {words}"
     if name in COUNTED:
-        return f"{shown} {COUNTED[name]}{'s' * (value != 1)}"
+        return f"{shown} {COUNTED[name]}" if value == 1 else f"{shown} {COUNTED[name]}s"
     if unit == "Hz" and isinstance(value, int | float):
         power = sum(abs(value) >= 1000**n for n in (1, 2, 3))
         shown, unit = f"{value / 1000**power:g}", ("Hz", "kHz", "MHz", "GHz")[power]
@@ -132,4 +104,6 @@ def title(settings: Mapping[str, Any]) -> str:
 
 
 def _words(name: str) -> tuple[str, str]:
-    return WORDS.get(name, (name.replace("_", " "), ""))
+    """A label without its unit, and that unit."""
+    words, _, unit = axis_label(name).partition(" (")
+    return words, unit.removesuffix(")")

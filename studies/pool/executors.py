@@ -14,9 +14,9 @@ from typing import Any
 
 import cloudpickle
 
-from scfde import __version__
 from scfde.model.digest import source_digest
 from scfde.model.errors import ToolError
+from scfde.version import __version__
 
 CONNECT_SECONDS = 10
 POLL_SECONDS = 1.0

@@ -18,7 +18,7 @@ from scfde.model.detectors import open_detector
 from scfde.model.errors import CheckError, InputError, ScfdeWarning
 from scfde.model.link.source import channel_count
 from scfde.model.tally import SINR_LIMIT_DB, Tally
-from scfde.studies.ber.failures import diverged
+from scfde.studies.ber.trials import diverged
 from scfde.studies.pool import Pool, Progress
 from scfde.studies.wordlength.scenarios import TRAIN, Scenario, check_formats
 
@@ -130,8 +130,6 @@ class Loss:
         chance = 2 * np.sqrt(DB * departure / bits)
         return float(np.linalg.norm(np.maximum(departure, abs(loss) - 3 * chance) / allowance, 4))
 
-    harm = proxy_db  # its released name
-
     @property
     def ber(self) -> tuple[float, float]:
         """The bit error rates after training, over all scenarios: fixed point's and float's."""
@@ -166,7 +164,7 @@ def check_convergence(suite: Suite, pool: Pool) -> None:
     algorithm = algorithm_named(scenario.settings.algorithm)
     advice = f"lower {algorithm.step_size}" if algorithm.step_size else "make its steps smaller"
     raise CheckError(
-        f"{algorithm.name} diverges in floating point in {len(failures)} of the "
+        f"{algorithm} diverges in floating point in {len(failures)} of the "
         f"{len(suite.scenarios)} scenarios, most often at {scenario.label} (on {count} of "
         f"{suite.channels} channels), so no word lengths can follow it; {advice}, or choose other "
         "scenarios with --snr, --users and --level"

@@ -9,7 +9,6 @@ from scfde.fixedpoint.ranges import Range, RangeProbe
 from scfde.fixedpoint.ranges.first import first_whole_bits
 from scfde.fixedpoint.signals import DATAPATH, Signal, signals_of
 from scfde.model.errors import InputError
-from scfde.model.own.algorithm import OwnAlgorithm
 from scfde.studies.pool import Pool, Progress
 from scfde.studies.wordlength.loss import Suite, run_suite
 from scfde.studies.wordlength.scenarios import Scenario, check_formats
@@ -103,7 +102,7 @@ def widest(suite: Suite, whole: Mapping[str, int], held: Mapping[str, Format] = 
     """The longest formats with these whole bits that the model's 64-bit arithmetic can run."""
     cores = [scenario.settings for scenario in suite.scenarios]
     algorithm, loop = cores[0].algorithm, cores[0].carrier_loop
-    if isinstance(algorithm, OwnAlgorithm):  # Nothing is known of the size of its signals.
+    if algorithm.is_own_rule:  # Nothing is known of the size of its signals.
         whole = first_whole_bits(cores) | dict(whole)
     for width in WIDE_BITS:
         squares = uniform(algorithm, width + SQUARE_BITS, whole)

@@ -18,9 +18,7 @@ SCRIPTS |= {"own_rule.py": "", "own_component.py": ""}
 
 @pytest.mark.parametrize("script", sorted(path.name for path in EXAMPLES.glob("*.py")))
 def test_script(script, tmp_path):
-    # A name that has moved warns the script that uses it.
-    command = [sys.executable, "-W", "error::DeprecationWarning:__main__", EXAMPLES / script]
-    printed = subprocess.check_output(command, cwd=tmp_path, text=True)
+    printed = subprocess.check_output([sys.executable, EXAMPLES / script], cwd=tmp_path, text=True)
     assert SCRIPTS[script] in printed
 
 
@@ -29,7 +27,6 @@ def test_settings_file(tmp_path, capsys):
     assert capsys.readouterr().out.count("| da-") == 6
 
 
-@pytest.mark.filterwarnings("error::DeprecationWarning")
 @pytest.mark.parametrize(
     "page",
     ["../README.md", "fixed-point.md", "library.md", "own-rule.md", "report.md", "word-lengths.md"],

@@ -27,11 +27,11 @@ from scfde.model.settings import Settings
         ({"block_size": 1024, "spreading": 64}, "limit of 16384"),
         ({"block_size": 10**400}, "from 1 to 1024"),
         ({"snr_db": float("nan")}, "must be a number"),
-        ({"snr_db": "10"}, "must be a number"),
+        ({"snr_db": "ten"}, "must be a number"),
         ({"users": 2.5}, "whole number"),
         ({"users": True}, "whole number"),
         ({"users": None}, "whole number"),
-        ({"track": "no"}, "true or false"),
+        ({"track": 0}, "true or false"),
         ({"algorithm": "da-rsl"}, "did you mean 'da-rls'"),
         ({"forgeting": 0.9}, "did you mean 'forgetting'"),
         ({"snr-db": 1, "SNR_DB": 2}, "given twice"),
@@ -80,3 +80,8 @@ def test_the_default_taps_follow_the_prefix_on_a_whole_channel():
     sizes = {"block_size": 64, "prefix": 358}
     channels = "cm2", "cm2-paper"
     assert [Settings.from_dict(sizes | {"channel": name}).taps for name in channels] == [357, 34]
+
+
+def test_text_means_in_python_what_it_means_as_an_option():
+    typed = Settings(snr_db="1e1", track="no", codes="1, 2 4", interferer_db="off")
+    assert typed == Settings(snr_db=10, track=False, codes=(1, 2, 4))

@@ -175,7 +175,6 @@ AT_ONCE = [
         "must return the dir",
     ),
     (SIGNAL, f"{SIGNAL}; spare = scfde.signal()", "never assigns to self.spare"),
-    (SIGNAL, f"{SIGNAL}; delta = scfde.parameter(1)", "delta is a setting of scfde"),
     (SIGNAL, f"{SIGNAL}; Eta = scfde.parameter(1)", "spell it in a to z"),
     (SIGNAL, f"{SIGNAL}; eta = scfde.parameter(3, most=1)", "eta must be from 0 to 1"),
     (SIGNAL, f"{SIGNAL}; eta = scfde.state(0.5)", "start=NUMBER"),
@@ -226,3 +225,14 @@ def test_a_component_must_have_the_ports_of_the_rule(file):
     file.write_text(text.replace(ports, f'{ports} | {{"steps": wiring.Out(3)}}'), encoding="utf-8")
     with pytest.raises(InputError, match=r"own\.py, line \d+: the component needs the port steps"):
         Core(small(str(file)))
+
+
+def test_a_parameter_may_not_have_the_name_of_a_setting():
+    class Shadowing(scfde.Rule):
+        delta = scfde.parameter(0.5)
+
+        def update(self, v, e):
+            return v, self.delta * e
+
+    with pytest.raises(InputError, match=r"test_rules.py, line \d+: delta is a setting of scfde"):
+        scfde.Settings(algorithm=Shadowing)

@@ -12,10 +12,10 @@ from amaranth import Shape
 from amaranth.hdl import UnusedElaboratable
 from amaranth.lib import data
 
+from scfde.flow.export import export
 from scfde.rtl.board.top import Top
 from scfde.rtl.bus.top import AxiCore
 from scfde.rtl.core import Core
-from scfde.tb.export import export
 from tests.released.words import ALGORITHMS, formats_of, settings_of
 
 PROTOCOL = ("BAUD", "VERSION", "MAGIC", "FRAME_WORDS", "OPEN", "END", "ESCAPE", "COUNTER_WORDS")

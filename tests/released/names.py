@@ -1,136 +1,76 @@
-"""The public names of the package, as facts."""
+"""The Python names that the released manual and examples show, as facts."""
 
-import ast
-import dataclasses
 import importlib
 import inspect
-import pkgutil
 import re
-import textwrap
-from collections.abc import Mapping
 from enum import Enum
-from functools import cache
 from pathlib import PurePath
 
 import scfde
 
-# The manual uses these, and their modules have no `__all__`.
-ALSO_PUBLIC = {
-    "scfde.tb.mailbox": ["JOB", "REPORT", "job", "report"],
-    "scfde.rtl.board.top": ["Top"],
+SHOWN = {
+    "scfde": " ".join(name for name in scfde.__all__ if name != "__version__"),
+    "scfde.fixedpoint.detector": "FixedDetector quantize",
+    "scfde.fixedpoint.emulator": "Emulator NoiseDistribution Program Replay",
+    "scfde.flow.builds": "Design",
+    "scfde.flow.export": "axi_design export export_board",
+    "scfde.flow.packets": "packet_limits",
+    "scfde.model.detectors": "open_detector",
+    "scfde.model.io.recordings": "Recording open_recording read_pilots write_recording",
+    "scfde.model.prediction": "predict",
+    "scfde.model.settings": "Settings",
+    "scfde.model.sync": "Synchroniser Transmission",
+    "scfde.model.tally": "Tally",
+    "scfde.rtl.core": "Core free_running_interval",
+    "scfde.rtl.core.rules.own": "parameter_words rule_ports",
+    "scfde.scripts.report": "write_report",
+    "scfde.studies.ber": "Outcome Record Run Trial",
+    "scfde.studies.hardware.hil": "EmulatorTrial",
+    "scfde.studies.io.documents": "document save_document",
+    "scfde.studies.paper": "reproduce",
+    "scfde.studies.recordings.detection": "Detect",
+    "scfde.studies.wordlength": "Search Suite measure_loss sensitivity standard_scenarios survey",
+    "scfde.studies.wordlength.level": "level_loss",
+    "scfde.studies.wordlength.soak": "soak",
+    "scfde.tb.board": "Board BoardDetector VirtualBoard",
+    "scfde.tb.harness": "RtlDetector",
+    "scfde.tb.mailbox": "job report",
+    "scfde.tb.runner": "SIMULATORS Bench run_bench",
 }
-# This module can be imported only inside a simulator.
-SIMULATED = "scfde.tb.axi.bench"
 
 
-def public_paths():
-    """The import path of every public name."""
-    found = [module.name for module in pkgutil.walk_packages(scfde.__path__, "scfde.")]
-    for name in sorted({"scfde", *found, *ALSO_PUBLIC}):
-        if name != SIMULATED:
-            listed = getattr(importlib.import_module(name), "__all__", ALSO_PUBLIC.get(name, ()))
-            yield from (f"{name}.{public}" for public in listed)
+def facts(manual=None):
+    """A fact for each name, and for each public member of a class, keyed `path#member`.
 
-
-def look_up(path):
-    """The object at an import path."""
-    module, _, name = path.rpartition(".")
-    return getattr(importlib.import_module(module), name)
-
-
-def facts():
-    """A fact for each public name, and one for each member of a class, keyed `path#member`."""
-    paths, found, seen = list(public_paths()), {}, {}
-    for path in paths:
-        thing = look_up(path)
-        if inspect.isclass(thing) and seen.setdefault(thing, path) != path:
-            found[path] = {"same as": seen[thing]}
-            continue
-        found[path] = describe(path, paths)
-        if inspect.isclass(thing):
-            found |= {f"{path}#{name}": describe_member(thing, name) for name in _members(thing)}
+    With the text of a `manual`, the members are only those that it mentions.
+    """
+    found = {}
+    for module, names in SHOWN.items():
+        for name in names.split():
+            thing = getattr(importlib.import_module(module), name)
+            found[f"{module}.{name}"] = _describe(thing)
+            for member in _members(thing):
+                if manual is None or re.search(rf"[.`]{member}\b", manual):
+                    found[f"{module}.{name}#{member}"] = _describe(getattr(thing, member, None))
     return found
 
 
-def describe(path, paths):
-    """The fact of one name. A class's bases are given by those of `paths` that lead to them."""
-    thing = look_up(path)
-    if path == "scfde.__version__":
-        return {"kind": "constant"}
+def _members(thing):
     if not inspect.isclass(thing):
-        return _function(thing) or {"kind": "constant", **_value(thing)}
-    bases = [base.__name__ for base in thing.__mro__[:-1] if base.__module__ == "builtins"]
-    bases += [other for other in paths if "." in other and _found(other) in thing.__mro__[1:]]
-    fact = {"kind": "class", "bases": sorted(bases)}
-    if issubclass(thing, Enum):
-        members = {name: member.value for name, member in thing.__members__.items()}
-        return fact | {"kind": "enum", "members": members}
-    if dataclasses.is_dataclass(thing):
-        fact["fields"] = [field.name for field in dataclasses.fields(thing)]
-    elif hasattr(thing, "_fields"):
-        fact["fields"] = list(thing._fields)
-    if any({"__init__", "__new__"} & set(vars(base)) for base in _own(thing)):
-        is_built = inspect.isfunction(thing.__init__)
-        fact["parameters"] = _parameters(thing.__init__ if is_built else thing.__new__)[1:]
-    if inspect.isabstract(thing):
-        fact["needs"] = sorted(thing.__abstractmethods__)
-    return fact
+        return []
+    fields = getattr(thing, "__dataclass_fields__", ())
+    own = [base for base in thing.__mro__ if base.__module__.startswith("scfde.")]
+    names = {*fields, *(name for base in own for name in vars(base))}
+    return sorted(name for name in names if not name.startswith("_"))
 
 
-def describe_member(cls, name):
-    """The fact of one member, or None. A property, a field and an attribute count as the same."""
-    if hasattr(cls, name):
-        member = getattr(cls, name)
-        return _function(member) or {"kind": "attribute", **_value(member)}
-    is_static = inspect.getattr_static(cls, name, None) is not None
-    return {"kind": "attribute"} if is_static or name in _of_instances(cls) else None
-
-
-@cache
-def _found(path):
-    try:
-        thing = look_up(path)
-    except (ImportError, AttributeError):
-        return None
-    return thing if inspect.isclass(thing) else None
-
-
-def _own(cls):
-    return [base for base in cls.__mro__ if base.__module__.partition(".")[0] == "scfde"]
-
-
-def _members(cls):
-    """The members that scfde wrote, less the fields and values that the class's fact lists."""
-    names = {name for name in _of_instances(cls) if not name.startswith("_")}
-    for base in _own(cls):
-        for name, member in vars(base).items():
-            is_special = re.fullmatch(r"__(?!init|post_init|repr|hash)\w+__", name)
-            file = member.__code__.co_filename if inspect.isfunction(member) else None
-            if not name.startswith("_") or (is_special and file == inspect.getfile(base)):
-                names.add(name)
-    for listed in ("__dataclass_fields__", "_fields", "__members__"):
-        names -= set(getattr(cls, listed, ()))
-    return sorted(names)
-
-
-@cache
-def _of_instances(cls):
-    """The fields of a class, and the attributes that its methods give to `self`."""
-    names = set(getattr(cls, "__dataclass_fields__", ()))
-    for base in _own(cls):
-        for node in ast.walk(ast.parse(textwrap.dedent(inspect.getsource(base)))):
-            match node:
-                case ast.Attribute(value=ast.Name(id="self"), ctx=ast.Store()):
-                    names.add(node.attr)
-    return names
-
-
-def _function(thing):
-    function = inspect.unwrap(getattr(thing, "py_func", thing))
-    if inspect.isfunction(function) or inspect.ismethod(function):
-        parameters = _parameters(thing if inspect.ismethod(thing) else function)
-        return {"kind": "function", "parameters": parameters}
-    return None
+def _describe(thing):
+    if isinstance(thing, Enum):
+        return {"value": thing.value}
+    is_class = inspect.isclass(thing) and not issubclass(thing, Enum | Exception)
+    if is_class or inspect.isfunction(thing) or inspect.ismethod(thing):
+        return {"parameters": _parameters(thing)}
+    return {}
 
 
 def _parameters(function):
@@ -148,15 +88,6 @@ def _parameters(function):
         else:
             texts.append(text)
     return texts
-
-
-def _value(thing):
-    if isinstance(thing, Mapping):
-        values = {key: plain(item) for key, item in thing.items()}
-        return {"names": list(thing), "value": {k: v for k, v in values.items() if v is not ...}}
-    if isinstance(thing, tuple) and all(isinstance(item, str) for item in thing):
-        return {"names": list(thing)}
-    return {} if plain(thing) is ... else {"value": plain(thing)}
 
 
 def plain(value):

@@ -6,7 +6,7 @@ from pathlib import Path
 
 HERE = Path(__file__).parent
 # Lists under these keys may gain items anywhere, as long as the old ones keep their order.
-GROWING = ("names", "fields", "choices", "bases")
+GROWING = ("names", "fields", "choices")
 
 
 def save(topic, facts):

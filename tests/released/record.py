@@ -40,7 +40,9 @@ def main():
     for algorithm in words.ALGORITHMS:
         if not (path := pins.HERE / "formats" / f"{algorithm}.toml").exists():
             Formats.default(algorithm).save(path)
-    pins.save("names", names.facts())
+    root = pins.HERE.parents[1]
+    pages = [root / "README.md", *root.glob("docs/*.md"), *root.glob("examples/**/*.py")]
+    pins.save("names", names.facts("".join(page.read_text(encoding="utf-8") for page in pages)))
     pins.save("commands", commands.facts())
     pins.save("hardware", hardware.facts())
     pins.save("formats", words.default_formats())

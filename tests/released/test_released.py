@@ -8,15 +8,10 @@ from contextlib import closing
 import pytest
 
 from scfde.fixedpoint.formats import Formats
-from scfde.studies.config import read_config
-from scfde.studies.documents import load_document
+from scfde.studies.io.config import read_config
+from scfde.studies.io.documents import load_document
 from tests.released import commands, hardware, names, pins, words
 
-pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning")
-
-NAMES = pins.load("names")
-PATHS = [key for key in NAMES if "#" not in key]
-MODULES = sorted({path.rpartition(".")[0] for path in PATHS})
 each_release = pytest.mark.parametrize(
     "stored", sorted((pins.HERE / "stored").iterdir()), ids=lambda folder: folder.name
 )
@@ -27,21 +22,8 @@ def read(path):
     return parse(path.read_text(encoding="utf-8"))
 
 
-@pytest.mark.parametrize("module", MODULES)
-def test_a_module_keeps_its_names(module):
-    released = {key: fact for key, fact in NAMES.items() if key.rpartition(".")[0] == module}
-    starred, present = {}, {}
-    exec(f"from {module} import *", starred)
-    for key, fact in released.items():
-        path, _, member = key.partition("#")
-        assert path.rpartition(".")[2] in starred, f"`import *` no longer gives {path}"
-        if member:
-            present[key] = names.describe_member(names.look_up(path), member)
-        elif "same as" in fact:
-            present[key] = fact if names.look_up(path) is names.look_up(fact["same as"]) else None
-        else:
-            present[key] = names.describe(path, fact.get("bases", ()))
-    pins.check(released, present)
+def test_the_names_in_the_manual_are_kept():
+    pins.check(pins.load("names"), names.facts())
 
 
 def test_commands_options_and_targets_are_kept():

@@ -11,9 +11,9 @@ import pytest
 from scfde import Engine, Link, Settings
 from scfde.fixedpoint.formats import Format, Formats
 from scfde.model.algorithms import ALGORITHMS
-from scfde.scripts.effects import DETECTOR, IGNORED, without_effect
+from scfde.scripts.effects import IGNORED, without_effect
 
-BER = "ber --workers=1 --snr=10 --realizations=2 --train=9 --test=5"
+BER = "ber --workers=1 --snr=10 --realizations=3 --train=9 --test=5"
 SENSITIVITY = "sensitivity --workers=1 --signal=input"
 
 
@@ -95,7 +95,7 @@ def test_an_option_without_effect_gets_one_warning(shell, formats, line, warning
 def test_what_is_meant_for_another_command_or_algorithm_passes(shell, formats, line):
     Path("all.toml").write_text(
         "snr = [4, 8]\nalgorithm = ['da-rls', 'da-lms']\niterations = 2\nformats = 'a.toml'\n"
-        "symbols_per_clock = 4\nrealizations = 1\ntrain = 9\ntest = 5\nworkers = 1"
+        "symbols_per_clock = 4\nrealizations = 3\ntrain = 9\ntest = 5\nworkers = 1"
     )
     status, _, err = shell(line)
     assert (status, "warning" in err) == (0, False), err
@@ -115,15 +115,15 @@ def test_a_setting_said_to_have_no_effect_has_none(algorithm):
 
     base = Settings(algorithm=algorithm)
     changed = {n for n, v in other.items() if (soft(replace(base, **{n: v})) != soft(base)).any()}
-    said = without_effect("ber", [base], [algorithm])
+    said = without_effect("ber", [base], [base.algorithm])
     assert changed.isdisjoint(said)
     # SCE's estimators forget too, but only when they are in use.
     assert set(other) - changed - set(said) <= {"forgetting"}
 
 
 def test_the_table_of_effects_names_real_settings():
-    names = {name for ignored in IGNORED.values() for name in ignored} | set(DETECTOR)
-    assert names - {field.name for field in fields(Settings)} == {"seed"}
+    names = {name for ignored in IGNORED.values() for name in ignored}
+    assert names - {field.name for field in fields(Settings)} == set()
 
 
 def test_two_formats_run_side_by_side(shell, formats):
@@ -160,7 +160,7 @@ def test_draws_that_diverge_are_counted(shell, counting):
 
 def test_a_poor_link_is_no_failure_of_the_detector(shell):
     line = "ber --workers=1 --algorithm mmse,da-rls,da-lms,sce-rls --snr=-20,0 --train 0,8,300"
-    found, err = records(shell, f"{line} --realizations 2 --test 50")
+    found, err = records(shell, f"{line} --realizations 3 --test 50")
     assert max(record["ber"] for record in found) > 0.45
     assert ({r["diverged"] + r["lost_lock"] for r in found}, "warning" in err) == ({0}, False)
 

@@ -82,6 +82,6 @@ def test_what_a_users_detector_cannot_do(file):
     with pytest.raises(InputError, match="does not give its weights"):
         measure(str(file), semi_analytic=True)
     with pytest.raises(InputError, match="runs on the float engine"):
-        sweep(str(file), "fixed")
+        run_study(sweep(str(file), "fixed"))
     with pytest.raises(InputError, match="cannot read"):
         sweep("missing.py")

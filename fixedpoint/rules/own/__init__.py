@@ -12,12 +12,12 @@ from scfde.fixedpoint.own.signals import direction_signal, own_signals
 from scfde.fixedpoint.rules import BitTrueRule, Bounds
 from scfde.fixedpoint.rules.own.kernel import OwnState
 from scfde.fixedpoint.rules.own.program import assembled
-from scfde.model.own.algorithm import OwnAlgorithm
+from scfde.model.algorithms import Algorithm
 from scfde.model.settings import Settings
 
 
 @lru_cache(maxsize=64)
-def _rule(own: OwnAlgorithm) -> BitTrueRule:
+def _rule(own: Algorithm) -> BitTrueRule:
     signals, direction = own_signals(own.graph), direction_signal(own.graph)
     return BitTrueRule(signals, direction, _start, _bounds, parameter_values)
 

@@ -13,7 +13,6 @@ from numpy.typing import NDArray
 from scfde.model.arrays import Complex, Real
 from scfde.model.detectors import bins, rules
 from scfde.model.jit import no_alloc_kernel
-from scfde.model.own.algorithm import OwnAlgorithm
 from scfde.model.own.graph import Op
 from scfde.model.settings import Settings
 
@@ -142,7 +141,6 @@ def _function(op: int, a: complex, b: complex) -> complex:
 
 
 def _start(settings: Settings) -> DirectOwn:
-    assert isinstance(settings.algorithm, OwnAlgorithm)
     graph, parameters = settings.algorithm.graph, settings.parameters
     program = np.zeros((len(graph.nodes), THIRD + 1), dtype=np.int64)
     values = np.zeros((len(program), settings.spreading, settings.block_size), dtype=np.complex128)

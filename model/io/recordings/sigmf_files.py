@@ -17,13 +17,13 @@ from typing import IO, Any
 
 import sigmf
 
-from scfde import __version__
 from scfde.model.errors import InputError, ScfdeWarning
 from scfde.model.io.files import atomic, write_text
 from scfde.model.io.recordings.datatypes import component
 from scfde.model.io.recordings.recording import Recording, SampleFile, with_losses
 from scfde.model.io.tables.guards import check_unpacked, reading
 from scfde.model.io.text import decode
+from scfde.version import __version__
 
 META, DATA = ".sigmf-meta", ".sigmf-data"
 GLOBAL_INDEX = "core:global_index"

@@ -13,7 +13,6 @@ from scfde.fixedpoint.own.constants import literal_words, parameter_words, start
 from scfde.fixedpoint.own.scaling import hardware_graph
 from scfde.fixedpoint.own.signals import direction_signal
 from scfde.model.errors import InputError
-from scfde.model.own.algorithm import OwnAlgorithm
 from scfde.model.own.graph import CASTS, Node, Op
 from scfde.model.own.source import user_errors
 from scfde.model.settings import Settings
@@ -184,7 +183,6 @@ class ComponentUnit(OwnUnit):
     def __init__(self, settings: Settings, formats: Formats) -> None:
         super().__init__(settings, formats)
         own = settings.algorithm
-        assert isinstance(own, OwnAlgorithm)
         assert own.source
         with user_errors(own.source.path):
             self._inner = inner = own.source.cls.component(settings, formats)
@@ -215,7 +213,6 @@ class ComponentUnit(OwnUnit):
 
 
 def _unit(settings: Settings, formats: Formats) -> UpdateRule:
-    assert isinstance(settings.algorithm, OwnAlgorithm)
     return (ComponentUnit if settings.algorithm.has_component else GeneratedUnit)(settings, formats)
 
 

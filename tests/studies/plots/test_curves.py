@@ -11,7 +11,7 @@ from matplotlib.colors import to_hex
 
 from scfde import InputError, Plan, Results, Settings
 from scfde.studies.ber import Record
-from scfde.studies.plots.merging import comparable
+from scfde.studies.plots.chart import comparable
 
 MAIN = ("algorithm", "engine", "snr_db", "users", "train")
 

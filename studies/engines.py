@@ -4,11 +4,9 @@ from dataclasses import dataclass, field
 
 from scfde.fixedpoint.formats import Formats
 from scfde.fixedpoint.limits import checked_formats
-from scfde.model.algorithms import HARDWARE_ALGORITHMS, algorithm_named
 from scfde.model.detector import Detector, SideInfo
 from scfde.model.errors import InputError, unknown
 from scfde.model.settings import Settings
-from scfde.studies.engines.plugins import AS_A_RULE, Plugin
 
 __all__ = ["ENGINES", "Engine"]
 
@@ -18,39 +16,27 @@ class Engine:
     """What runs a detector: `float`, `fixed`, `rtl` or `board`.
 
     `formats` are the word lengths of the last three, by default the algorithm's own. `board` needs
-    a serial `port`, or `virtual` for the simulated one. A `plugin` stands in for the algorithm.
-    A study of several formats for one algorithm shows each under its `formats_name`.
+    a serial `port`, or `virtual` for the simulated one. A study of several formats for one
+    algorithm shows each under its `formats_name`.
     """
 
     name: str = "float"
     formats: Formats | None = None
     port: str | None = field(default=None, compare=False)
     virtual: bool = False
-    plugin: Plugin | None = None
     formats_name: str = field(default="", compare=False)
 
     def __post_init__(self) -> None:
         if self.name not in ENGINES:
             raise unknown("engine", self.name, ENGINES)
-        if self.plugin and self.name != "float":
-            raise InputError(
-                f"{self.plugin.name} runs on the float engine, not on {self.name}; {AS_A_RULE}"
-            )
         if self.name == "board" and bool(self.port) == self.virtual:
             raise InputError("the board engine needs either --port DEVICE or --virtual")
 
     def check(self, settings: Settings) -> None:
         """Refuse an algorithm, a size or formats that this engine cannot run."""
-        if self.plugin and settings.carrier_loop:
-            raise InputError(f"{self.plugin.name} has no carrier loop; leave out --carrier-loop")
-        if self.name == "float":
-            return
-        if self.name not in algorithm_named(settings.algorithm).engines:
-            raise InputError(
-                f"the {self.name} engine runs {', '.join(HARDWARE_ALGORITHMS)}, "
-                f"not {settings.algorithm}; use --engine float"
-            )
-        self.formats_for(settings)
+        if self.name != "float":
+            settings.algorithm.check_hardware()
+            self.formats_for(settings)
 
     def formats_for(self, settings: Settings) -> Formats:
         """The formats that a bit-true engine uses with `settings`."""
@@ -63,8 +49,6 @@ class Engine:
 
 
 def _float(engine: Engine, settings: Settings, side_info: SideInfo | None) -> Detector:
-    if engine.plugin:
-        return engine.plugin.open(settings, side_info)
     from scfde.model.detectors import open_detector
 
     return open_detector(settings, side_info)
