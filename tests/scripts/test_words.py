@@ -10,6 +10,7 @@ import pytest
 from scfde.fixedpoint.formats import Format, Formats
 from scfde.model.errors import ToolError
 from scfde.scripts.main import main
+from scfde.studies.plots.points import record_points
 from scfde.studies.plots.tradeoff import efficient
 from scfde.studies.wordlength import hardware
 
@@ -76,6 +77,26 @@ def test_a_budget_out_of_reach_gives_the_best_loss(tmp_path, capsys):
     )
     assert float(best[1]) > 0.1
     assert not (tmp_path / "f.toml").exists()
+
+
+@pytest.mark.parametrize("step", [0.7, 30])
+def test_a_rule_that_diverges_is_named_and_no_budget_is_advised(tmp_path, capsys, step):
+    rule = f"class Bold(scfde.Rule):\n    def update(self, v, e):\n        return v, {step} * e\n"
+    (tmp_path / "bold.py").write_text(f"import scfde\n{rule}", encoding="utf-8")
+    words = ["wordlength", "--algorithm", "bold.py:Bold", "--realizations", "2", "--no-rtl"]
+    assert main([*words, "--workers", "1"]) == 1
+    said = capsys.readouterr().err
+    assert "Bold diverges in floating point" in said
+    assert "budget" not in said
+
+
+def test_default_formats_with_the_loop_are_not_called_custom(capsys):
+    words = ["ber", "--engine", "fixed", "--carrier-loop", "--realizations", "1", "--train", "20"]
+    words += ["--test", "5", "--workers", "1"]
+    Formats.default("da-rls").replace(tap=Format(12, 8)).save("mine.toml")
+    for extra, label in (([], None), (["--formats", "mine.toml"], "custom")):
+        result = result_of(capsys, *words, *extra)
+        assert next(record_points(result)).settings.get("formats") == label
 
 
 def test_the_cost_model_is_set_beside_synthesis(capsys, monkeypatch):
@@ -152,6 +173,7 @@ def test_a_soak_fails_for_formats_that_do_not_recover(capsys):
         ("soak --algorithm mmse", "float engine only"),
         ("soak --algorithm mine.py:Own", "cannot read"),
         ("soak --max-loss -1", "0 dB or more"),
+        ("soak --blocks 1e15", "above the limit of 10,000,000,000"),
     ],
 )
 def test_bad_input_gets_one_line(capsys, words, message):
