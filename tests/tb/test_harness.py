@@ -68,7 +68,7 @@ def test_corner_sizes(algorithm, size, spreading, prefix):
 
 @pytest.mark.parametrize(("algorithm", "most"), [("da-rls", 36), ("da-cg", 64)])
 def test_the_wide_core_adapts_as_often_as_the_narrow_one_without_a_stall(algorithm, most):
-    settings = Settings(algorithm=algorithm, symbols_per_clock=4)
+    settings = Settings(algorithm=algorithm, symbols_per_clock=4, train_interval=0)
     interval = full_rate_interval(settings, Formats.default(algorithm))
     assert interval <= most
     chips, symbols = Link(settings).send(40 * interval)
@@ -96,7 +96,7 @@ def test_loaded_weights_are_used():
 def test_the_counters_show_the_full_rate_and_the_stalls_below_it():
     free = full_rate_interval(small(), Formats.default("da-lms"))
     chips, symbols = Link(small()).send(200)
-    fast, slow = (RtlDetector(small(update_interval=interval)) for interval in (free, 1))
+    fast, slow = (RtlDetector(small(train_interval=interval)) for interval in (free, 1))
     for rtl in (fast, slow):
         rtl.process(chips, symbols)
     assert (fast.counters.input_stalls, fast.counters.input_clocks) == (0, chips.size // 2)
