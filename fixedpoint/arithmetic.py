@@ -5,6 +5,8 @@ binary point travels beside it as its count of fraction bits.
 
 `cast` and `divide` work on whole arrays. A kernel that is to be fast saves that pass: it makes a
 `caster` for an array, and then `put`s each value there as it computes it, eight bins at a time.
+It also marks the factors of a product as `narrow` if they are words of signed signals, which have
+at most 32 bits. `times` takes one factor that may be longer: an unsigned word, or an exact value.
 """
 
 from collections.abc import Iterable
@@ -13,6 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from scfde.fixedpoint import tables
+from scfde.fixedpoint.bits import MAX_EXACT_BITS
 from scfde.fixedpoint.formats import Format, Formats, Rounding
 from scfde.fixedpoint.signals import DATAPATH
 from scfde.fixedpoint.tables import Words
@@ -20,14 +23,19 @@ from scfde.model.jit import inline_kernel, no_alloc_kernel
 from scfde.model.jit.words import (
     WIDTH,
     add_to_parts,
+    any_bits,
     differences,
-    leading_zeros,
     load_real,
     maximum,
     minimum,
+    narrow,
+    seldom,
+    shift_unsigned,
     store,
     store_like,
     take,
+    top_bit,
+    where_less,
 )
 
 FRACTION, SMALLEST, LARGEST, ROUNDING, SATURATIONS = range(5)
@@ -63,6 +71,10 @@ class Caster(NamedTuple):
     negative: int  # and to a negative one
     smallest: int
     largest: int
+    is_plain: bool  # no trace, no added bits, and a rounding that treats all words alike
+    bias: int  # `always`, and what takes the least exact value that fits to 0
+    overflow: int  # the bits that no biased value has if it fits
+    lowest: int  # the word that a biased value of 0 stands for
 
 
 class Division(NamedTuple):
@@ -118,6 +130,14 @@ def aligned(first: int, second: int) -> tuple[int, int, int]:
     return fraction, fraction - first, fraction - second
 
 
+@inline_kernel
+def times(value: Value, word: Value) -> Value:
+    """value·word, for a `word` that is narrow. It is quick whenever `value` is narrow too."""
+    if seldom(any_bits(add_to_parts(value, 1 << 31), -1 << 32)):
+        return value * word
+    return narrow(value) * narrow(word)
+
+
 @no_alloc_kernel
 def caster(table: FormatTable, row: int, fraction: int, size: int) -> Caster:
     """Begin to cast `size` words from `fraction` bits to a signal's format."""
@@ -141,22 +161,31 @@ def caster(table: FormatTable, row: int, fraction: int, size: int) -> Caster:
     else:
         always, odd, negative = 0, 0, 2 * half - 1
     smallest, largest = entries[row, SMALLEST], entries[row, LARGEST]
-    return Caster(row, at, added, dropped, always, odd, negative, smallest, largest)
+    is_plain, is_signed = (at | added | odd | negative) == 0, smallest < 0
+    bits = minimum(top_bit(largest + 1) + dropped, MAX_EXACT_BITS)
+    offset = is_signed << bits
+    general = row, at, added, dropped, always, odd, negative, smallest, largest
+    return Caster(*general, is_plain, always + offset, -1 << bits + is_signed, -offset >> dropped)
 
 
 @inline_kernel
 def fit(table: FormatTable, to: Caster, words: Words, index: Index, exact: Value) -> Value:
-    """`exact`, rounded and saturated. The trace has it where `words` has that index."""
-    if to.traced_at | to.added | to.odd | to.negative:  # Seldom, so one test skips them all.
-        if to.traced_at:
-            store_like(table.trace, to.traced_at, words, index, exact)
+    """`exact`, rounded and saturated. The trace has it where `words` has that index.
+
+    Most casts are plain and saturate nothing. With a bias that makes their values positive, they
+    need no signed shift, minimum or maximum of 64-bit lanes, all of which AVX2 lacks.
+    """
+    biased = add_to_parts(exact, to.bias)
+    if not seldom(any_bits(biased, to.overflow) | (not to.is_plain)):
+        return add_to_parts(shift_unsigned(biased, to.dropped), to.lowest)
+    if to.traced_at:
+        store_like(table.trace, to.traced_at, words, index, exact)
+    if to.added | to.odd | to.negative:
         exact <<= to.added
         exact += (exact >> to.dropped & to.odd) + (exact >> 63 & to.negative)
     rounded = add_to_parts(exact, to.always) >> to.dropped
     clipped = minimum(maximum(rounded, to.smallest), to.largest)
-    saturated = differences(clipped, rounded)
-    if saturated:
-        table.entries[to.row, SATURATIONS] += saturated
+    table.entries[to.row, SATURATIONS] += differences(clipped, rounded)
     return clipped
 
 
@@ -185,41 +214,50 @@ def cast_word(table: FormatTable, row: int, word: int, fraction: int) -> int:
 @inline_kernel
 def divider(table: FormatTable, row: int, fraction: int, size: int) -> Division:
     """Begin `size` divisions whose plain quotients would have `fraction` bits."""
-    target, index_bits = point(table, row), 63 - leading_zeros(table.reciprocals.size)
+    target, index_bits = point(table, row), top_bit(table.reciprocals.size)
     scaled = caster(table, row, target, size)
     return Division(scaled, caster(table, row, target + index_bits + 1, size), target - fraction)
+
+
+@inline_kernel
+def inverted(table: FormatTable, divisor: Value) -> tuple[Value, Value]:
+    """e and the table's 1/m, for a real divisor m·2^e with 1 ≤ m < 2. For 0, both are 0."""
+    reciprocals, exponent = table.reciprocals, top_bit(divisor)
+    bits = shift_unsigned(divisor << 63 - exponent, 63 - top_bit(reciprocals.size))
+    return exponent, where_less(0, divisor, take(reciprocals, bits & reciprocals.size - 1), 0)
 
 
 @inline_kernel
 def quotient(
     table: FormatTable, by: Division, words: Words, index: Index, dividend: Value, divisor: Value
 ) -> Value:
-    """`dividend` over a real `divisor` ≥ 0. The trace has it where `words` has that index.
+    """`dividend` over an `inverted` divisor. The trace has it where `words` has that index.
 
-    A divisor is m·2^e with 1 ≤ m < 2. The dividend is divided by 2^e, floored and saturated to the
-    signal's format, then multiplied by the table's 1/m and cast. A divisor of 0 gives 0.
+    The dividend is divided by 2^e, floored and saturated to the signal's format, then multiplied
+    by 1/m and cast. A divisor of 0 gives 0.
     """
-    reciprocals, zeros = table.reciprocals, leading_zeros(divisor)
-    shift = by.lift - (63 - zeros)
+    exponent, reciprocal = divisor
+    shift = by.lift - exponent
     up, down = minimum(maximum(shift, 0), 62), minimum(maximum(0 - shift, 0), 63)
-    limit = minimum(divisor, 1) << 62 - up  # so that nothing overflows
+    limit = minimum(reciprocal, 1) << 62 - up  # so that nothing overflows
     scaled = minimum(maximum(dividend >> down, 0 - limit), limit) << up
-    bits = divisor << zeros - 1 >> leading_zeros(reciprocals.size) - 1
-    product = fit(table, by.scaled, words, index, scaled) * take(
-        reciprocals, bits & reciprocals.size - 1
-    )
+    product = times(fit(table, by.scaled, words, index, scaled), reciprocal)
     return fit(table, by.result, words, index, product)
 
 
 @no_alloc_kernel
 def divide(table: FormatTable, row: int, words: Words, divisors: Words, fraction: int) -> None:
     """Divide `words` in place by `divisors` ≥ 0; the plain quotient has `fraction` bits."""
-    by = divider(table, row, fraction, words.size)
-    for i in range(words.size):
-        words[i] = quotient(table, by, words, i, words[i], divisors[i])
+    by, whole = divider(table, row, fraction, words.size), words.size & -WIDTH
+    for i in range(0, whole, WIDTH):
+        divisor = inverted(table, load_real(divisors, i))
+        store(words, i, quotient(table, by, words, i, load_real(words, i), divisor))
+    for i in range(whole, words.size):
+        words[i] = quotient(table, by, words, i, words[i], inverted(table, divisors[i]))
 
 
 @no_alloc_kernel
 def divide_word(table: FormatTable, row: int, word: int, divisor: int, fraction: int) -> int:
     """`divide` of a single word."""
-    return quotient(table, divider(table, row, fraction, 1), table.trace, 0, word, divisor)  # type: ignore[no-any-return]
+    by = divider(table, row, fraction, 1)
+    return quotient(table, by, table.trace, 0, word, inverted(table, divisor))  # type: ignore[no-any-return]

@@ -20,7 +20,7 @@ from scfde.fixedpoint.tables import LOOP_GAIN_FRACTION, Words
 from scfde.model.detectors.direct.carrier import GEAR_CHANGES, check_offset, gear
 from scfde.model.errors import ScfdeWarning
 from scfde.model.jit import no_alloc_kernel
-from scfde.model.jit.words import WIDTH, complex_of, inner, leading_zeros, load
+from scfde.model.jit.words import WIDTH, complex_of, inner, load, narrow, top_bit
 from scfde.model.settings import Settings
 
 (SOFT,) = rows("soft")
@@ -86,9 +86,10 @@ def rotate(
     """Cast z in place, from `fraction` bits, and set the soft words to Re(z·exp(−iφ))."""
     to_z = caster(table, UNROTATED, fraction, z.size)
     to_soft = caster(table, SOFT, point(table, UNROTATED) + point(table, ROTATION), soft.size)
+    phasor = complex_of(rotation[0], rotation[1])
     for n in range(0, soft.size, WIDTH):
         put(table, to_z, z, n, load(z, n))
-        put(table, to_soft, soft, n, inner(complex_of(rotation[0], rotation[1]), load(z, n)))
+        put(table, to_soft, soft, n, inner(narrow(phasor), narrow(load(z, n))))
 
 
 @no_alloc_kernel
@@ -97,7 +98,7 @@ def phase_error(table: FormatTable, z: Words, targets: Words, rotation: tuple[in
     total, fraction = 0, point(table, UNROTATED) + point(table, ROTATION)
     for n in range(targets.size):
         total += targets[n] * (rotation[0] * z[1, n] - rotation[1] * z[0, n])
-    return cast_word(table, PHASE_ERROR, total, fraction + 63 - leading_zeros(targets.size))
+    return cast_word(table, PHASE_ERROR, total, fraction + top_bit(targets.size))
 
 
 @no_alloc_kernel

@@ -12,7 +12,7 @@ from scfde.model.jit import no_alloc_kernel
 
 __all__ = ["quantize"]
 
-_RANGE = 2.0**40
+_RANGE = 2.0**29  # far past any input format, and within the 32 bits that AVX2 converts to
 
 
 def quantize(chips: ArrayLike, formats: Formats) -> Words:
@@ -40,6 +40,6 @@ def _quarters(values: Real, scale: float, words: Words) -> int:
     nans = 0
     for i in range(values.size):
         halves = min(max(values[i] * scale, -_RANGE), _RANGE)
-        words[i] = np.int64(np.floor(halves) + np.ceil(halves))
+        words[i] = np.int32(np.floor(halves) + np.ceil(halves))
         nans += values[i] != values[i]
     return nans

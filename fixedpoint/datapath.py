@@ -6,7 +6,7 @@ Complex arrays are [..., 2, N], bins in bit-reversed order.
 from typing import NamedTuple
 
 from scfde.fixedpoint import carrier
-from scfde.fixedpoint.arithmetic import FormatTable, aligned, caster, point, put, rows
+from scfde.fixedpoint.arithmetic import FormatTable, aligned, caster, point, put, rows, times
 from scfde.fixedpoint.fft import Twiddles, forward, inverse
 from scfde.fixedpoint.rules import RuleState
 from scfde.fixedpoint.tables import Words
@@ -21,6 +21,7 @@ from scfde.model.jit.words import (
     load_every,
     load_pairs,
     load_real,
+    narrow,
     store,
     zeros,
 )
@@ -132,7 +133,7 @@ def _estimate(table: FormatTable, v: Words, w: Words, y: Words) -> None:
     for n in range(0, y.shape[1], WIDTH):
         total = complex_of(0, 0)
         for j in range(len(v)):
-            total += load(v, (j, n)) * load(w, (j, n))
+            total += narrow(load(v, (j, n))) * narrow(load(w, (j, n)))
         put(table, to, y, n, total)
 
 
@@ -186,7 +187,7 @@ def _update(table: FormatTable, w: Words, k: Words, k_row: int, step: Words, tap
     to_tap = caster(table, TAP, point(table, WEIGHT), w.size)
     for j in range(len(w)):
         for n in range(0, w.shape[2], WIDTH):
-            change = conj(load(k, (j, n))) * load(step, n)
+            change = times(conj(load(k, (j, n))), load(step, n))
             put(table, to_weight, w, (j, n), (load(w, (j, n)) << lift_w) + (change << lift_change))
             put(table, to_tap, taps, (j, n), load(w, (j, n)))
 

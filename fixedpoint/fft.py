@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from scfde.fixedpoint import tables
-from scfde.fixedpoint.arithmetic import FormatTable, caster, point, put
+from scfde.fixedpoint.arithmetic import FormatTable, caster, point, put, times
 from scfde.fixedpoint.formats import Formats
 from scfde.fixedpoint.tables import Words
 from scfde.model.jit import no_alloc_kernel
@@ -90,10 +90,10 @@ def _rotate(
     if fft.fractions[stage] == 0:  # By quarter turns, which need no cast.
         for i in range(0, x.shape[1], WIDTH):
             w = load(fft.words, (stage, i))
-            store(x, i, load(x, i) * (w if sense > 0 else conj(w)))
+            store(x, i, times(load(x, i), w if sense > 0 else conj(w)))
         return fraction
     to = caster(table, row, fraction + fft.fractions[stage], x.size)
     for i in range(0, x.shape[1], WIDTH):
         w = load(fft.words, (stage, i))
-        put(table, to, x, i, load(x, i) * (w if sense > 0 else conj(w)))
+        put(table, to, x, i, times(load(x, i), w if sense > 0 else conj(w)))
     return point(table, row)

@@ -1,5 +1,7 @@
 """Which settings and formats the bit-true engines accept."""
 
+from functools import lru_cache
+
 from scfde.fixedpoint import carrier, tables
 from scfde.fixedpoint.bits import MAX_EXACT_BITS, ONE, Bits
 from scfde.fixedpoint.formats import Formats
@@ -33,6 +35,12 @@ def checked_formats(settings: Settings, formats: Formats | None = None) -> Forma
         )
     formats = formats.for_algorithm(settings.algorithm)
     _check_settings(settings)
+    _check_words(settings, formats)
+    return formats
+
+
+@lru_cache(maxsize=64)  # Every draw of a study opens a detector.
+def _check_words(settings: Settings, formats: Formats) -> None:
     tables.mu_word(settings, formats)
     for name, exact in _exact_values(settings, formats):
         bits = exact.whole + max(exact.fraction, formats[name].fraction)
@@ -41,7 +49,6 @@ def checked_formats(settings: Settings, formats: Formats | None = None) -> Forma
                 f"the exact value behind '{name}' is past the limit of {MAX_EXACT_BITS} bits; "
                 "shorten it or the words that it is computed from"
             )
-    return formats
 
 
 def default_formats(settings: Settings) -> Formats:

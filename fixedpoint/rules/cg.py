@@ -18,6 +18,7 @@ import numpy as np
 
 from scfde.fixedpoint.arithmetic import (
     FormatTable,
+    Value,
     aligned,
     cast_word,
     caster,
@@ -26,6 +27,7 @@ from scfde.fixedpoint.arithmetic import (
     point,
     put,
     rows,
+    times,
 )
 from scfde.fixedpoint.bits import ONE, Bits
 from scfde.fixedpoint.formats import Formats
@@ -33,8 +35,18 @@ from scfde.fixedpoint.rules import BitTrueRule, Bounds
 from scfde.fixedpoint.signals import RECIPROCAL, Signal
 from scfde.fixedpoint.tables import MAX_GEAR, UPDATES_IN_FIRST_GEAR, Words, bit_reversed
 from scfde.model.algorithms import algorithm_named
-from scfde.model.jit import kernel, no_alloc_kernel
-from scfde.model.jit.words import WIDTH, complex_of, inner, load, load_real, store, sum_lanes, zeros
+from scfde.model.jit import inline_kernel, kernel, no_alloc_kernel
+from scfde.model.jit.words import (
+    WIDTH,
+    complex_of,
+    inner,
+    load,
+    load_real,
+    narrow,
+    store,
+    sum_lanes,
+    zeros,
+)
 from scfde.model.settings import Settings
 
 SIGNALS = {
@@ -76,15 +88,20 @@ class CgState(NamedTuple):
         return v, self.s
 
 
+@inline_kernel
+def _norm(words: Value) -> Value:
+    return inner(narrow(words), narrow(words))
+
+
 @no_alloc_kernel
 def _begin(table: FormatTable, state: CgState, v: Words, e: Words) -> None:
     """q, and the first e, p and s."""
     to_power = caster(table, POWER, 2 * point(table, SPECTRUM), state.q.size)
     to_direction = caster(table, DIRECTION, point(table, ERROR), e.size)
     for n in range(0, state.q.size, WIDTH):
-        power = inner(load(v, (0, n)), load(v, (0, n)))
+        power = _norm(load(v, (0, n)))
         for j in range(1, len(v)):
-            power += inner(load(v, (j, n)), load(v, (j, n)))
+            power += _norm(load(v, (j, n)))
         put(table, to_power, state.q, n, power)
         put(table, to_direction, state.p, n, load(e, n))
         store(state.e, n, load(e, n))
@@ -121,9 +138,9 @@ def _coefficients(table: FormatTable, q: Words, e: Words, p: Words, t: Words) ->
     to_energy = caster(table, ENERGY, 2 * point(table, IMAGE), q.size)
     slope = total = weighted = 0
     for n in range(0, q.size, WIDTH):
-        put(table, to_image, t, n, load_real(q, n) * load(p, n))
-        energy = fit(table, to_energy, q, n, inner(load(t, n), load(t, n)))
-        slope += sum_lanes(inner(load(e, n), load(t, n)))
+        put(table, to_image, t, n, times(load_real(q, n), load(p, n)))
+        energy = fit(table, to_energy, q, n, _norm(load(t, n)))
+        slope += sum_lanes(inner(narrow(load(e, n)), narrow(load(t, n))))
         total += sum_lanes(energy)
         weighted += sum_lanes(load_real(q, n) * energy)
     excess = point(table, ERROR) + point(table, IMAGE) - point(table, ENERGY)
@@ -148,7 +165,7 @@ def _add(
     fraction, lift_x, lift_y = aligned(point(table, x_row), product)
     to = caster(table, row, fraction, out.size)
     for n in range(0, out.shape[1], WIDTH):
-        put(table, to, out, n, (load(x, n) << lift_x) + (factor * load(y, n) << lift_y))
+        put(table, to, out, n, (load(x, n) << lift_x) + (times(factor, load(y, n)) << lift_y))
 
 
 def _start(settings: Settings, formats: Formats) -> CgState:

@@ -10,7 +10,7 @@ from scfde.fixedpoint.rules import BitTrueRule, Bounds
 from scfde.fixedpoint.signals import Signal
 from scfde.fixedpoint.tables import Words, mu_word, spectrum_power
 from scfde.model.jit import kernel
-from scfde.model.jit.words import WIDTH, load, zeros
+from scfde.model.jit.words import WIDTH, load, narrow, zeros
 from scfde.model.settings import Settings
 
 SIGNALS = {"mu": Signal("μ, the step size", signed=False, max_width=17, is_input=True)}
@@ -28,7 +28,7 @@ class LmsState(NamedTuple):
         """The direction is v, and the step μ·e."""
         to = caster(table, STEP, point(table, MU) + point(table, ERROR), e.size)
         for n in range(0, e.shape[1], WIDTH):
-            put(table, to, self.step, n, load(e, n) * self.mu)
+            put(table, to, self.step, n, narrow(load(e, n)) * narrow(self.mu))
         return v, self.step
 
 

@@ -14,14 +14,17 @@ from typing import NamedTuple
 
 from scfde.fixedpoint.arithmetic import (
     FormatTable,
+    Value,
     aligned,
     caster,
     divider,
     fit,
+    inverted,
     point,
     put,
     quotient,
     rows,
+    times,
 )
 from scfde.fixedpoint.bits import ONE, Bits
 from scfde.fixedpoint.formats import Formats
@@ -38,6 +41,7 @@ from scfde.model.jit.words import (
     load_real,
     maximum,
     minimum,
+    narrow,
     store,
     where_less,
     zeros,
@@ -70,6 +74,8 @@ class RlsState(NamedTuple):
     constants: RlsConstants
     operand: Words  # d as it is multiplied
     alpha: Words  # α₋₁ to α_last
+    exponents: Words  # with `reciprocals`, α₀ to α_last as `inverted` gives them
+    reciprocals: Words
     h: Words
     gain: Words  # g, and then k
     pivots: Words  # row j is h_{j+1}/α_j, and the last row 1/α_last
@@ -81,11 +87,12 @@ class RlsState(NamedTuple):
         _innovations(table, self.u, v, self.h)
         _denominators(table, self)
         _update_scale(table, self)
-        _pivots(table, self.h, self.alpha, self.pivots)
+        _pivots(table, self)
         _update_factor(table, self.u, self.gain, self.pivots)
         to = caster(table, STEP, point(table, ERROR) + point(table, PIVOT), e.size)
         for n in range(0, e.shape[1], WIDTH):
-            put(table, to, self.step, n, load(e, n) * load_real(self.pivots, (len(v) - 1, 0, n)))
+            pivot = load_real(self.pivots, (len(v) - 1, 0, n))
+            put(table, to, self.step, n, narrow(load(e, n)) * narrow(pivot))
         return self.gain, self.step
 
 
@@ -103,13 +110,13 @@ def _innovations(table: FormatTable, u: Words, v: Words, h: Words) -> None:
         for n in range(0, v.shape[2], WIDTH):
             total = complex_of(0, 0)
             for i in range(j):
-                total += load(u, (_entry(i, j), n)) * load(v, (i, n))
+                total += narrow(load(u, (_entry(i, j), n))) * narrow(load(v, (i, n)))
             put(table, to, h, (j, n), (load(v, (j, n)) << lift_v) + (total << lift_sum))
 
 
 @no_alloc_kernel
 def _denominators(table: FormatTable, state: RlsState) -> None:
-    """g and α."""
+    """g, and α with its inverse."""
     d, operand, alpha, h, g = state.d, state.operand, state.alpha, state.h, state.gain
     to_operand = caster(table, OPERAND, point(table, SCALE), d.size)
     to_gain = caster(table, GAIN, point(table, OPERAND) + point(table, INNOVATION), g.size)
@@ -118,9 +125,19 @@ def _denominators(table: FormatTable, state: RlsState) -> None:
         for n in range(0, d.shape[1], WIDTH):
             at = (j, n)
             put(table, to_operand, operand, at, load_real(d, at))
-            put(table, to_gain, g, at, load_real(operand, at) * load(h, at))
-            energy = fit(table, to_energy, d, at, inner(load(g, at), load(h, at)))
+            put(table, to_gain, g, at, times(load_real(operand, at), load(h, at)))
+            energy = fit(table, to_energy, d, at, inner(narrow(load(g, at)), narrow(load(h, at))))
             store(alpha, (j + 1, n), load_real(alpha, at) + energy)
+    for j in range(len(d)):
+        for n in range(0, d.shape[1], WIDTH):
+            exponent, reciprocal = inverted(table, load_real(alpha, (j + 1, n)))
+            store(state.exponents, (j, n), exponent)
+            store(state.reciprocals, (j, n), reciprocal)
+
+
+@inline_kernel
+def _inverted_alpha(state: RlsState, at: tuple[int, int]) -> tuple[Value, Value]:
+    return load_real(state.exponents, at), load_real(state.reciprocals, at)
 
 
 @no_alloc_kernel
@@ -139,7 +156,8 @@ def _update_scale(table: FormatTable, state: RlsState) -> None:
         for n in range(0, d.shape[1], WIDTH):
             at = (j, n)
             before, after = load_real(alpha, at), load_real(alpha, (j + 1, n))
-            ratio = quotient(table, by, d, at, minimum(before, after - before), after)
+            smaller = minimum(before, after - before)
+            ratio = quotient(table, by, d, at, smaller, _inverted_alpha(state, at))
             share = load_real(state.operand, at) * ratio << lift_share
             rest = maximum((load_real(d, at) << lift_d) - share, 0)
             new = fit(table, to, d, at, where_less(after, 2 * before, rest, share) * growth)
@@ -147,13 +165,14 @@ def _update_scale(table: FormatTable, state: RlsState) -> None:
 
 
 @no_alloc_kernel
-def _pivots(table: FormatTable, h: Words, alpha: Words, pivots: Words) -> None:
+def _pivots(table: FormatTable, state: RlsState) -> None:
+    h, pivots = state.h, state.pivots
     fraction, lift_h, lift_one = aligned(point(table, INNOVATION), 0)
     by = divider(table, PIVOT, fraction - point(table, ENERGY), h.size)
     for j in range(len(h)):
         for n in range(0, h.shape[2], WIDTH):
             top = load(h, (j + 1, n)) << lift_h if j + 1 < len(h) else complex_of(1 << lift_one, 0)
-            bottom = load_real(alpha, (j + 1, n))
+            bottom = _inverted_alpha(state, (j, n))
             store(pivots, (j, n), quotient(table, by, pivots, (j, n), top, bottom))
 
 
@@ -171,9 +190,9 @@ def _update_factor(table: FormatTable, u: Words, g: Words, pivots: Words) -> Non
             total = k << lift_g
             for j in range(i + 1, len(g)):
                 at = (_entry(i, j), n)
-                old, change = load(u, at), conj(k) * load(pivots, (j - 1, n))
+                old, change = load(u, at), conj(narrow(k)) * narrow(load(pivots, (j - 1, n)))
                 put(table, to_factor, u, at, (old << lift_u) - (change << lift_change))
-                total += conj(old) * load(g, (j, n)) << lift_term
+                total += conj(narrow(old)) * narrow(load(g, (j, n))) << lift_term
                 k = fit(table, to_gain, u, at, total)
             store(g, (i, n), k)
 
@@ -183,9 +202,10 @@ def _start(settings: Settings, formats: Formats) -> RlsState:
     bins, taps = settings.block_size, settings.spreading
     constants = rls_constants(settings, formats)
     u, alpha = zeros(taps * (taps - 1) // 2, 2, bins), zeros(taps + 1, bins)
-    (d, operand), (h, gain, pivots) = zeros(2, taps, bins), zeros(3, taps, 2, bins)
+    d, operand, exponents, reciprocals = zeros(4, taps, bins)
+    (h, gain, pivots), step = zeros(3, taps, 2, bins), zeros(2, bins)
     d[:], alpha[0] = constants.start, constants.forgetting
-    return RlsState(u, d, constants, operand, alpha, h, gain, pivots, zeros(2, bins))
+    return RlsState(u, d, constants, operand, alpha, exponents, reciprocals, h, gain, pivots, step)
 
 
 def _bounds(settings: Settings, formats: Formats, x: Mapping[str, Bits]) -> Bounds:

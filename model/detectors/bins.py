@@ -19,6 +19,9 @@ from scfde.model.settings import Settings
 Batch = tuple[Complex, Int8, Int8, Real]
 """The frames, pilots and modes of some blocks, and the array for their soft symbols."""
 
+_QUARTER_TURNS = lanes.pack(np.array([[1, -1j, -1, 1j] * 2]))
+_HALF_TURNS = np.array([1.0, -1.0] * 4)
+
 
 class DftTables(NamedTuple):
     """The tables of a unitary N-point DFT."""
@@ -91,9 +94,9 @@ def transform(bin_filter: BinFilter, values: Complex | Real, spectrum: Real) -> 
     used = len(within) // groups
     for phase in range(phases):
         if used == lanes.WIDTH and groups == 4:  # The paper's size, unrolled and with butterflies.
-            column, split = (values, phase, phases), (lanes.WIDTH, 4)
-            x0, x1 = _within(within, column, 0, split), _within(within, column, 1, split)
-            x2, x3 = _within(within, column, 2, split), _within(within, column, 3, split)
+            column = values, phase, phases
+            x0, x2 = _within_32(within, column, 0), _within_32(within, column, 2)
+            x1, x3 = _within_32(within, column, 1), _within_32(within, column, 3)
             store(spectrum, (0, phase), (x0 + x2) + (x1 + x3))
             store(spectrum, (1, phase), (x0 - x2) - (x1 - x3) * 1j)
             store(spectrum, (2, phase), (x0 + x2) - (x1 + x3))
@@ -118,6 +121,19 @@ def _within(
     for a in range(used):
         m = a * groups + b
         summed += load(table, m) * values[np.uint64(m * phases + phase)]
+    return summed
+
+
+@inline_kernel
+def _within_32(table: Real, column: tuple[Complex | Real, int, int], b: int) -> Any:
+    """`_within` for N = 32, where row m + 8 of the table is row m times (−i)^l in lane l."""
+    (values, phase, phases), quarter = column, load(_QUARTER_TURNS, 0)
+    half, summed = lanes.load_real(_HALF_TURNS, 0), broadcast(0j)
+    for m in (b, b + 4):
+        at, step = np.uint64(m * phases + phase), np.uint64(8 * phases)
+        even = values[at] + half * values[at + step + step]
+        odd = values[at + step] + half * values[at + step + step + step]
+        summed += load(table, m) * (even + quarter * odd)
     return summed
 
 

@@ -17,6 +17,7 @@ from scfde.model.jit.vectors import (
     Lanes,
     Parts,
     aligned_zeros,
+    call,
     indices,
     intrinsic,
     lanewise,
@@ -24,6 +25,7 @@ from scfde.model.jit.vectors import (
     shuffled,
     split,
 )
+from scfde.model.jit.vectors import complex_of as complex_of
 from scfde.model.jit.vectors import conj as conj
 from scfde.model.jit.vectors import inner as inner
 from scfde.model.jit.vectors import sum_lanes as sum_lanes
@@ -65,6 +67,17 @@ def minimum(_: Any, a: Any, b: Any) -> Any:
     return lanewise(1, emit, a, b)
 
 
+@intrinsic
+def root(_: Any, value: Any) -> Any:
+    """√|value| of real lanes."""
+
+    def emit(builder: Any, x: Parts) -> Parts:
+        size = call(builder, f"llvm.fabs.v{WIDTH}f64", _VECTOR, x[0])
+        return [call(builder, f"llvm.sqrt.v{WIDTH}f64", _VECTOR, size)]
+
+    return lanewise(1, emit, value)
+
+
 def _addresses(context: Any, builder: Any, signature: Any, values: Any) -> Parts:
     """Pointers to the two vectors that start at array[index]. Nothing checks the bounds."""
     kind, index_kind = signature.args[:2]
@@ -103,19 +116,25 @@ def store(_: Any, array: Any, index: Any, value: Any) -> Any:
     return types.none(array, index, value), generate
 
 
-@intrinsic
-def store_complex(_: Any, array: Any, index: Any, value: Any) -> Any:
-    """Write complex lanes to eight numbers of a complex array, from array[index] on."""
-
+def _complex_writer(adds: bool) -> Callable[..., Any]:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        real, imaginary = split(context, builder, value, values[2])
+        real, imaginary = split(context, builder, signature.args[2], values[2])
         order = [lane + part for lane in range(WIDTH) for part in (0, WIDTH)]
         pairs = shuffled(builder, real, order, imaginary)
         start = _addresses(context, builder, signature, values)[0]
-        builder.store(pairs, builder.bitcast(start, pairs.type.as_pointer()), align=8)
+        cell = builder.bitcast(start, pairs.type.as_pointer())
+        if adds:
+            pairs = builder.fadd(pairs, builder.load(cell, align=8, typ=pairs.type))
+        builder.store(pairs, cell, align=8)
         return context.get_dummy_value()
 
-    return types.none(array, index, value), generate
+    return intrinsic(lambda _, array, index, value: (types.none(array, index, value), generate))
+
+
+store_complex = _complex_writer(adds=False)
+"""store_complex(array, index, value): write lanes to a complex array, from array[index] on."""
+add_complex = _complex_writer(adds=True)
+"""add_complex(array, index, value): add them to the eight numbers there."""
 
 
 @intrinsic

@@ -2,7 +2,7 @@
 
 A value of type `Lanes` is eight real or eight complex numbers in vector registers, with the real
 and imaginary parts apart. It takes +, − and × with other lanes and with scalars; doubles take ÷
-too, and integers <<, >> and &. LLVM splits the vectors to suit the processor.
+too, and integers <<, >>, & and ^. LLVM splits the vectors to suit the processor.
 """
 
 import math
@@ -164,6 +164,26 @@ _define(each_part(ir.IRBuilder.fdiv), operator.truediv)
 _define(each_part(ir.IRBuilder.shl), operator.lshift, operator.ilshift)
 _define(each_part(ir.IRBuilder.ashr), operator.rshift, operator.irshift)
 _define(each_part(ir.IRBuilder.and_), operator.and_)
+_define(each_part(ir.IRBuilder.xor), operator.xor, operator.ixor)
+
+
+def call(builder: Any, name: str, result: Any, *operands: Any) -> Any:
+    """The result of one of LLVM's intrinsics."""
+    kind = ir.FunctionType(result, [operand.type for operand in operands])
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), operands)
+
+
+@intrinsic
+def complex_of(_: Any, real: Any, imaginary: Any) -> Any:
+    """Complex lanes from their parts. Either may be a scalar, and two scalars are words."""
+    kinds = real, imaginary
+    integer = all(kind.integer for kind in kinds if isinstance(kind, Lanes))
+
+    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        pairs = zip(kinds, values, strict=True)
+        return cgutils.pack_array(builder, [split(context, builder, *p, integer)[0] for p in pairs])
+
+    return Lanes(2, integer)(*kinds), generate
 
 
 @intrinsic

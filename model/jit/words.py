@@ -5,6 +5,7 @@ two axes of a contiguous array, (…, 2, N), and an index leaves out the axis of
 `load(v, (j, n))` is v[j, 0, n : n + 8] + i·v[j, 1, n : n + 8]. Nothing checks the bounds.
 """
 
+import functools
 from collections.abc import Callable
 from typing import Any
 
@@ -19,6 +20,7 @@ from scfde.model.jit.vectors import (
     Lanes,
     Parts,
     aligned_zeros,
+    call,
     each_part,
     indices,
     intrinsic,
@@ -27,11 +29,13 @@ from scfde.model.jit.vectors import (
     shuffled,
     split,
 )
+from scfde.model.jit.vectors import complex_of as complex_of
 from scfde.model.jit.vectors import conj as conj
 from scfde.model.jit.vectors import inner as inner
 from scfde.model.jit.vectors import sum_lanes as sum_lanes
 
 _VECTOR = Lanes(1, integer=True).vector
+_DOUBLES = Lanes(1).vector
 _WORD = ir.IntType(64)
 _PAIR = types.UniTuple(types.int64, 2)
 
@@ -188,29 +192,90 @@ def where_less(_: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
 
 
 @intrinsic
-def leading_zeros(_: Any, value: Any) -> Any:
-    """How many of a real word's 64 bits precede its first one."""
+def narrow(_: Any, value: Any) -> Any:
+    """The same words, of which the caller knows that they fit 32 bits with their sign.
 
-    def emit(builder: Any, x: Parts) -> Parts:
-        kind, flag = x[0].type, ir.IntType(1)
-        name = "llvm.ctlz.i64" if kind == _WORD else f"llvm.ctlz.v{WIDTH}i64"
-        function = cgutils.get_or_insert_function(
-            builder.module, ir.FunctionType(kind, [kind, flag]), name
-        )
-        return [builder.call(function, [x[0], flag(0)])]
+    The product of two narrow words is one instruction. Without AVX-512, any other is seven.
+    """
+
+    def emit(builder: Any, parts: Parts) -> Parts:
+        return [builder.ashr(builder.shl(x, x.type(32)), x.type(32)) for x in parts]
 
     return _elementwise(emit, value)
 
 
 @intrinsic
-def complex_of(_: Any, real: Any, imaginary: Any) -> Any:
-    """Complex lanes from their parts, of which either or both may be single words."""
+def shift_unsigned(_: Any, value: Any, count: Any) -> Any:
+    """value >> count, with zeros shifted in. AVX2 has an instruction for this, but not for >>."""
+    return _elementwise(each_part(ir.IRBuilder.lshr), value, count)
 
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        pairs = zip(signature.args, values, strict=True)
-        return cgutils.pack_array(builder, [split(context, builder, *p, True)[0] for p in pairs])
 
-    return Lanes(2, integer=True)(real, imaginary), generate
+@intrinsic
+def top_bit(_: Any, value: Any) -> Any:
+    """The position of the highest one of each real word ≥ 0; for the word 0, it is 0."""
+
+    def emit(builder: Any, parts: Parts) -> Parts:
+        kind = parts[0].type
+        word = builder.or_(parts[0], kind(1))
+        if kind == _WORD:
+            return [builder.sub(kind(63), builder.ctlz(word, cgutils.false_bit))]
+        # AVX2 cannot count zeros, so this takes the exponent of a double. With the bit behind the
+        # highest one cleared, the conversion cannot round up to the next power of two.
+        word = builder.and_(word, builder.not_(builder.lshr(word, kind(1))))
+        bits = builder.bitcast(builder.uitofp(word, _DOUBLES), kind)
+        return [builder.sub(builder.lshr(bits, kind(52)), kind(1023))]
+
+    return _elementwise(emit, value)
+
+
+@intrinsic
+def any_bits(_: Any, value: Any, mask: Any) -> Any:
+    """Whether any of the words has one of the bits of `mask` set."""
+
+    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        joined = functools.reduce(builder.or_, _parts(context, builder, value, values[0]))
+        if isinstance(value, Lanes):
+            (masks,) = split(context, builder, types.int64, values[1], integer=True)
+            name = f"llvm.vector.reduce.or.v{WIDTH}i64"
+            found = call(builder, name, _WORD, builder.and_(joined, masks))
+        else:
+            found = builder.and_(joined, values[1])
+        return builder.icmp_unsigned("!=", found, _WORD(0))
+
+    return types.boolean(value, types.int64), generate
+
+
+@intrinsic
+def seldom(_: Any, condition: Any) -> Any:
+    """`condition`, with a hint that keeps the code behind it out of a loop's registers."""
+
+    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        return call(builder, "llvm.expect.i1", cgutils.bool_t, values[0], cgutils.false_bit)
+
+    return types.boolean(types.boolean), generate
+
+
+@intrinsic
+def to_doubles(_: Any, value: Any) -> Any:
+    """The nearest doubles to real lanes of words, which are taken as unsigned."""
+
+    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        (words,) = split(context, builder, value, values[0])
+        return cgutils.pack_array(builder, [builder.uitofp(words, _DOUBLES)])
+
+    return Lanes(1)(value), generate
+
+
+@intrinsic
+def reinterpret(_: Any, value: Any) -> Any:
+    """The bits of real lanes of doubles as words, or those of words as doubles."""
+    other = Lanes(1, not value.integer)
+
+    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        (vector,) = split(context, builder, value, values[0])
+        return cgutils.pack_array(builder, [builder.bitcast(vector, other.vector)])
+
+    return other(value), generate
 
 
 @intrinsic
@@ -246,7 +311,7 @@ def differences(_: Any, a: Any, b: Any) -> Any:
 
 def _butterflies(span: int) -> Callable[..., Any]:
     def emit(builder: Any, value: Parts) -> Parts:
-        order = [lane + WIDTH * bool(lane & span) for lane in range(WIDTH)]
+        order = [lane + WIDTH if lane & span else lane for lane in range(WIDTH)]
         pairs = [(x, shuffled(builder, x, [lane ^ span for lane in range(WIDTH)])) for x in value]
         return [shuffled(builder, builder.add(x, y), order, builder.sub(y, x)) for x, y in pairs]
 

@@ -10,13 +10,29 @@ from typing import Any
 import numpy as np
 
 from scfde.model.arrays import Complex, Int8, Real
-from scfde.model.jit import inline_kernel, no_alloc_kernel
-from scfde.model.jit.lanes import WIDTH, broadcast, in_lane, load_real, store, store_complex
+from scfde.model.jit import inline_kernel, kernel, no_alloc_kernel, words
+from scfde.model.jit.lanes import (
+    WIDTH,
+    add_complex,
+    broadcast,
+    complex_of,
+    in_lane,
+    load_real,
+    root,
+    store,
+    store_complex,
+)
+from scfde.model.jit.words import reinterpret, shift_unsigned, to_doubles
 
 SLACK = 4 * WIDTH
-"""How many chips `convolve` reads past the last one it needs."""
+"""More chips than `convolve` reads past the last one it needs."""
 
-_GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+# SplitMix64's constants, as the signed words that the lanes hold.
+_GOLDEN, _FIRST_FACTOR, _SECOND_FACTOR = (
+    word - (1 << 64) for word in (0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB)
+)
+_SIGN = -(1 << 63)
+_EVEN_COUNTERS = np.arange(0, 2 * WIDTH, 2)
 _ROOT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
 # Power series, highest term first: atanh(s)/s in s², and sin(x)/x and cos(x) in x².
 _ATANH = np.array([1 / (2 * k + 1) for k in reversed(range(8))])
@@ -25,51 +41,65 @@ _COS = np.array([(-1) ** k / math.factorial(2 * k) for k in reversed(range(9))])
 
 
 @inline_kernel
-def _draw(key: np.uint64, counter: int) -> np.uint64:
-    z = key + np.uint64(counter + 1) * _GOLDEN
-    z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return z ^ (z >> np.uint64(31))
+def _state(key: Any, counter: Any) -> Any:
+    """SplitMix64's state at a counter, or at lanes of them."""
+    return np.int64(key) + (counter + 1) * _GOLDEN
 
 
 @inline_kernel
-def _series(terms: Real, x: float) -> float:
-    value = 0.0
-    for index in range(len(terms)):
+def _mixed(state: Any) -> Any:
+    """SplitMix64's 64 random bits, from a state or from lanes of them."""
+    z = (state ^ shift_unsigned(state, 30)) * _FIRST_FACTOR
+    z = (z ^ shift_unsigned(z, 27)) * _SECOND_FACTOR
+    return z ^ shift_unsigned(z, 31)
+
+
+@inline_kernel
+def _series(terms: Real, x: Any) -> Any:
+    value = broadcast(terms[0])
+    for index in range(1, len(terms)):
         value = value * x + terms[index]
     return value
 
 
 @inline_kernel
-def _log(x: float) -> float:
-    """ln x to 10⁻¹³, without the library call that would stop a loop from vectorising."""
-    bits = np.float64(x).view(np.int64)
-    exponent = (bits - _ROOT_HALF_BITS) >> 52
-    mantissa = np.int64(bits - (exponent << 52)).view(np.float64)
+def _log(x: Any) -> Any:
+    """ln x to 10⁻¹³, for lanes of 0 < x ≤ 1. It splits x into 2^exponent·mantissa."""
+    bits = reinterpret(x)
+    exponent_bits = (bits - _ROOT_HALF_BITS) & -(1 << 52)
+    mantissa = reinterpret(bits - exponent_bits)
     s = (mantissa - 1) / (mantissa + 1)
-    return float(exponent * math.log(2) + 2 * s * _series(_ATANH, s * s))
+    return 2 * s * _series(_ATANH, s * s) - to_doubles(0 - exponent_bits) * (math.log(2) / 2**52)
 
 
-@inline_kernel
-def _gaussian(key: np.uint64, index: int) -> complex:
-    """Box and Muller's complex normal of variance 1. Its tails are exact out to 9 σ."""
-    uniform = (np.int64(_draw(key, 2 * index) >> np.uint64(1)) + 0.5) * 2.0**-63
-    radius = math.sqrt(abs(_log(float(uniform))))
-    half = float(np.int64(_draw(key, 2 * index + 1))) * (math.pi * 2.0**-64)
-    sine, cosine = half * _series(_SIN, half * half), _series(_COS, half * half)
-    return complex(radius * (cosine * cosine - sine * sine), radius * 2 * sine * cosine)
-
-
-@no_alloc_kernel
+@kernel
 def add_noise(samples: Complex, key: np.uint64, first: int, deviation: float) -> None:
-    """Add complex white noise to blocks `first`, `first` + 1, …, one per row."""
-    parts = samples.view(np.float64)
+    """Add complex white noise to blocks `first`, `first` + 1, …, one per row.
+
+    Box and Muller's method takes two draws for each sample, and its tails are exact out to 9 σ.
+    It runs in three short loops, since a processor cannot overlap the turns of one long one.
+    """
+    length = samples.shape[1]
+    scratch = np.empty((3, length + WIDTH))
+    uniform, logarithm, half_angle = scratch[0], scratch[1], scratch[2]
     for row in range(len(samples)):
-        block_key = _draw(key, first + row)
-        for index in range(samples.shape[1]):
-            noise = _gaussian(block_key, index)
-            parts[row, 2 * index] += deviation * noise.real
-            parts[row, 2 * index + 1] += deviation * noise.imag
+        state = _state(_mixed(_state(key, first + row)), words.load_real(_EVEN_COUNTERS, 0))
+        for i in range(0, length, WIDTH):
+            store(uniform, i, (to_doubles(_mixed(state) & -2) + 1) * 2.0**-64)
+            signed = to_doubles(_mixed(state + _GOLDEN) ^ _SIGN) - 2.0**63
+            store(half_angle, i, signed * (math.pi * 2.0**-64))
+            state += 2 * WIDTH * _GOLDEN
+        for i in range(0, length, WIDTH):
+            store(logarithm, i, _log(load_real(uniform, i)))
+        for i in range(0, length, WIDTH):
+            x = load_real(half_angle, i)
+            turn = complex_of(_series(_COS, x * x), x * _series(_SIN, x * x))
+            noise = turn * turn * (deviation * root(load_real(logarithm, i)))
+            if i + WIDTH <= length:
+                add_complex(samples, (row, i), noise)
+            else:
+                for lane in range(length - i):
+                    samples[row, i + lane] += in_lane(noise, lane)
 
 
 @no_alloc_kernel
@@ -77,14 +107,14 @@ def draw_symbols(symbols: Int8, key: np.uint64, first: int) -> None:
     """Fill users × blocks × N with ±1. A user's symbols do not depend on the other users."""
     users, blocks, size = symbols.shape
     for user in range(users):
-        user_key = _draw(key, user)
+        user_key = _mixed(_state(key, user))
         for row in range(blocks):
-            block_key = _draw(user_key, first + row)
+            block_key = _mixed(_state(user_key, first + row))
             for start in range(0, size, 64):
-                word = _draw(block_key, start // 64)
+                word = _mixed(_state(block_key, start // 64))
                 part = symbols[user, row, start : start + 64]
                 for bit in range(len(part)):
-                    part[bit] = 1 - 2 * np.int64((word >> np.uint64(bit)) & np.uint64(1))
+                    part[bit] = 1 - 2 * (word >> bit & 1)
 
 
 @no_alloc_kernel
@@ -116,20 +146,18 @@ def convolve(chips: Real, start: int, taps: Complex, received: Complex) -> None:
     rows = received.reshape(len(taps), received.size // max(len(taps), 1))
     for row in range(len(rows)):
         out = rows[row]
-        # Four sums at once hide the latency of the multiply-adds.
-        for t in range(0, len(out), 4 * WIDTH):
-            a = b = c = d = broadcast(0j)
+        # Three sums hide the latency of the multiply-adds, and still fit the registers of AVX2.
+        for t in range(0, len(out), 3 * WIDTH):
+            a = b = c = broadcast(0j)
             at = start + row * len(out) + t
             for lag in range(taps.shape[1]):
                 tap = taps[row, lag]
                 a += load_real(chips, at - lag) * tap
                 b += load_real(chips, at - lag + WIDTH) * tap
                 c += load_real(chips, at - lag + 2 * WIDTH) * tap
-                d += load_real(chips, at - lag + 3 * WIDTH) * tap
             _store_within(out, t, a)
             _store_within(out, t + WIDTH, b)
             _store_within(out, t + 2 * WIDTH, c)
-            _store_within(out, t + 3 * WIDTH, d)
 
 
 @inline_kernel

@@ -26,7 +26,7 @@ def command(only: str | None, scale: float, out: Path, as_json: bool) -> None:
 
     It takes about two minutes once the simulators are built. Keep the machine otherwise idle.
     """
-    from scfde.studies.bench import PARTS, measure
+    from scfde.studies.bench import PARTS, instruction_set, measure
 
     parts = split("only", only) if only else list(PARTS)
     for part in parts:
@@ -37,7 +37,8 @@ def command(only: str | None, scale: float, out: Path, as_json: bool) -> None:
     for number, part in enumerate(parts, 1):
         console.note(f"Measuring {part} ({number} of {len(parts)})")
         figures += measure(part, scale)
-    machine = f"{platform.machine()}, {cores()} cores, Python {platform.python_version()}"
+    processor = f"{platform.machine()} with {instruction_set()}"
+    machine = f"{processor}, {cores()} cores, Python {platform.python_version()}"
     result = document("bench", machine=machine, scale=scale, records=figures)
     save_document(out / "bench.json", result)
     if as_json:

@@ -1,5 +1,5 @@
 """The speed and memory figures, each against a baseline measured in the same run."""
 
-from scfde.studies.bench.figures import PARTS, Figure, measure
+from scfde.studies.bench.figures import PARTS, Figure, instruction_set, measure
 
-__all__ = ["PARTS", "Figure", "measure"]
+__all__ = ["PARTS", "Figure", "instruction_set", "measure"]

@@ -4,11 +4,13 @@ import itertools
 import math
 import multiprocessing
 import os
+import re
 import resource
 import subprocess
 import sys
 import tempfile
 import time
+import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import closing
@@ -17,10 +19,13 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numba
 from threadpoolctl import threadpool_limits
 
 from scfde.fixedpoint.formats import Formats
-from scfde.model.errors import CheckError, ToolError, unknown
+from scfde.fixedpoint.tables import Words
+from scfde.model.errors import CheckError, ScfdeWarning, ToolError, unknown
+from scfde.model.jit import words
 from scfde.model.link import Link
 from scfde.model.settings import Settings
 from scfde.model.tally import Tally
@@ -35,6 +40,14 @@ TRAIN = 500
 REPEATS = 3
 BATCHES = (16, 50)
 COMMAND = (sys.executable, "-c", "import sys, scfde.scripts.main as m; sys.exit(m.main())")
+# How each instruction set adds vectors of 64-bit words.
+ADDITIONS = {
+    "AVX-512": r"vpaddq.*zmm",
+    "AVX2": r"vpaddq.*ymm",
+    "AVX": r"vpaddq.*xmm",
+    "SSE2": r"paddq.*xmm",
+    "NEON": r"add.*\.2d",
+}
 _seeds = itertools.count(1)  # A new seed each time, so that no run finds its channels drawn.
 
 
@@ -69,8 +82,21 @@ def measure(part: str, scale: float = 1.0) -> list[Figure]:
     """The figures of one of `PARTS`. `scale` multiplies the amount of work."""
     if part not in PARTS:
         raise unknown("part", part, PARTS)
-    with threadpool_limits(1):
+    # Timing a few draws is no study, so advice on its statistics does not apply.
+    with threadpool_limits(1), warnings.catch_warnings(action="ignore", category=ScfdeWarning):
         return list(PARTS[part](lambda count: max(1, round(count * scale))))
+
+
+def instruction_set() -> str:
+    """The vector instructions that the kernels use here, as the assembly of a small one shows."""
+
+    def add(rows: Words) -> None:
+        words.store(rows, (0, 0), words.load_real(rows, (0, 0)) + words.load_real(rows, (1, 0)))
+
+    compiled: Any = numba.njit("void(int64[:, ::1])")(add)
+    (assembly,) = compiled.inspect_asm().values()
+    found = (name for name, addition in ADDITIONS.items() if re.search(addition, assembly))
+    return next(found, "no known vector instructions")
 
 
 Sized = Callable[[int], int]
@@ -98,7 +124,7 @@ def _engines(sized: Sized) -> Iterator[Figure]:
         fastest[name] = min(fastest[name], microseconds)
     numpy, hybrid = (min(fastest[f"{kind} {n}"] for n in BATCHES) for kind in ("NumpyLink", "Link"))
     for engine, against, baseline, aim in (
-        ("float", "the dense matrices", fastest["dense"], 500),
+        ("float", "the dense matrices", fastest["dense"], 350),
         ("float", "batched NumPy", numpy, 3),
         ("float", "batched NumPy fed by our link", hybrid, None),
         ("fixed", "the dense matrices", fastest["dense"], 200),

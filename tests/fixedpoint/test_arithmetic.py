@@ -6,11 +6,13 @@ from apytypes import APyFixedArray, OverflowMode, QuantizationMode
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from scfde.fixedpoint.arithmetic import SATURATIONS, cast_words, divide, format_table
+from scfde.fixedpoint.arithmetic import SATURATIONS, cast_words, divide, format_table, times
 from scfde.fixedpoint.converter import convert, quantize
 from scfde.fixedpoint.formats import Format, Formats, Rounding
 from scfde.fixedpoint.rules.cg import ALPHA
 from scfde.model.errors import InputError
+from scfde.model.jit import kernel
+from scfde.model.jit.words import load_real, store
 
 APYTYPES = {
     Rounding.HALF_UP: QuantizationMode.RND,
@@ -43,7 +45,7 @@ def test_ties(rounding):
 
 @settings(max_examples=300)
 @given(
-    words=st.lists(st.integers(-(2**50), 2**50) | st.integers(-300, 300), min_size=1, max_size=8),
+    words=st.lists(st.integers(-(2**50), 2**50) | st.integers(-300, 300), min_size=1, max_size=20),
     width=st.integers(2, 32),
     dropped=st.integers(-8, 40),
     rounding=st.sampled_from(Rounding),
@@ -55,6 +57,28 @@ def test_cast_equals_apytypes(words, width, dropped, rounding):
     )
     got, _ = cast_words(np.array(words), dropped, Format(width, 0, rounding))
     assert got.tolist() == bits.to_numpy().tolist()
+
+
+@pytest.mark.parametrize("signed", [True, False])
+@pytest.mark.parametrize(("width", "dropped"), [(2, 0), (12, 7), (32, 29), (32, 45), (9, 62)])
+def test_a_cast_is_exact_at_both_ends_of_its_range(width, dropped, signed):
+    fmt, half = Format(width, 0, signed=signed), 1 << dropped >> 1
+    ends = (fmt.smallest << dropped) - half, (fmt.largest + 1 << dropped) - half, 2**62, -(2**62)
+    for word in (end + step for end in ends for step in (-1, 0) if abs(end + step) < 2**62):
+        rounded = word + half >> dropped
+        clipped = min(max(rounded, fmt.smallest), fmt.largest)
+        words, saturated = cast_words(np.full(9, word), dropped, fmt)  # eight lanes, and one more
+        assert (words.tolist(), saturated) == ([clipped] * 9, 9 * (clipped != rounded))
+
+
+def test_a_product_is_exact_on_both_sides_of_32_bits():
+    @kernel
+    def multiply(words, factor):
+        store(words, 0, times(load_real(words, 0), factor))
+
+    for word in (2**31 - 1, 2**31, -(2**31), -(2**31) - 1, 2**32 - 1, 2**40 + 1):
+        multiply(words := np.array([1] * 7 + [word]), -12345)
+        assert words.tolist() == [-12345] * 7 + [-12345 * word]
 
 
 def test_rounding_into_overflow_saturates_and_is_counted():
@@ -99,6 +123,12 @@ def test_quotients_are_as_good_as_the_table(bits):
     # Half an interval of the table and half a word of its entry are each 2^-bits at most.
     assert (abs(got - words / divisors) <= abs(words / divisors) * 2.0 ** (1 - bits) + 2**-15).all()
     assert saturated == 0
+
+
+def test_lanes_divide_as_single_words_do_beside_every_power_of_two():
+    divisors = [2**bits + step for bits in range(62) for step in (-1, 0, 1, 2**bits // 2)]
+    singly = [quotients([divisor], [divisor])[0][0] for divisor in divisors]
+    assert quotients(divisors, divisors)[0].tolist() == singly
 
 
 def test_division_by_zero_gives_zero_and_a_huge_quotient_keeps_its_sign():

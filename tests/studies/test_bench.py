@@ -2,13 +2,17 @@
 
 import json
 import math
+import os
+import platform
+import subprocess
+import sys
 
 import pytest
 
 from scfde.model.link import Link
 from scfde.model.settings import Settings
 from scfde.scripts.main import main
-from scfde.studies.bench import Figure
+from scfde.studies.bench import Figure, instruction_set
 from scfde.studies.bench.baselines import DenseRls, NumpyLink, batched_errors
 from scfde.studies.ber import Plan, run_study, sweep
 from scfde.studies.pool import Pool
@@ -45,6 +49,16 @@ def test_each_figure_comes_with_its_baseline(tmp_path, capsys):
         assert figure["ratio"] == pytest.approx(wanted)
     table = capsys.readouterr().out
     assert all(f"| {figure['name']} " in table for figure in figures)
+    assert instruction_set() in table
+
+
+@pytest.mark.skipif(platform.machine() != "x86_64", reason="it names x86 processors")
+@pytest.mark.parametrize(("processor", "wanted"), [("haswell", "AVX2"), ("znver4", "AVX-512")])
+def test_the_instruction_set_is_that_to_which_numba_is_held(processor, wanted):
+    program = "from scfde.studies.bench import instruction_set; print(instruction_set())"
+    held = os.environ | {"NUMBA_CPU_NAME": processor, "NUMBA_CPU_FEATURES": ""}
+    printed = subprocess.check_output([sys.executable, "-c", program], env=held, text=True)
+    assert printed.strip() == wanted
 
 
 def test_a_figure_meets_its_aim_by_its_ratio_or_else_its_value():
