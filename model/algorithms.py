@@ -45,6 +45,7 @@ class Algorithm(str):
     ('da-cg-geared', 'cg', ('float', 'fixed', 'rtl', 'board'))
 
     Attributes:
+        trainer: what writes the filter's taps. Each layer has a `Trainer` of that name.
         rule: the update rule. A bound has none, since it knows the channel and does not adapt.
         build_settings: the rule's settings that hardware has built in.
         run_settings: those that hardware reads from registers.
@@ -63,6 +64,7 @@ class Algorithm(str):
     """
 
     scheme: Scheme
+    trainer: str = "adaptive"
     rule: str | None = None
     build_settings: tuple[str, ...] = ()
     run_settings: tuple[str, ...] = ()
@@ -171,12 +173,12 @@ _CG = {"rule": "cg", "run_settings": ("iterations",)}
 _CG_AVERAGED = {**_CG, "rule": "cg_averaged", **_MEMORY}
 _DA_LMS = {"rule": "lms", "run_settings": ("mu_w",), "step_size": "mu_w"}
 _SCE_LMS = {"rule": "lms", "run_settings": ("mu_h",), "step_size": "mu_h"}
-_DA, _SCE = {"scheme": Scheme.DA}, {"scheme": Scheme.SCE}
+_DA, _SCE = {"scheme": Scheme.DA}, {"scheme": Scheme.SCE, "trainer": "structured"}
 _WL = {"scheme": Scheme.DA, "widely_linear": True}
 
 ALGORITHMS = (
-    Algorithm("mmse", **_DA),
-    Algorithm("sce-mmse", **_SCE),
+    Algorithm("mmse", **_DA, trainer="bound"),
+    Algorithm("sce-mmse", scheme=Scheme.SCE, trainer="bound"),
     Algorithm("da-lms", **_DA, **_DA_LMS, code=0),
     Algorithm("da-rls", **_DA, **_RLS, code=1),
     Algorithm("da-cg", **_DA, **_CG, code=2),
@@ -187,7 +189,7 @@ ALGORITHMS = (
     Algorithm("sce-cg", **_SCE, **_CG),
     Algorithm("sce-cg-geared", **_SCE, **_CG, geared=True),
     Algorithm("sce-cg-averaged", **_SCE, **_CG_AVERAGED),
-    Algorithm("wl-mmse", **_WL),
+    Algorithm("wl-mmse", **_WL, trainer="bound"),
     Algorithm("wl-lms", **_WL, **_DA_LMS, code=4),
     Algorithm("wl-rls", **_WL, **_RLS),
     Algorithm("wl-cg", **_WL, **_CG, code=5),

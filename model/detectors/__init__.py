@@ -1,17 +1,21 @@
-"""The paper's detectors in floating point."""
+"""The paper's detectors in floating point: one filter, and a trainer for each kind."""
 
 from dataclasses import replace
 
-from scfde.model.algorithms import Scheme
 from scfde.model.detector import Detector, SideInfo
-from scfde.model.detectors.bounds import BoundDetector
-from scfde.model.detectors.direct.detector import DirectDetector
-from scfde.model.detectors.sce.detector import StructuredDetector
+from scfde.model.detectors.bounds import BoundTrainer
+from scfde.model.detectors.direct.trainer import AdaptiveTrainer
+from scfde.model.detectors.filter import FloatDetector, Trainer
+from scfde.model.detectors.sce.trainer import StructuredDetector, StructuredTrainer
 from scfde.model.settings import Settings
 
 __all__ = ["StructuredDetector", "open_detector"]
 
-_DETECTORS = {Scheme.DA: DirectDetector, Scheme.SCE: StructuredDetector}
+TRAINERS: dict[str, type[Trainer]] = {
+    "adaptive": AdaptiveTrainer,
+    "structured": StructuredTrainer,
+    "bound": BoundTrainer,
+}
 
 
 def open_detector(settings: Settings, side_info: SideInfo | None = None) -> Detector:
@@ -25,5 +29,7 @@ def open_detector(settings: Settings, side_info: SideInfo | None = None) -> Dete
         wrapped = replace(settings, algorithm=Settings.algorithm)
         own: Detector = algorithm.source.open_detector(algorithm.parameters, wrapped, side_info)
         return own
-    detector = _DETECTORS[algorithm.scheme] if algorithm.adaptive else BoundDetector
-    return detector(settings, side_info)
+    trainer = TRAINERS[algorithm.trainer]
+    if trainer is StructuredTrainer:
+        return StructuredDetector(settings, side_info)
+    return FloatDetector(settings, side_info, trainer)

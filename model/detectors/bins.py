@@ -1,4 +1,4 @@
-"""The filter of every detector: from a block to N bins of Nc chip phases, and on to symbols.
+"""Arrays of N bins as the kernels hold them, their DFT, and steps that several rules share.
 
 Kernels hold bin n = P·g + l in lane l of group g, with P the largest divisor of N up to eight.
 The DFT splits the same way (Cooley and Tukey): P-point transforms across the lanes, with the
@@ -10,36 +10,21 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from scfde.model.arrays import Complex, Int8, Real
-from scfde.model.detector import Mode
+from scfde.model.arrays import Complex, Real
 from scfde.model.jit import inline_kernel, lanes, no_alloc_kernel
 from scfde.model.jit.lanes import broadcast, conj, inner, load, store, sum_lanes
 from scfde.model.settings import Settings
-
-Batch = tuple[Complex, Int8, Int8, Real]
-"""The frames, pilots and modes of some blocks, and the array for their soft symbols."""
 
 _QUARTER_TURNS = lanes.pack(np.array([[1, -1j, -1, 1j] * 2]))
 _HALF_TURNS = np.array([1.0, -1.0] * 4)
 
 
-class DftTables(NamedTuple):
-    """The tables of a unitary N-point DFT."""
+class Dft(NamedTuple):
+    """The tables of a unitary N-point DFT, and room for it to work in."""
 
-    lanes: Real  # [m]: exp(−2πi·m·l/N)/√N in lane l
-    groups: Complex  # [g, b]: exp(−2πi·g·b/G)
-
-
-class BinFilter(NamedTuple):
-    """The filter in use, and the signals of the latest block."""
-
-    dft: DftTables
-    weights: Real  # [g, p]
-    spectrum: Real  # [g, p]: v, the DFT of chip phase p
-    output: Real  # [g]: the filter's output spectrum
-    target: Real  # [N]: the symbols to adapt towards
-    error: Real  # [g, 0]: DA's e, the target's spectrum less the output
-    scratch: Real
+    within: Real  # lanes [m]: exp(−2πi·m·l/N)/√N in lane l
+    across: Complex  # [g, b]: exp(−2πi·g·b/G)
+    scratch: Real  # lanes [g]
 
 
 def lanes_used(size: int) -> int:
@@ -71,29 +56,25 @@ def identity(settings: Settings, scale: float) -> Real:
     return matrix
 
 
-def make_filter(settings: Settings) -> BinFilter:
-    """A filter with zero weights."""
-    dft, target = _dft_tables(settings.block_size), np.zeros(settings.block_size)
-    weights, spectrum = lanes.zeros(2, len(dft.groups), settings.spreading)
-    output, error, scratch = lanes.zeros(3, len(dft.groups))
-    return BinFilter(dft, weights, spectrum, output, target, error[:, None], scratch)
+def make_dft(settings: Settings) -> Dft:
+    """The DFT of a block's N symbols."""
+    return Dft(*_dft_tables(settings.block_size), zeros(settings))
 
 
 @functools.lru_cache(maxsize=8)
-def _dft_tables(size: int) -> DftTables:
+def _dft_tables(size: int) -> tuple[Real, Complex]:
     used = lanes_used(size)
     within = np.exp(-2j * np.pi * np.outer(np.arange(size), np.arange(used)) / size)
-    return DftTables(lanes.pack(within / np.sqrt(size)), np.fft.fft(np.eye(size // used)))
+    return lanes.pack(within / np.sqrt(size)), np.fft.fft(np.eye(size // used))
 
 
 @no_alloc_kernel
-def transform(bin_filter: BinFilter, values: Complex | Real, spectrum: Real) -> None:
+def transform(dft: Dft, values: Complex | Real, spectrum: Real) -> None:
     """spectrum[:, p] = the unitary DFT of values[p], values[p + phases], …"""
-    (within, across), scratch = bin_filter.dft, bin_filter.scratch
+    within, across, scratch = dft
     groups, phases = spectrum.shape[:2]
-    used = len(within) // groups
     for phase in range(phases):
-        if used == lanes.WIDTH and groups == 4:  # The paper's size, unrolled and with butterflies.
+        if len(within) == 32:  # The paper's size, unrolled and with butterflies.
             column = values, phase, phases
             x0, x2 = _within_32(within, column, 0), _within_32(within, column, 2)
             x1, x3 = _within_32(within, column, 1), _within_32(within, column, 3)
@@ -103,7 +84,10 @@ def transform(bin_filter: BinFilter, values: Complex | Real, spectrum: Real) -> 
             store(spectrum, (3, phase), (x0 - x2) + (x1 - x3) * 1j)
             continue
         for b in range(groups):
-            store(scratch, b, _within(within, (values, phase, phases), b, (used, groups)))
+            summed = broadcast(0j)
+            for m in range(b, len(within), groups):
+                summed += load(within, m) * values[np.uint64(m * phases + phase)]
+            store(scratch, b, summed)
         for g in range(groups):
             summed = load(scratch, 0)
             for b in range(1, groups):
@@ -112,21 +96,11 @@ def transform(bin_filter: BinFilter, values: Complex | Real, spectrum: Real) -> 
 
 
 @inline_kernel
-def _within(
-    table: Real, column: tuple[Complex | Real, int, int], b: int, split: tuple[int, int]
-) -> Any:
-    """The transform across the lanes, of a phase's values b, b + G, b + 2·G, …"""
-    (values, phase, phases), (used, groups) = column, split
-    summed = broadcast(0j)
-    for a in range(used):
-        m = a * groups + b
-        summed += load(table, m) * values[np.uint64(m * phases + phase)]
-    return summed
-
-
-@inline_kernel
 def _within_32(table: Real, column: tuple[Complex | Real, int, int], b: int) -> Any:
-    """`_within` for N = 32, where row m + 8 of the table is row m times (−i)^l in lane l."""
+    """The transform across the lanes of a phase's values b, b + 4, b + 8, …, for N = 32.
+
+    Row m + 8 of the table is row m times (−i)^l in lane l, so four values share one product.
+    """
     (values, phase, phases), quarter = column, load(_QUARTER_TURNS, 0)
     half, summed = lanes.load_real(_HALF_TURNS, 0), broadcast(0j)
     for m in (b, b + 4):
@@ -138,37 +112,24 @@ def _within_32(table: Real, column: tuple[Complex | Real, int, int], b: int) -> 
 
 
 @no_alloc_kernel
-def detect_block(bin_filter: BinFilter, frame: Complex, soft: Real, rotation: complex = 1) -> None:
-    """Filter the last M chips of a frame: soft = Re IDFT(Σ_p weights[:, p]·v[:, p]).
-
-    The chips are first multiplied by `rotation`.
-    """
-    (within, across), weights, spectrum, output = bin_filter[:4]
-    groups, phases = spectrum.shape[:2]
-    transform(bin_filter, frame[len(frame) - len(soft) * phases :], spectrum)
-    if rotation != 1:
-        for g in range(groups):
-            for p in range(phases):
-                store(spectrum, (g, p), load(spectrum, (g, p)) * complex(rotation))
-    for g in range(groups):
-        summed = broadcast(0j)
-        for p in range(phases):
-            summed += load(weights, (g, p)) * load(spectrum, (g, p))
-        store(output, g, summed)
+def real_inverse(dft: Dft, spectrum: Real, values: Real) -> None:
+    """values = the real part of the inverse DFT of lanes [g]."""
+    groups = len(spectrum)
     for b in range(groups):
         summed = broadcast(0j)
         for g in range(groups):
-            summed += load(output, g) * conj(broadcast(across[g, b]))
-        for m in range(b, len(soft), groups):
-            soft[m] = sum_lanes(inner(load(within, m), summed))
+            summed += load(spectrum, g) * conj(broadcast(dft.across[g, b]))
+        for m in range(b, len(values), groups):
+            values[m] = sum_lanes(inner(load(dft.within, m), summed))
 
 
-@no_alloc_kernel
-def choose_target(bin_filter: BinFilter, mode: int, pilots: Int8, soft: Real) -> None:
-    """Set the target to the pilots when training, and to the decisions when tracking."""
-    target = bin_filter.target
-    for m in range(len(target)):
-        target[m] = pilots[m] if mode == Mode.TRAIN else (-1 if soft[m] < 0 else 1)
+@inline_kernel
+def filtered(weights: Real, v: Real, g: int) -> Any:
+    """vᵀ·w in the bins of group g."""
+    summed = broadcast(0j)
+    for p in range(v.shape[1]):
+        summed += load(weights, (g, p)) * load(v, (g, p))
+    return summed
 
 
 @no_alloc_kernel
@@ -197,10 +158,3 @@ def add_covariance(matrix: Real, v: Real, forgetting: float) -> None:
             for i in range(v.shape[1]):
                 kept = load(matrix, (g, j, i)) * forgetting
                 store(matrix, (g, j, i), kept + conjugate * load(v, (g, i)))
-
-
-@no_alloc_kernel
-def detect_frozen(bin_filter: BinFilter, frames: Complex, soft: Real) -> None:
-    """Detect frames, each a prefix and a block, with the weights as they are."""
-    for row in range(len(frames)):
-        detect_block(bin_filter, frames[row], soft[row])

@@ -4,19 +4,21 @@ import math
 import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import scipy.fft
 from numpy.typing import NDArray
 
 from scfde.model.algorithms import Scheme, algorithm_named
-from scfde.model.arrays import Complex, Int8, Real
-from scfde.model.detector import Detector, SideInfo
+from scfde.model.arrays import Complex
+from scfde.model.detector import SideInfo
 from scfde.model.detectors import bins
 from scfde.model.detectors.direct.widely_linear import augmented, halved
-from scfde.model.detectors.rules import finite
+from scfde.model.detectors.filter import Block, Filter, Trainer
 from scfde.model.detectors.sce.equalizer import design, make_equalizer, phase_rotation
 from scfde.model.errors import InputError, ScfdeWarning
+from scfde.model.jit import no_alloc_kernel
 from scfde.model.link.transmitter import spreading_codes
 from scfde.model.settings import Settings
 
@@ -132,7 +134,7 @@ def diagonal_weights(settings: Settings, side_info: SideInfo) -> Complex:
     """SCE's filter, from the true channel."""
     equalizer = make_equalizer(settings)
     taps = np.array(side_info.channel, dtype=np.complex128)
-    design(equalizer, bins.make_filter(settings), taps, side_info.noise_variance / side_info.users)
+    design(equalizer, taps, side_info.noise_variance / side_info.users)
     return bins.from_lanes(equalizer.weights, settings.block_size)
 
 
@@ -145,11 +147,11 @@ def solver(bound: str) -> Callable[[Settings, SideInfo], Complex]:
     return widely_linear_weights if algorithm.widely_linear else _SOLVERS[algorithm.scheme]
 
 
-class BoundDetector(Detector):
-    """The MMSE bounds. None of them trains, and all are told when users join."""
+class BoundTrainer(Trainer):
+    """It writes the taps of an MMSE bound, and writes them again when users join."""
 
-    def __init__(self, settings: Settings, side_info: SideInfo | None = None) -> None:
-        super().__init__(settings, side_info)
+    def __init__(self, settings: Settings, side_info: SideInfo | None, bin_filter: Filter) -> None:
+        super().__init__(settings, side_info, bin_filter)
         if side_info is None:
             raise InputError(
                 f"{settings.algorithm} needs the true channel, which only a simulated link has; "
@@ -169,16 +171,21 @@ class BoundDetector(Detector):
         if settings.joining_users:
             joined = replace(side_info, users=side_info.users + settings.joining_users)
             self._after = solve(settings, joined)
-        self._filter = bins.make_filter(settings)
+        self.state = _Idle()
 
-    def detect(self, frames: Complex, pilots: Int8, modes: Int8) -> Real:
-        soft = np.empty((len(frames), self.settings.block_size))
-        join = max(0, self.settings.join_block - self.blocks)
-        for weights, rows in ((self._before, slice(join)), (self._after, slice(join, None))):
-            self._filter.weights[:] = bins.to_lanes(weights)
-            bins.detect_frozen(self._filter, frames[rows], soft[rows])
-        return finite(self.settings, frames, soft)
+    def between_blocks(self, block: int) -> int | None:
+        joined = block >= self.settings.join_block
+        self.filter.taps[:] = bins.to_lanes(self._after if joined else self._before)
+        return None if joined else self.settings.join_block
 
-    @property
-    def weights(self) -> Complex:
-        return (self._before if self.blocks < self.settings.join_block else self._after).copy()
+
+class _Idle(NamedTuple):
+    """A bound learns nothing from the blocks."""
+
+    @no_alloc_kernel
+    def before_block(self, bin_filter: Filter, block: Block) -> None:
+        pass
+
+    @no_alloc_kernel
+    def after_block(self, bin_filter: Filter, block: Block) -> bool:
+        return False

@@ -1,18 +1,20 @@
-"""What a floating-point update rule consists of, and what the rules have in common.
+"""What a floating-point update rule consists of, when it runs, and what the rules share.
 
 Each rule has a file in `direct/` or `sce/` that is named after the table's `rule`.
 """
 
-import warnings
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from scfde.model.algorithms import Scheme, algorithm_named, implementation
-from scfde.model.arrays import Complex, Real
-from scfde.model.errors import InputError, ScfdeWarning
-from scfde.model.jit import no_alloc_kernel
+from scfde.model.algorithms import Scheme, implementation
+from scfde.model.arrays import Complex, Int8
+from scfde.model.detector import Mode
+from scfde.model.detectors import bins
+from scfde.model.detectors.direct.widely_linear import WidelyLinear, augmented, doubled, halved
+from scfde.model.jit import inline_kernel, no_alloc_kernel
 from scfde.model.settings import Settings
 
 TINY = 1e-280
@@ -31,7 +33,7 @@ class FloatRule(NamedTuple):
 
     Attributes:
         start: gives the rule's initial state, a NamedTuple whose method `adapt` is a
-            `no_alloc_kernel`. The `detector.py` of each scheme describes its arguments.
+            `no_alloc_kernel`. The `trainer.py` of each scheme describes its arguments.
         reference: the same rule in plain NumPy. From the regressors and targets of T training
             blocks, it gives the weights (DA) or the channel estimate (SCE) after the last one.
             A user's rule has none.
@@ -45,13 +47,62 @@ class FloatRule(NamedTuple):
 
 def float_rule(settings: Settings) -> FloatRule:
     """The update rule of `settings.algorithm`."""
-    algorithm = algorithm_named(settings.algorithm)
+    algorithm = settings.algorithm
     rule: FloatRule = implementation(_PACKAGES[algorithm.scheme], algorithm)
-    if algorithm.widely_linear:
-        from scfde.model.detectors.direct.widely_linear import widely_linear
+    return _widely_linear(rule) if algorithm.widely_linear else rule
 
-        return widely_linear(rule)
-    return rule
+
+def _widely_linear(rule: FloatRule) -> FloatRule:
+    """The widely linear form of a DA rule."""
+
+    def start(settings: Settings) -> WidelyLinear:
+        long = doubled(settings)
+        weights, v = (bins.zeros(long, long.spreading) for _ in range(2))
+        return WidelyLinear(rule.start(long), weights, v, bins.zeros(long, 1), long.block_size)
+
+    def reference(settings: Settings, v: Complex, targets: Complex) -> Complex:
+        assert rule.reference
+        return halved(rule.reference(doubled(settings), augmented(v), targets))
+
+    def costs(settings: Settings) -> Costs:
+        assert rule.costs
+        return [(settings.block_size, 1.5 * settings.block_chips), *rule.costs(doubled(settings))]
+
+    return FloatRule(start, reference, costs if rule.costs else None)
+
+
+class Schedule(NamedTuple):
+    """Which blocks are due: they take over the newest weights, and adapt unless they are frozen."""
+
+    counts: NDArray[np.int64]
+    intervals: tuple[int, int]  # from a due block to the next: on data, and while training
+
+
+# The counts: the updates so far, whether the latest block is due, and the blocks ahead of the next.
+UPDATES, IS_DUE, UNTIL_DUE = range(3)
+
+
+def make_schedule(settings: Settings) -> Schedule:
+    """A schedule whose first block is due."""
+    return Schedule(np.zeros(3, dtype=np.int64), settings.intervals)
+
+
+@inline_kernel
+def count_block(schedule: Schedule, mode: int) -> bool:
+    """Go on to the next block, and say whether it is due."""
+    counts, (on_data, on_pilots) = schedule
+    counts[IS_DUE] = counts[UNTIL_DUE] == 0
+    if counts[IS_DUE]:
+        counts[UNTIL_DUE] = on_pilots if mode == Mode.TRAIN else on_data
+    counts[UNTIL_DUE] -= 1
+    return bool(counts[IS_DUE])
+
+
+@inline_kernel
+def choose_targets(targets: NDArray[Any], mode: int, pilots: Int8, soft: NDArray[Any]) -> None:
+    """The symbols to adapt towards: the pilots when training, and else the decisions."""
+    for m in range(len(targets)):
+        targets[m] = pilots[m] if mode == Mode.TRAIN else (-1 if soft[m] < 0 else 1)
 
 
 @no_alloc_kernel
@@ -65,7 +116,7 @@ def gear(geared: bool, updates: int) -> float:
 
 def numpy_gear(settings: Settings, updates: int) -> float:
     """`gear` in plain Python."""
-    geared = algorithm_named(settings.algorithm).geared
+    geared = settings.algorithm.geared
     return 2.0 ** -min(5, (updates // 16).bit_length()) if geared else 1.0
 
 
@@ -86,28 +137,3 @@ def numpy_conjugate_gradients(matrix: Complex, residual: Complex, iterations: in
         previous, energy = energy, np.vdot(residual, residual).real
         direction = residual + energy / previous * direction
     return x
-
-
-@no_alloc_kernel
-def _all_finite(values: Real) -> bool:
-    count = 0
-    for row in range(values.shape[0]):
-        for column in range(values.shape[1]):
-            count += abs(values[row, column]) < np.inf
-    return count == values.size
-
-
-def finite(settings: Settings, frames: Complex, soft: Real) -> Real:
-    """`soft`, with zeros where the detector overflowed, so that a sweep of step sizes goes on."""
-    if _all_finite(soft):
-        return soft
-    if not np.isfinite(frames).all():
-        raise InputError("the chips hold NaN or infinite values; remove them")
-    step_size = algorithm_named(settings.algorithm).step_size
-    advice = f"lower {step_size}, or " if step_size else ""
-    advice += (
-        "check its parameters, or " * bool(settings.parameters) + "bring the chips to unit power"
-    )
-    message = f"{settings.algorithm} diverged and gives zeros; {advice}"
-    warnings.warn(message, ScfdeWarning, stacklevel=1)
-    return np.where(np.isfinite(soft), soft, 0.0)

@@ -7,37 +7,46 @@ from functools import cache
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.extending import overload_method
+from numba.extending import overload
 
 from scfde.model.digest import layers_up_to, source_digest
 from scfde.model.errors import ScfdeWarning
 
 F = TypeVar("F", bound=Callable[..., Any])
+_NO_ALLOC = {"fastmath": {"contract"}, "_nrt": False}
 
 
 def kernel(function: F) -> F:
     """Compile `function`, and keep its type for the checker."""
-    return _compiled(function)
+    return _compiled(function, forceinline=False)
 
 
 def no_alloc_kernel(function: F) -> F:
     """A kernel that allocates no array, and so need not count references to any."""
-    return _compiled(function, fastmath={"contract"}, _nrt=False)
+    return _compiled(function, **_NO_ALLOC, forceinline=False)
 
 
 def inline_kernel(function: F) -> F:
     """A `no_alloc_kernel` that merges into its caller, whose loop can then unroll or vectorise."""
-    return _compiled(function, fastmath={"contract"}, _nrt=False, forceinline=True)
+    return _compiled(function, **_NO_ALLOC, forceinline=True)
 
 
-@overload_method(numba.types.BaseNamedTuple, "adapt")
-def _adapt(rule, *arguments):  # type: ignore[no-untyped-def]
-    """Lets a kernel call `rule.adapt(…)`, where a NamedTuple has a kernel of that name.
+def method(name: str) -> Callable[..., Any]:
+    """A function with which a kernel calls the `no_alloc_kernel` of that name of a NamedTuple.
 
-    So one loop over blocks serves every update rule, and is compiled and cached for each.
+    With `adapt = method("adapt")`, `adapt(rule, …)` stands for `rule.adapt(…)`. So one loop over
+    blocks serves every trainer and every update rule, and is compiled and cached for each.
     """
-    adapt = rule.instance_class.adapt
-    return lambda rule, *arguments: adapt(rule, *arguments)
+
+    def call(owner: Any, *arguments: Any) -> Any:
+        return getattr(owner, name)(*arguments)
+
+    def source(owner: Any, *_: Any) -> Any:
+        return getattr(owner.instance_class, name).py_func
+
+    options = {**_NO_ALLOC, "error_model": "numpy", "forceinline": True}
+    overload(call, jit_options=options, strict=False)(source)
+    return call
 
 
 def _compiled(function: F, **options: Any) -> F:

@@ -1,1 +1,1 @@
-"""Direct adaptation: the loop over blocks, and one file for each update rule."""
+"""Direct adaptation: its trainer, its carrier loop, and one file for each update rule."""

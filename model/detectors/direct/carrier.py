@@ -5,19 +5,18 @@ measures ε = mean(b·Im s), where s is its complex output and b its pilots or d
 due block, d blocks later, φ += 2^−g·ε and ω += 2^−(2g+2)·ε/d.
 """
 
-import math
 import warnings
 
 import numpy as np
 
-from scfde.model.algorithms import algorithm_named
 from scfde.model.arrays import Real
+from scfde.model.detectors.filter import FREQUENCY, PHASE
 from scfde.model.errors import ScfdeWarning
 from scfde.model.jit import no_alloc_kernel
 from scfde.model.settings import Settings
 
-# The state: φ and ω in radians, their pending steps, and the count of due blocks.
-PHASE, FREQUENCY, PHASE_STEP, FREQUENCY_STEP, MEASURED = range(5)
+# The state: the pending steps of φ and ω in radians, and the count of due blocks.
+PHASE_STEP, FREQUENCY_STEP, MEASURED = range(3)
 # The gear g rises at these counts of due blocks while they train. Data has `DATA_GEAR`.
 GEAR_CHANGES = (8, 16, 32)
 DATA_GEAR = 1
@@ -30,7 +29,7 @@ def check_offset(settings: Settings) -> None:
     """Warn if the settings have the loop, and an offset that it may never lock to."""
     if not settings.carrier_loop:
         return
-    cycles = LMS_LOCK_CYCLES if algorithm_named(settings.algorithm).rule == "lms" else LOCK_CYCLES
+    cycles = LMS_LOCK_CYCLES if settings.algorithm.rule == "lms" else LOCK_CYCLES
     limit = cycles * settings.block_rate / settings.intervals[1]
     if abs(settings.carrier_offset_hz) > limit:
         warnings.warn(
@@ -47,20 +46,11 @@ def start() -> Real:
     return np.zeros(MEASURED + 1)
 
 
-def cycles_per_block(loop: Real) -> float:
-    """The newest frequency."""
-    return float(loop[FREQUENCY] + loop[FREQUENCY_STEP]) / math.tau
-
-
 @no_alloc_kernel
-def advance(loop: Real, due: bool) -> complex:
-    """The factor exp(−iφ) of the next block."""
-    if due:
-        loop[PHASE] += loop[PHASE_STEP]
-        loop[FREQUENCY] += loop[FREQUENCY_STEP]
-    phase = loop[PHASE]
-    loop[PHASE] = (phase + loop[FREQUENCY]) % math.tau
-    return complex(math.cos(phase), -math.sin(phase))
+def steer(loop: Real, oscillator: Real) -> None:
+    """Apply the pending steps to the filter's φ and ω, ahead of a due block."""
+    oscillator[PHASE] += loop[PHASE_STEP]
+    oscillator[FREQUENCY] += loop[FREQUENCY_STEP]
 
 
 @no_alloc_kernel

@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scfde.model.algorithms import algorithm_named
 from scfde.model.arrays import Complex, Real
 from scfde.model.detectors import bins, rules
 from scfde.model.jit import no_alloc_kernel
@@ -36,9 +35,9 @@ class DirectCg(NamedTuple):
     power: Real  # scratch [g]: q = ‖v‖²
 
     @no_alloc_kernel
-    def adapt(self, weights: Real, block: bins.BinFilter, updates: int) -> None:
+    def adapt(self, weights: Real, v: Real, e: Real, updates: int) -> None:
         """Iterate in N dimensions, since Y·Yᴴ = diag(q), and then add conj(v)·s to the weights."""
-        v, e, s, p, q = block.spectrum, block.error, self.step, self.direction, self.power
+        s, p, q = self.step, self.direction, self.power
         summed = broadcast(0.0)
         for g in range(len(v)):
             power = broadcast(0.0)
@@ -71,7 +70,7 @@ class DirectCg(NamedTuple):
 
 
 def _start(settings: Settings) -> DirectCg:
-    geared = algorithm_named(settings.algorithm).geared
+    geared = settings.algorithm.geared
     return DirectCg(settings.iterations, geared, *(bins.zeros(settings) for _ in range(3)))
 
 

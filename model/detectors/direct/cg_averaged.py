@@ -37,13 +37,12 @@ class DirectAveragedCg(NamedTuple):
     product: Real  # scratch [g, p]
 
     @no_alloc_kernel
-    def adapt(self, weights: Real, block: bins.BinFilter, updates: int) -> None:
+    def adapt(self, weights: Real, v: Real, e: Real, updates: int) -> None:
         """Add the block to the sums, and iterate over all bins as one system."""
         iterations, forgetting, covariance, correlation, residual, direction, product = self
-        v = block.spectrum
         bins.add_covariance(covariance, v, forgetting)
         for g in range(v.shape[0]):
-            target = load(block.error, g) + load(block.output, g)
+            target = load(e, g) + bins.filtered(weights, v, g)
             for p in range(v.shape[1]):
                 kept = load(correlation, (g, p)) * forgetting
                 store(correlation, (g, p), kept + conj(load(v, (g, p))) * target)

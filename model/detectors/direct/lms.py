@@ -28,9 +28,9 @@ class DirectLms(NamedTuple):
     mu: float
 
     @no_alloc_kernel
-    def adapt(self, weights: Real, block: bins.BinFilter, updates: int) -> None:
+    def adapt(self, weights: Real, v: Real, e: Real, updates: int) -> None:
         """Take one step against the gradient."""
-        bins.add_step(weights, block.spectrum, block.error, self.mu)
+        bins.add_step(weights, v, e, self.mu)
 
 
 def _start(settings: Settings) -> DirectLms:

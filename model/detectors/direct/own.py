@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from scfde.model.arrays import Complex, Real
-from scfde.model.detectors import bins, rules
+from scfde.model.detectors import rules
 from scfde.model.jit import no_alloc_kernel
 from scfde.model.own.graph import Op
 from scfde.model.settings import Settings
@@ -30,14 +30,14 @@ class DirectOwn(NamedTuple):
     step: int
 
     @no_alloc_kernel
-    def adapt(self, weights: Real, block: bins.BinFilter, updates: int) -> None:
+    def adapt(self, weights: Real, v: Real, e: Real, updates: int) -> None:
         """Compute every node, keep the states, and add conj(direction)·step to the weights."""
         program, values = self.program, self.values
         for node in range(len(program)):
             if program[node, OP] == Op.SPECTRUM:
-                _from_lanes(block.spectrum, values[node])
+                _from_lanes(v, values[node])
             elif program[node, OP] == Op.ERROR:
-                _from_lanes(block.error, values[node])
+                _from_lanes(e, values[node])
             elif program[node, OP] > Op.STATE:
                 _compute(program, values, node)
         for pair in range(len(self.stores)):

@@ -34,18 +34,18 @@ class DirectRls(NamedTuple):
     gain: Real  # scratch [g, p]
 
     @no_alloc_kernel
-    def adapt(self, weights: Real, block: bins.BinFilter, updates: int) -> None:
+    def adapt(self, weights: Real, v: Real, e: Real, updates: int) -> None:
         """Update the factors by Bierman's method, which also gives the gain R⁻¹·conj(v)."""
         if weights.shape[1] == 8:  # Constant bounds unroll at the paper's size.
-            _update(self, weights, block, (len(weights), 8))
+            _update(self, weights, v, e, 8)
         else:
-            _update(self, weights, block, (len(weights), weights.shape[1]))
+            _update(self, weights, v, e, weights.shape[1])
 
 
 @inline_kernel
-def _update(rule: DirectRls, weights: Real, block: bins.BinFilter, shape: tuple[int, int]) -> None:
-    (forgetting, cap, factors, gain), v, (groups, taps) = rule, block.spectrum, shape
-    for g in range(groups):
+def _update(rule: DirectRls, weights: Real, v: Real, e: Real, taps: int) -> None:
+    forgetting, cap, factors, gain = rule
+    for g in range(len(v)):
         alpha, reciprocal = broadcast(forgetting), broadcast(1 / forgetting)
         for j in range(taps):
             f = load(v, (g, j))
@@ -62,7 +62,7 @@ def _update(rule: DirectRls, weights: Real, block: bins.BinFilter, shape: tuple[
             alpha += d * inner(f, f)
             reciprocal = 1 / alpha
             store(factors, (g, j, j), minimum(numerator * reciprocal, cap))
-        scaled = load(block.error, g) * reciprocal
+        scaled = load(e, g) * reciprocal
         for p in range(taps):
             store(weights, (g, p), load(weights, (g, p)) + load(gain, (g, p)) * scaled)
 

@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scfde.model.algorithms import algorithm_named
 from scfde.model.arrays import Complex, Real
 from scfde.model.detectors import rules
 from scfde.model.detectors.sce import toeplitz
@@ -61,7 +60,7 @@ def conjugate_gradients(fit: ChannelFit, gram: Real, correlation: Complex, itera
 
 
 def _start(settings: Settings) -> SceCg:
-    return SceCg(settings.iterations, algorithm_named(settings.algorithm).geared)
+    return SceCg(settings.iterations, settings.algorithm.geared)
 
 
 def _costs(settings: Settings) -> rules.Costs:

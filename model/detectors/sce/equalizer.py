@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from scfde.model.arrays import Complex, Real
-from scfde.model.detectors.bins import BinFilter, to_lanes, transform
+from scfde.model.detectors.bins import Dft, make_dft, to_lanes, transform
 from scfde.model.detectors.sce.toeplitz import dot
 from scfde.model.jit import lanes, no_alloc_kernel
 from scfde.model.jit.lanes import broadcast, conj, inner, load, store
@@ -23,6 +23,7 @@ class DiagonalEqualizer(NamedTuple):
     phases: Real  # scratch [g, p]
     wide: Real  # scratch [g, j]
     padded: Complex  # scratch: the channel, M long
+    dft: Dft
 
 
 def make_equalizer(settings: Settings) -> DiagonalEqualizer:
@@ -32,7 +33,9 @@ def make_equalizer(settings: Settings) -> DiagonalEqualizer:
     rotation, despreader = _rotation(size, spreading), to_lanes(code.conj() / np.sqrt(spreading))
     weights, phases, wide = lanes.zeros(3, len(rotation), spreading)
     padded = np.zeros(size * spreading, dtype=np.complex128)
-    return DiagonalEqualizer(weights, rotation, despreader, phases, wide, padded)
+    return DiagonalEqualizer(
+        weights, rotation, despreader, phases, wide, padded, make_dft(settings)
+    )
 
 
 def phase_rotation(size: int, spreading: int) -> Complex:
@@ -48,15 +51,13 @@ def _rotation(size: int, spreading: int) -> Real:
 
 
 @no_alloc_kernel
-def design(
-    equalizer: DiagonalEqualizer, bin_filter: BinFilter, taps: Complex, noise_per_user: float
-) -> None:
+def design(equalizer: DiagonalEqualizer, taps: Complex, noise_per_user: float) -> None:
     """Set the weights to conj(H)/(|H|² + Nc·σ²/K) and despreading, given σ²/K."""
-    weights, rotation, code, phases, wide, padded = equalizer
+    weights, rotation, code, phases, wide, padded, dft = equalizer
     groups, spreading = weights.shape[:2]
     for lag in range(len(taps)):
         padded[lag] = taps[lag]
-    transform(bin_filter, padded, phases)
+    transform(dft, padded, phases)
     floor = max(spreading * noise_per_user, 1e-14 * dot(taps, taps), 1e-280)
     for g in range(groups):
         for j in range(spreading):
