@@ -10,14 +10,14 @@ at most 32 bits. `times` takes one factor that may be longer: an unsigned word, 
 """
 
 from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from scfde.fixedpoint import tables
-from scfde.fixedpoint.bits import MAX_EXACT_BITS
-from scfde.fixedpoint.formats import Format, Formats, Rounding
-from scfde.fixedpoint.signals import DATAPATH
+from scfde.fixedpoint.signals import FILTER, MAX_EXACT_BITS, Format, Rounding, SignalFormats
 from scfde.fixedpoint.tables import Words
 from scfde.model.jit import inline_kernel, no_alloc_kernel
 from scfde.model.jit.words import (
@@ -41,6 +41,7 @@ from scfde.model.jit.words import (
 FRACTION, SMALLEST, LARGEST, ROUNDING, SATURATIONS = range(5)
 HALF_UP, HALF_EVEN, HALF_AWAY, FLOOR, CEIL, TO_ZERO = range(len(Rounding))
 _ROUNDINGS = {rounding: code for code, rounding in enumerate(Rounding)}
+_NOTHING = np.zeros(0, dtype=np.int64)
 
 Value = Any  # one word, or real or complex lanes of them
 Index = int | tuple[int, ...]
@@ -71,7 +72,6 @@ class Caster(NamedTuple):
     negative: int  # and to a negative one
     smallest: int
     largest: int
-    is_plain: bool  # no trace, no added bits, and a rounding that treats all words alike
     bias: int  # `always`, and what takes the least exact value that fits to 0
     overflow: int  # the bits that no biased value has if it fits
     lowest: int  # the word that a biased value of 0 stands for
@@ -85,25 +85,47 @@ class Division(NamedTuple):
     lift: int
 
 
+@dataclass(frozen=True)
+class Cast:
+    """One cast of a flat array: `exact`, with `fraction` bits, went to the signal's format.
+
+    A quotient is cast twice, before and after its reciprocal is applied.
+    """
+
+    signal: str
+    format: Format
+    exact: Words
+    fraction: int
+
+    @property
+    def words(self) -> Words:
+        """The result."""
+        return cast_words(self.exact, self.fraction, self.format)[0]
+
+
 def rows(names: str, own: Iterable[str] = ()) -> list[int]:
-    """The rows of the signals named, which are the data path's or among a rule's `own`.
+    """The rows of the signals named, which are the filter's or among a trainer's `own`.
 
     As NumPy integers they share one compiled `cast`.
     """
-    return list(np.array([[*DATAPATH, *own].index(name) for name in names.split()]))
+    return list(np.array([[*FILTER, *own].index(name) for name in names.split()]))
 
 
-def format_table(formats: Formats) -> FormatTable:
+def format_table(formats: SignalFormats) -> FormatTable:
     """A table with a row for each of `formats`, in their order, and with no trace buffer."""
-    nothing = np.zeros(0, dtype=np.int64)
-    reciprocals = tables.reciprocals(formats) if "reciprocal" in formats else nothing
-    return FormatTable(np.array([_entry(fmt) for fmt in formats.values()]), reciprocals, nothing)
+    entries, reciprocals = _constants(formats, tuple(formats))
+    return FormatTable(entries.copy(), reciprocals, _NOTHING)
+
+
+@lru_cache(maxsize=64)  # Formats that differ only in their order are equal, so `names` is a key.
+def _constants(formats: SignalFormats, names: tuple[str, ...]) -> tuple[Words, Words]:
+    reciprocals = tables.reciprocals(formats) if "reciprocal" in names else _NOTHING
+    return np.array([_entry(formats[name]) for name in names]), reciprocals
 
 
 def single_format(fmt: Format) -> FormatTable:
     """A table whose only row is `fmt`."""
-    nothing = np.zeros(0, dtype=np.int64)
-    return FormatTable(np.array([_entry(fmt)]), nothing, nothing)
+    return FormatTable(np.array([_entry(fmt)]), _NOTHING, _NOTHING)
 
 
 def cast_words(words: Words, fraction: int, fmt: Format) -> tuple[Words, int]:
@@ -111,6 +133,17 @@ def cast_words(words: Words, fraction: int, fmt: Format) -> tuple[Words, int]:
     table, result = single_format(fmt), np.array(words, dtype=np.int64, order="C")
     cast(table, 0, result.reshape(-1), fraction)
     return result, int(table.entries[0, SATURATIONS])
+
+
+def traced_casts(trace: Words, formats: SignalFormats) -> list[Cast]:
+    """The records of a trace buffer."""
+    names, casts, at = list(formats), [], 1
+    while at < trace[0]:
+        row, fraction, size = trace[at : at + 3].tolist()
+        name = names[row]
+        casts.append(Cast(name, formats[name], trace[at + 3 : at + 3 + size], fraction))
+        at += 3 + size
+    return casts
 
 
 def _entry(fmt: Format) -> list[int]:
@@ -161,22 +194,23 @@ def caster(table: FormatTable, row: int, fraction: int, size: int) -> Caster:
     else:
         always, odd, negative = 0, 0, 2 * half - 1
     smallest, largest = entries[row, SMALLEST], entries[row, LARGEST]
-    is_plain, is_signed = (at | added | odd | negative) == 0, smallest < 0
-    bits = minimum(top_bit(largest + 1) + dropped, MAX_EXACT_BITS)
-    offset = is_signed << bits
     general = row, at, added, dropped, always, odd, negative, smallest, largest
-    return Caster(*general, is_plain, always + offset, -1 << bits + is_signed, -offset >> dropped)
+    if at | added | odd | negative:  # This bias sends every word the long way through `fit`.
+        return Caster(*general, -1 << 63, -1, 0)
+    bits, sign_bits = minimum(top_bit(largest + 1) + dropped, MAX_EXACT_BITS), int(smallest < 0)
+    offset = sign_bits << bits
+    return Caster(*general, always + offset, -1 << bits + sign_bits, -offset >> dropped)
 
 
 @inline_kernel
 def fit(table: FormatTable, to: Caster, words: Words, index: Index, exact: Value) -> Value:
     """`exact`, rounded and saturated. The trace has it where `words` has that index.
 
-    Most casts are plain and saturate nothing. With a bias that makes their values positive, they
-    need no signed shift, minimum or maximum of 64-bit lanes, all of which AVX2 lacks.
+    Most casts round all words alike and saturate none. With a bias that makes their values
+    positive, they need no signed shift, minimum or maximum of 64-bit lanes, which AVX2 lacks.
     """
     biased = add_to_parts(exact, to.bias)
-    if not seldom(any_bits(biased, to.overflow) | (not to.is_plain)):
+    if not seldom(any_bits(biased, to.overflow)):
         return add_to_parts(shift_unsigned(biased, to.dropped), to.lowest)
     if to.traced_at:
         store_like(table.trace, to.traced_at, words, index, exact)

@@ -2,6 +2,7 @@
 
 It rotates the output and not the chips: soft = Re(z·exp(−iφ)), and the filter adapts towards
 b·exp(iφ). For a linear detector that is the same, and takes two products per symbol.
+The `Oscillator` is part of the filter. The `Loop` is how the adaptive trainer steers it.
 """
 
 import warnings
@@ -12,10 +13,7 @@ import numpy as np
 
 from scfde.fixedpoint import tables
 from scfde.fixedpoint.arithmetic import FormatTable, aligned, cast_word, caster, point, put, rows
-from scfde.fixedpoint.bits import Bits
-from scfde.fixedpoint.formats import Formats
-from scfde.fixedpoint.rules import Bounds
-from scfde.fixedpoint.signals import CARRIER_LOOP
+from scfde.fixedpoint.signals import CARRIER_LOOP, Bits, Bounds, SignalFormats
 from scfde.fixedpoint.tables import LOOP_GAIN_FRACTION, Words
 from scfde.model.detectors.direct.carrier import GEAR_CHANGES, check_offset, gear
 from scfde.model.errors import ScfdeWarning
@@ -24,23 +22,36 @@ from scfde.model.jit.words import WIDTH, complex_of, inner, load, narrow, top_bi
 from scfde.model.settings import Settings
 
 (SOFT,) = rows("soft")
-# The loop's rows are the last of the table, behind the rule's.
+# The loop's rows are the last of the table, behind the trainer's.
 _ROWS: Any = np.arange(-len(CARRIER_LOOP), 0)
 UNROTATED, ANGLE, ROTATION, PHASE_ERROR, PHASE_STEP, FREQUENCY = _ROWS
-# The words of the state: φ and ω, φ's pending step, the newest ω, and the count of due blocks.
-PHASE, IN_USE, STEP, NEWEST, MEASURED = range(5)
+# The words of the oscillator: the next block's φ, then ω, and the latest block's rotation.
+PHASE, IN_USE, COSINE, SINE = range(4)
+# The words of the loop: φ's pending step, the newest ω, and the count of due blocks.
+STEP, NEWEST, MEASURED = range(3)
 
 
-class LoopState(NamedTuple):
-    """The words named above, the width of φ and the tables. Without a loop the width is 0."""
+class Oscillator(NamedTuple):
+    """The words named above, the width of φ, and the table of rotations with its fraction bits.
+
+    φ is a fraction of a cycle, plus half a step of the table, so that dropping its low bits rounds
+    it. ω is a word of `frequency`. Without a carrier loop the width is 0, and the rotation is 1.
+    """
 
     words: Words
     phase_bits: int
     rotations: Words
+    fraction: int
+
+
+class Loop(NamedTuple):
+    """The words named above, and the table of gains."""
+
+    words: Words
     gains: Words
 
 
-def check_range(settings: Settings, formats: Formats) -> None:
+def check_range(settings: Settings, formats: SignalFormats) -> None:
     """Warn of an offset that the loop may not lock to, or that its word for ω cannot hold."""
     check_offset(settings)
     if not settings.carrier_loop:
@@ -55,66 +66,71 @@ def check_range(settings: Settings, formats: Formats) -> None:
         )
 
 
-def start(formats: Formats) -> LoopState:
-    """The state after a restart."""
-    words = np.zeros(MEASURED + 1, dtype=np.int64)
+def make_oscillator(formats: SignalFormats) -> Oscillator:
+    """The oscillator after a restart."""
+    words = np.zeros(SINE + 1, dtype=np.int64)
     if not formats.carrier_loop:
-        return LoopState(words, 0, np.zeros((2, 0), dtype=np.int64), words)
+        words[COSINE] = 1
+        return Oscillator(words, 0, np.zeros((2, 0), dtype=np.int64), 0)
     bits = tables.phase_bits(formats)
-    # Half a step of the table, so that dropping the low bits of φ rounds it.
     words[PHASE] = 1 << bits - formats["angle"].width - 1
-    return LoopState(words, bits, tables.rotations(formats), tables.loop_gains())
-
-
-@no_alloc_kernel
-def advance(table: FormatTable, loop: LoopState, due: bool) -> tuple[int, int]:
-    """The cosine and the sine of the next block's φ."""
-    words, bits = loop.words, loop.phase_bits
-    phase = words[PHASE] + (words[IN_USE] << bits - point(table, FREQUENCY))
-    if due:
-        phase += words[STEP] << bits - point(table, PHASE_STEP)
-        words[IN_USE] = words[NEWEST]
-    words[PHASE] = phase & (1 << bits) - 1
-    angle = words[PHASE] >> bits - point(table, ANGLE)
-    return loop.rotations[0, angle], loop.rotations[1, angle]
+    return Oscillator(words, bits, tables.rotations(formats), formats["rotation"].fraction)
 
 
 @no_alloc_kernel
 def rotate(
-    table: FormatTable, z: Words, fraction: int, rotation: tuple[int, int], soft: Words
+    table: FormatTable, oscillator: Oscillator, z: Words, fraction: int, soft: Words
 ) -> None:
-    """Cast z in place, from `fraction` bits, and set the soft words to Re(z·exp(−iφ))."""
+    """Cast z in place, from `fraction` bits, set `soft` to Re(z·exp(−iφ)), and advance φ."""
+    words, bits, rotations, _ = oscillator
+    phase = words[PHASE] & (1 << bits) - 1
+    angle = phase >> bits - point(table, ANGLE)
+    words[COSINE], words[SINE] = rotations[0, angle], rotations[1, angle]
+    words[PHASE] = phase + (words[IN_USE] << bits - point(table, FREQUENCY))
     to_z = caster(table, UNROTATED, fraction, z.size)
-    to_soft = caster(table, SOFT, point(table, UNROTATED) + point(table, ROTATION), soft.size)
-    phasor = complex_of(rotation[0], rotation[1])
+    to_soft = caster(table, SOFT, point(table, UNROTATED) + oscillator.fraction, soft.size)
+    phasor = complex_of(words[COSINE], words[SINE])
     for n in range(0, soft.size, WIDTH):
         put(table, to_z, z, n, load(z, n))
         put(table, to_soft, soft, n, inner(narrow(phasor), narrow(load(z, n))))
 
 
 @no_alloc_kernel
-def phase_error(table: FormatTable, z: Words, targets: Words, rotation: tuple[int, int]) -> int:
-    """ε = mean(b·Im(z·exp(−iφ)))."""
-    total, fraction = 0, point(table, UNROTATED) + point(table, ROTATION)
+def phase_error(table: FormatTable, oscillator: Oscillator, z: Words, targets: Words) -> int:
+    """ε = mean(b·Im(z·exp(−iφ))) of the latest block."""
+    cosine, sine = oscillator.words[COSINE], oscillator.words[SINE]
+    total, fraction = 0, point(table, UNROTATED) + oscillator.fraction
     for n in range(targets.size):
-        total += targets[n] * (rotation[0] * z[1, n] - rotation[1] * z[0, n])
+        total += targets[n] * (cosine * z[1, n] - sine * z[0, n])
     return cast_word(table, PHASE_ERROR, total, fraction + top_bit(targets.size))
 
 
+def make_loop() -> Loop:
+    """The loop after a restart."""
+    return Loop(np.zeros(MEASURED + 1, dtype=np.int64), tables.loop_gains())
+
+
 @no_alloc_kernel
-def measure(table: FormatTable, loop: LoopState, error: int, trains: bool, interval: int) -> None:
+def steer(table: FormatTable, loop: Loop, oscillator: Oscillator) -> None:
+    """Give the oscillator the pending step of φ and the newest ω, ahead of a due block."""
+    oscillator.words[PHASE] += loop.words[STEP] << oscillator.phase_bits - point(table, PHASE_STEP)
+    oscillator.words[IN_USE] = loop.words[NEWEST]
+
+
+@no_alloc_kernel
+def measure(table: FormatTable, loop: Loop, error: int, trains: bool, interval: int) -> None:
     """Take the ε of a due block, which the next one follows after `interval` blocks."""
     words, shift = loop.words, gear(trains, loop.words[MEASURED])
     fraction = point(table, PHASE_ERROR) + LOOP_GAIN_FRACTION
     words[STEP] = cast_word(table, PHASE_STEP, error * loop.gains[1], fraction + shift)
     finest, lift_kept, lift_change = aligned(point(table, FREQUENCY), fraction + 2 * shift + 2)
-    kept, change = words[IN_USE] << lift_kept, error * loop.gains[interval] << lift_change
+    kept, change = words[NEWEST] << lift_kept, error * loop.gains[interval] << lift_change
     words[NEWEST] = cast_word(table, FREQUENCY, kept + change, finest)
     words[MEASURED] += 1
 
 
 def bounds(settings: Settings, x: Mapping[str, Bits], z: Bits) -> Bounds:
-    """The bits of the exact value behind each cast, as a rule's `bounds` gives them."""
+    """The bits of the exact value behind each cast, for the filter's complex symbols `z`."""
     yield "unrotated", z
     rotated = (x["unrotated"] * x["rotation"]).summed(2)
     yield "soft", rotated

@@ -1,26 +1,26 @@
 """The bit-true detector, and the base that it shares with the engines that run hardware."""
 
 from abc import abstractmethod
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from scfde.fixedpoint import carrier, datapath, fft, tables
-from scfde.fixedpoint.arithmetic import SATURATIONS, cast_words, format_table
+from scfde.fixedpoint import carrier, tables
+from scfde.fixedpoint.arithmetic import Cast, traced_casts
 from scfde.fixedpoint.converter import convert, quantize
+from scfde.fixedpoint.core import Core
 from scfde.fixedpoint.formats import Format, Formats
 from scfde.fixedpoint.limits import checked_formats
-from scfde.fixedpoint.rules import bit_true_rule
+from scfde.fixedpoint.ranges import Range, WatchedCore
 from scfde.fixedpoint.tables import Words
-from scfde.fixedpoint.trace import Cast, trace_buffer, traced_casts
-from scfde.model.algorithms import algorithm_named
+from scfde.fixedpoint.trainers import trainer_of
 from scfde.model.arrays import Complex, Int8, Real
 from scfde.model.detector import Detector
 from scfde.model.errors import InputError, unknown
-from scfde.model.jit.words import zeros
 from scfde.model.settings import Settings
 
-__all__ = ["FixedDetector", "WordDetector", "quantize"]
+__all__ = ["FixedDetector", "RangeProbe", "WordDetector", "quantize"]
 
 
 class WordDetector(Detector):
@@ -30,6 +30,7 @@ class WordDetector(Detector):
         super().__init__(settings)
         self.formats = checked_formats(settings, formats)
         carrier.check_range(settings, self.formats)
+        self.weight_format = self.formats[trainer_of(settings.algorithm).weight_signal]
         self.clipped = 0
 
     def detect(self, frames: Complex, pilots: Int8, modes: Int8) -> Real:
@@ -64,59 +65,30 @@ class WordDetector(Detector):
 
     @property
     def weights(self) -> Complex:
-        values = self.weight_words * self.formats["weight"].lsb
+        values = self.weight_words * self.weight_format.lsb
         return np.asarray(values[..., 0] + 1j * values[..., 1])
 
 
 class FixedDetector(WordDetector):
     """The bit-true model of the core, in integers only."""
 
+    _core_type: type[Core] = Core
+
     def __init__(self, settings: Settings, formats: Formats | None = None) -> None:
         super().__init__(settings, formats)
-        bins, taps, formats = settings.block_size, settings.spreading, self.formats
-        rule = bit_true_rule(settings.algorithm)
-        self._order = tables.bit_reversed(bins)
-        self._table = format_table(formats)
-        self._setup = datapath.Setup(
-            direction_row=list(formats).index(rule.direction),
-            intervals=settings.intervals,
-            chip_fft=fft.twiddles(bins, taps, formats),
-            symbol_fft=fft.twiddles(bins, 1, formats),
-            widely_linear=algorithm_named(settings.algorithm).widely_linear,
-        )
-        self._state = datapath.DatapathState(
-            weights=zeros(taps, 2, bins),
-            taps=zeros(2, taps, 2, bins),
-            counts=np.zeros(4, dtype=np.int64),
-            block=datapath.empty_block(bins, taps),
-            rule=rule.start(settings, formats),
-            loop=carrier.start(formats),
-        )
+        self._core = self._core_type(settings, self.formats)
 
     def detect_words(self, words: Words, pilots: Int8, modes: Int8) -> Words:
-        blocks, settings = len(words), self.settings
-        shapes = (blocks, settings.frame_chips, 2), (blocks, settings.block_size), (blocks,)
-        if (np.shape(words), np.shape(pilots), np.shape(modes)) != shapes:
-            raise InputError(f"words, pilots and modes must have the shapes {shapes}")
-        soft = np.empty(shapes[1], dtype=np.int64)
-        data = (
-            np.require(words, np.int64, ["C", "W"]),
-            np.require(pilots, np.int8, ["C", "W"]),
-            np.require(modes, np.int8, ["C", "W"]),
-            soft,
-        )
-        datapath.run(self._table, self._setup, self._state, data)
-        return soft
+        return self._core.run(words, pilots, modes)
 
     def trace(self, words: Words, pilots: Int8, modes: Int8) -> list[Cast]:
         """Run as `detect_words` does, and return every cast that was made, in order."""
-        plain = self._table
-        trace = trace_buffer(self.settings, len(words))
-        self._table = plain._replace(trace=trace)
+        plain = self._core.table
+        trace = self._core.start_trace(len(words))
         try:
             self.detect_words(words, pilots, modes)
         finally:
-            self._table = plain
+            self._core.table = plain
         return traced_casts(trace, self.formats)
 
     def record(self, signal: str, words: Words, pilots: Int8, modes: Int8) -> list[Words]:
@@ -127,19 +99,18 @@ class FixedDetector(WordDetector):
 
     @property
     def weight_words(self) -> Words:
-        return self._state.weights.transpose(2, 0, 1)[self._order]
+        order = tables.bit_reversed(self.settings.block_size)
+        return self._core.trainer.weights.transpose(2, 0, 1)[order]
 
     def load_weight_words(self, words: ArrayLike) -> None:
         """Replace the newest weights: they apply at once, or else when a pending update would."""
-        fmt, state = self.formats["weight"], self._state
-        given = checked_words("weight", words, self.weight_words.shape, fmt)
-        state.weights[:] = given[self._order].transpose(1, 2, 0)
-        taps, _ = cast_words(state.weights, fmt.fraction, self.formats["tap"])
-        state.taps[state.counts[datapath.NEWEST]] = taps
+        given = checked_words("weight", words, self.weight_words.shape, self.weight_format)
+        order = tables.bit_reversed(self.settings.block_size)
+        self._core.trainer.load_weights(given[order].transpose(1, 2, 0))
 
     @property
     def frequency_word(self) -> int:
-        return int(self._state.loop.words[carrier.NEWEST])
+        return self._core.trainer.frequency_word
 
     @property
     def saturations(self) -> int:
@@ -148,7 +119,34 @@ class FixedDetector(WordDetector):
     @property
     def saturations_by_signal(self) -> dict[str, int]:
         """`saturations`, for each signal."""
-        return dict(zip(self.formats, self._table.entries[:, SATURATIONS].tolist(), strict=True))
+        return self._core.saturations
+
+
+class RangeProbe(FixedDetector):
+    """Detects as `FixedDetector` does, and gathers the `ranges` of its signals.
+
+    >>> from scfde.model.link import Link
+    >>> probe = RangeProbe(Settings())
+    >>> soft = probe.process(*Link(Settings()).send(20))
+    >>> probe.ranges["soft"].count
+    640
+    """
+
+    _core_type = WatchedCore
+    _core: WatchedCore
+
+    def detect(self, frames: Complex, pilots: Int8, modes: Int8) -> Real:
+        soft = super().detect(frames, pilots, modes)
+        self._core.watch("input", np.ascontiguousarray(frames).view(np.float64).ravel())
+        return soft
+
+    @property
+    def ranges(self) -> dict[str, Range]:
+        """The range of each signal that has had a value; tables have none."""
+        ranges = self._core.ranges
+        if "input" in ranges:
+            ranges["input"] = replace(ranges["input"], saturations=self.clipped)
+        return ranges
 
 
 def checked_words(what: str, words: ArrayLike, shape: tuple[int, ...], fmt: Format) -> Words:

@@ -1,5 +1,6 @@
 """The bit-true FFTs, several at once. An array is 2 × (indices · transforms)."""
 
+from collections.abc import Mapping
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from scfde.fixedpoint import tables
 from scfde.fixedpoint.arithmetic import FormatTable, caster, point, put, times
-from scfde.fixedpoint.formats import Formats
+from scfde.fixedpoint.signals import Bits, SignalFormats
 from scfde.fixedpoint.tables import Words
 from scfde.model.jit import no_alloc_kernel
 from scfde.model.jit.words import (
@@ -21,6 +22,9 @@ from scfde.model.jit.words import (
     zeros,
 )
 
+# What the butterflies between two casts can add to a word.
+BUTTERFLIES = Bits(4, 2)
+
 
 class Twiddles(NamedTuple):
     """The twiddles that follow each stage, for every transform, and their fraction bits."""
@@ -30,12 +34,17 @@ class Twiddles(NamedTuple):
 
 
 @lru_cache(maxsize=16)
-def twiddles(size: int, transforms: int, formats: Formats) -> Twiddles:
+def twiddles(size: int, transforms: int, formats: SignalFormats) -> Twiddles:
     """The constants of a power of two of `transforms`, each of `size` points."""
     stages = [tables.twiddle_words(row, formats) for row in tables.twiddle_exponents(size)]
     words = zeros(len(stages), 2, size * transforms)
     words[:] = np.repeat([stage[:2] for stage in stages], transforms, axis=2)
     return Twiddles(words, np.array([stage[2] for stage in stages]))
+
+
+def bound(x: Mapping[str, Bits], signal: str, source: Bits) -> tuple[str, Bits]:
+    """The bound on the casts to `signal`, inside the FFT of a `source`."""
+    return signal, (source + x[signal]) * BUTTERFLIES * (x["twiddle"] + x["diagonal"])
 
 
 @no_alloc_kernel
@@ -65,16 +74,12 @@ def inverse(table: FormatTable, row: int, fft: Twiddles, x: Words, fraction: int
 def _butterflies(x: Words, span: int) -> None:
     for i in range(0, x.shape[1], WIDTH):
         a = load(x, i)
-        if span < WIDTH:
-            store(
-                x,
-                i,
-                butterflies_1(a)
-                if span == 1
-                else butterflies_2(a)
-                if span == 2
-                else butterflies_4(a),
-            )
+        if span == 1:
+            store(x, i, butterflies_1(a))
+        elif span == 2:
+            store(x, i, butterflies_2(a))
+        elif span == 4:
+            store(x, i, butterflies_4(a))
         elif not i & span:
             b = load(x, i + span)
             store(x, i, a + b)

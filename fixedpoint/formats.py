@@ -1,13 +1,13 @@
-"""Word lengths, binary points and rounding modes: what the bit-true model and the RTL share."""
+"""The formats of a detector, which the bit-true model and the RTL share, and their files."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
-from enum import StrEnum
+from collections.abc import Mapping
 from functools import cache
 from pathlib import Path
 from typing import Any, Self
 
-from scfde.fixedpoint.signals import CARRIER_LOOP, HARDWARE_ALGORITHMS, Signal, signals_of
+from scfde.fixedpoint.signals import CARRIER_LOOP, Format, Rounding, Signal, SignalFormats
+from scfde.fixedpoint.trainers import signals_of
+from scfde.model.algorithms import HARDWARE_ALGORITHMS
 from scfde.model.errors import InputError, unknown
 from scfde.model.io.files import write_text
 from scfde.model.io.text import read_toml
@@ -17,52 +17,6 @@ from scfde.model.settings import Settings
 __all__ = ["HARDWARE_ALGORITHMS", "Format", "Formats", "Rounding"]
 
 FILE_FORMAT = 2
-FRACTIONS = range(-16, 41)
-
-
-class Rounding(StrEnum):
-    """How a cast drops bits. The first three go to the nearest word and differ on ties."""
-
-    HALF_UP = "half-up"
-    HALF_EVEN = "half-even"
-    HALF_AWAY = "half-away"
-    FLOOR = "floor"
-    CEIL = "ceil"
-    TO_ZERO = "to-zero"
-
-
-@dataclass(frozen=True)
-class Format:
-    """A word of `width` bits that stands for word·2^−fraction. A cast to it saturates.
-
-    >>> Format(8, 5).smallest, Format(8, 5).largest, Format(8, 5).lsb
-    (-128, 127, 0.03125)
-    """
-
-    width: int
-    fraction: int
-    rounding: Rounding = Rounding.HALF_UP
-    signed: bool = True
-
-    def __post_init__(self) -> None:
-        if self.rounding not in list(Rounding):
-            raise unknown("rounding mode", str(self.rounding), map(str, Rounding))
-        object.__setattr__(self, "rounding", Rounding(self.rounding))
-
-    @property
-    def smallest(self) -> int:
-        """The lowest word."""
-        return -(1 << self.width - 1) if self.signed else 0
-
-    @property
-    def largest(self) -> int:
-        """The highest word."""
-        return (1 << self.width - self.signed) - 1
-
-    @property
-    def lsb(self) -> float:
-        """The value of the word 1."""
-        return 2.0**-self.fraction
 
 
 # What a file of format 1 means if it leaves out the carrier loop. Deployed cores have these words.
@@ -76,12 +30,11 @@ _LOOP_OF_FORMAT_1 = {
 }
 
 
-class Formats(Mapping[str, Format]):
+class Formats(SignalFormats):
     """The format of every signal of one hardware detector. It is immutable.
 
-    A signal's signedness is its own, and so is a table's binary point: both are set here,
-    whatever the given `Format` says. The signals of the carrier loop are all there, or none is.
-    `version` is the format of the file that they come from, which decides what a missing loop gets.
+    The signals of the carrier loop are all there, or none is. `version` is the format of the file
+    that they come from, which decides what a missing loop gets.
     """
 
     def __init__(
@@ -89,27 +42,14 @@ class Formats(Mapping[str, Format]):
     ) -> None:
         self.version = version
         algorithm = algorithm_of(algorithm)
-        self.carrier_loop = any(name in formats for name in CARRIER_LOOP)
-        self.signals = signals = signals_of(algorithm, self.carrier_loop)
+        signals = signals_of(algorithm, any(name in formats for name in CARRIER_LOOP))
         for name in formats:
             if name not in signals:
                 raise unknown(f"{algorithm} signal", name, signals)
         if missing := [name for name in signals if name not in formats]:
             raise InputError(f"no format is given for {', '.join(missing)}; {algorithm} needs one")
         self.algorithm = algorithm
-        self._formats = {name: _fit(name, signals[name], formats[name]) for name in signals}
-
-    def __getitem__(self, name: str) -> Format:
-        return self._formats[name]
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._formats)
-
-    def __len__(self) -> int:
-        return len(self._formats)
-
-    def __hash__(self) -> int:
-        return hash(tuple(self.items()))
+        super().__init__(signals, formats)
 
     def __repr__(self) -> str:
         return f"Formats({self.algorithm!r}, {self._formats!r})"
@@ -119,9 +59,9 @@ class Formats(Mapping[str, Format]):
         """The formats that ship with scfde. A user's rule gets its first, at the paper's size."""
         algorithm = algorithm_of(algorithm)
         if algorithm.is_own_rule:
-            from scfde.fixedpoint.limits import default_formats
+            from scfde.fixedpoint.first_formats import first_formats  # It loads the kernels.
 
-            return default_formats(Settings(algorithm=algorithm))
+            return Formats(algorithm, first_formats([Settings(algorithm=algorithm)]))
         return _shipped(algorithm)
 
     def for_algorithm(self, algorithm: str) -> Self:
@@ -214,20 +154,6 @@ def _algorithm(name: str, rules: tuple[Any, ...]) -> str:
 def _default_loop() -> dict[str, Format]:
     searched = Formats.load(Path(__file__).with_name("defaults") / "carrier-loop.toml")
     return {name: searched[name] for name in CARRIER_LOOP}
-
-
-def _fit(name: str, signal: Signal, fmt: Format) -> Format:
-    _check(f"{name}.width", fmt.width, range(signal.min_width, signal.max_width + 1))
-    fraction = fmt.fraction if signal.headroom is None else fmt.width - signal.headroom
-    _check(f"{name}.fraction", fraction, FRACTIONS)
-    rounding = Rounding.HALF_UP if signal.is_table else fmt.rounding
-    return Format(fmt.width, fraction, rounding, signal.signed)
-
-
-def _check(key: str, value: object, allowed: range) -> None:
-    if type(value) is not int or value not in allowed:
-        limits = f"{allowed[0]} to {allowed[-1]}"
-        raise InputError(f"{key} must be a whole number from {limits}, not {value!r}")
 
 
 def _table(where: str, content: object, keys: list[str]) -> dict[str, Any]:

@@ -1,13 +1,13 @@
 """The constants that the bit-true model and the RTL share."""
 
 import math
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from scfde.fixedpoint.formats import Formats
-from scfde.model.algorithms import algorithm_named
+from scfde.fixedpoint.signals import SignalFormats
 from scfde.model.errors import InputError
 from scfde.model.settings import Settings
 
@@ -59,12 +59,12 @@ def twiddle_exponents(size: int) -> Words:
     return np.array([row % size for row in rows])
 
 
-def diagonal_word(formats: Formats) -> int:
+def diagonal_word(formats: SignalFormats) -> int:
     """1/√2."""
     return round(math.sqrt(0.5) / formats["diagonal"].lsb)
 
 
-def twiddle_words(exponents: Words, formats: Formats) -> tuple[Words, Words, int]:
+def twiddle_words(exponents: Words, formats: SignalFormats) -> tuple[Words, Words, int]:
     """A row of `twiddle_exponents` as real and imaginary words, and their fraction bits."""
     size = len(exponents)
     if not (exponents % (size // 4)).any():
@@ -77,35 +77,36 @@ def twiddle_words(exponents: Words, formats: Formats) -> tuple[Words, Words, int
     return np.rint(exact.real).astype(np.int64), np.rint(exact.imag).astype(np.int64), fraction
 
 
-def reciprocals(formats: Formats) -> Words:
+def reciprocals(formats: SignalFormats) -> Words:
     """1/x at the middle of each interval of 1 ≤ x < 2, by the bits after x's leading one."""
     bits = formats["reciprocal"].width
     middles = 2**bits + 1 + 2 * np.arange(2 ** (bits - 1))
     return np.asarray((2 * 4**bits + middles) // (2 * middles))
 
 
-def rotations(formats: Formats) -> Words:
+def rotations(formats: SignalFormats) -> Words:
     """2 × angles: the cosine and the sine of each word of `angle`, which is in cycles."""
     half = np.exp(2j * np.pi * np.arange(1 << formats["angle"].width - 1) * formats["angle"].lsb)
     words = np.rint(np.array([half.real, half.imag]) / formats["rotation"].lsb).astype(np.int64)
     return np.concatenate((words, -words), axis=1)
 
 
+@cache
 def loop_gains() -> Words:
     """1/(2π·d) for each interval d: it takes radians per interval to cycles per block."""
     intervals = np.arange(MAX_INTERVAL + 1).clip(1)
     return np.asarray(np.rint(2**LOOP_GAIN_FRACTION / (math.tau * intervals)).astype(np.int64))
 
 
-def phase_bits(formats: Formats) -> int:
+def phase_bits(formats: SignalFormats) -> int:
     """The width of φ, a fraction of a cycle that wraps and is never rounded."""
     steps = formats["phase_step"].fraction, formats["frequency"].fraction
     return max(formats["angle"].width + 1, *steps)
 
 
-def mu_word(settings: Settings, formats: Formats) -> int:
+def mu_word(settings: Settings, formats: SignalFormats) -> int:
     """LMS's step size for the spectra as they are scaled; 0 for the other detectors."""
-    if not algorithm_named(settings.algorithm).uses("mu_w"):
+    if not settings.algorithm.uses("mu_w"):
         return 0
     fmt = formats["mu"]
     unit = fmt.lsb * spectrum_power(settings.block_size)
@@ -129,7 +130,7 @@ class RlsConstants(NamedTuple):
     growth_fraction: int = 0
 
 
-def rls_constants(settings: Settings, formats: Formats) -> RlsConstants:
+def rls_constants(settings: Settings, formats: SignalFormats) -> RlsConstants:
     """The constants of DA-RLS for the spectra as they are scaled."""
     scale = formats["scale"]
     start = 1 / (settings.delta * spectrum_power(settings.block_size) * scale.lsb)

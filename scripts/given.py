@@ -9,7 +9,7 @@ from typing import Any
 
 from scfde.fixedpoint.formats import Formats
 from scfde.fixedpoint.limits import checked_formats
-from scfde.fixedpoint.signals import signals_of
+from scfde.fixedpoint.trainers import signals_of
 from scfde.model.algorithms import Algorithm
 from scfde.model.errors import InputError, ScfdeWarning
 from scfde.model.own.algorithm import algorithm_of
@@ -233,11 +233,11 @@ class Given:
 
     def _first_formats(self, algorithm: Algorithm) -> Formats:
         """Formats for a user's rule, at all the sizes and parameters that were given."""
-        from scfde.fixedpoint.ranges.first import first_formats
+        from scfde.fixedpoint.first_formats import first_formats
 
         shaping = ("algorithm", "block_size", "spreading")
         axes = {n: v for n, v in self.axes_of(algorithm).items() if n in shaping or n not in FIELDS}
-        return first_formats(combinations(axes | {"prefix": [0]}))
+        return Formats(algorithm, first_formats(combinations(axes | {"prefix": [0]})))
 
     @cached_property
     def _named_algorithms(self) -> list[Algorithm]:

@@ -11,7 +11,7 @@ import click
 
 from scfde.fixedpoint.formats import Format, Formats
 from scfde.fixedpoint.limits import checked_formats
-from scfde.fixedpoint.signals import signals_of
+from scfde.fixedpoint.trainers import signals_of
 from scfde.model.errors import InputError, unknown
 from scfde.model.io.files import protect
 from scfde.model.settings import Settings

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from scfde.fixedpoint.formats import Formats
 from scfde.fixedpoint.limits import MAX_ITERATIONS, checked_formats
-from scfde.fixedpoint.signals import signals_of
+from scfde.fixedpoint.trainers import signals_of
 from scfde.flow.builds import Design, core_design
 from scfde.flow.framing import chips_per_beat
 from scfde.model.algorithms import algorithm_named

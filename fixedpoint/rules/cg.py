@@ -29,13 +29,10 @@ from scfde.fixedpoint.arithmetic import (
     rows,
     times,
 )
-from scfde.fixedpoint.bits import ONE, Bits
-from scfde.fixedpoint.formats import Formats
-from scfde.fixedpoint.rules import BitTrueRule, Bounds
-from scfde.fixedpoint.signals import RECIPROCAL, Signal
+from scfde.fixedpoint.rules import ADAPTATION, BitTrueRule
+from scfde.fixedpoint.signals import ONE, RECIPROCAL, Bits, Bounds, Signal, SignalFormats
 from scfde.fixedpoint.tables import MAX_GEAR, UPDATES_IN_FIRST_GEAR, Words, bit_reversed
-from scfde.model.algorithms import algorithm_named
-from scfde.model.jit import inline_kernel, kernel, no_alloc_kernel
+from scfde.model.jit import inline_kernel, no_alloc_kernel
 from scfde.model.jit.words import (
     WIDTH,
     complex_of,
@@ -60,9 +57,9 @@ SIGNALS = {
     "solution": Signal("s, the sum of the steps"),
     **RECIPROCAL,
 }
-SPECTRUM, ERROR, STEP, POWER = rows("spectrum error step power", SIGNALS)
-DIRECTION, IMAGE, ENERGY, ALPHA = rows("direction image energy alpha", SIGNALS)
-CURVATURE, BETA, SOLUTION = rows("curvature beta solution", SIGNALS)
+SPECTRUM, ERROR, STEP, POWER = rows("spectrum error step power", ADAPTATION | SIGNALS)
+DIRECTION, IMAGE, ENERGY, ALPHA = rows("direction image energy alpha", ADAPTATION | SIGNALS)
+CURVATURE, BETA, SOLUTION = rows("curvature beta solution", ADAPTATION | SIGNALS)
 
 
 class CgState(NamedTuple):
@@ -77,7 +74,7 @@ class CgState(NamedTuple):
     t: Words
     s: Words
 
-    @kernel
+    @no_alloc_kernel
     def adapt(self, table: FormatTable, v: Words, e: Words, updates: int) -> tuple[Words, Words]:
         """The direction is v, and the step s, shifted down by the gear."""
         shift = 0
@@ -168,17 +165,17 @@ def _add(
         put(table, to, out, n, (load(x, n) << lift_x) + (times(factor, load(y, n)) << lift_y))
 
 
-def _start(settings: Settings, formats: Formats) -> CgState:
-    bins, algorithm = settings.block_size, algorithm_named(settings.algorithm)
+def _start(settings: Settings, formats: SignalFormats) -> CgState:
+    bins, algorithm = settings.block_size, settings.algorithm
     order = bit_reversed(bins)
     mirror = order[-order % bins] if algorithm.widely_linear else np.zeros(0, dtype=np.int64)
     return CgState(settings.iterations, algorithm.geared, mirror, zeros(bins), *zeros(4, 2, bins))
 
 
-def _bounds(settings: Settings, formats: Formats, x: Mapping[str, Bits]) -> Bounds:
+def _bounds(settings: Settings, formats: SignalFormats, x: Mapping[str, Bits]) -> Bounds:
     bins, taps = settings.block_size, 2 * settings.spreading
     yield "power", (x["spectrum"] * x["spectrum"]).summed(taps)
-    if algorithm_named(settings.algorithm).widely_linear:
+    if settings.algorithm.widely_linear:
         yield "power", x["power"] * Bits(0, 1)
     yield "direction", x["error"] + x["beta"] * x["direction"]
     yield "image", x["power"] * x["direction"]

@@ -4,17 +4,15 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from scfde.fixedpoint.arithmetic import FormatTable, caster, point, put, rows
-from scfde.fixedpoint.bits import Bits
-from scfde.fixedpoint.formats import Formats
-from scfde.fixedpoint.rules import BitTrueRule, Bounds
-from scfde.fixedpoint.signals import Signal
+from scfde.fixedpoint.rules import ADAPTATION, BitTrueRule
+from scfde.fixedpoint.signals import Bits, Bounds, Signal, SignalFormats
 from scfde.fixedpoint.tables import Words, mu_word, spectrum_power
-from scfde.model.jit import kernel
+from scfde.model.jit import no_alloc_kernel
 from scfde.model.jit.words import WIDTH, load, narrow, zeros
 from scfde.model.settings import Settings
 
 SIGNALS = {"mu": Signal("μ, the step size", signed=False, max_width=17, is_input=True)}
-ERROR, STEP, MU = rows("error step mu", SIGNALS)
+ERROR, STEP, MU = rows("error step mu", ADAPTATION | SIGNALS)
 
 
 class LmsState(NamedTuple):
@@ -23,7 +21,7 @@ class LmsState(NamedTuple):
     mu: int
     step: Words
 
-    @kernel
+    @no_alloc_kernel
     def adapt(self, table: FormatTable, v: Words, e: Words, updates: int) -> tuple[Words, Words]:
         """The direction is v, and the step μ·e."""
         to = caster(table, STEP, point(table, MU) + point(table, ERROR), e.size)
@@ -32,11 +30,11 @@ class LmsState(NamedTuple):
         return v, self.step
 
 
-def _start(settings: Settings, formats: Formats) -> LmsState:
+def _start(settings: Settings, formats: SignalFormats) -> LmsState:
     return LmsState(mu_word(settings, formats), zeros(2, settings.block_size))
 
 
-def _bounds(settings: Settings, formats: Formats, x: Mapping[str, Bits]) -> Bounds:
+def _bounds(settings: Settings, formats: SignalFormats, x: Mapping[str, Bits]) -> Bounds:
     yield "step", x["mu"] * x["error"]
 
 

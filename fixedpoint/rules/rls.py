@@ -26,12 +26,10 @@ from scfde.fixedpoint.arithmetic import (
     rows,
     times,
 )
-from scfde.fixedpoint.bits import ONE, Bits
-from scfde.fixedpoint.formats import Formats
-from scfde.fixedpoint.rules import BitTrueRule, Bounds
-from scfde.fixedpoint.signals import RECIPROCAL, Signal
+from scfde.fixedpoint.rules import ADAPTATION, BitTrueRule
+from scfde.fixedpoint.signals import ONE, RECIPROCAL, Bits, Bounds, Signal, SignalFormats
 from scfde.fixedpoint.tables import RlsConstants, Words, rls_constants
-from scfde.model.jit import inline_kernel, kernel, no_alloc_kernel
+from scfde.model.jit import inline_kernel, no_alloc_kernel
 from scfde.model.jit.words import (
     WIDTH,
     complex_of,
@@ -61,9 +59,13 @@ SIGNALS = {
     "pivot": Signal("h/α, and 1/α"),
     **RECIPROCAL,
 }
-SPECTRUM, ERROR, STEP, FACTOR, SCALE = rows("spectrum error step factor scale", SIGNALS)
-OPERAND, INNOVATION, GAIN, ENERGY = rows("scale_operand innovation gain energy", SIGNALS)
-RATIO, PIVOT = rows("ratio pivot", SIGNALS)
+SPECTRUM, ERROR, STEP, FACTOR, SCALE = rows(
+    "spectrum error step factor scale", ADAPTATION | SIGNALS
+)
+OPERAND, INNOVATION, GAIN, ENERGY = rows(
+    "scale_operand innovation gain energy", ADAPTATION | SIGNALS
+)
+RATIO, PIVOT = rows("ratio pivot", ADAPTATION | SIGNALS)
 
 
 class RlsState(NamedTuple):
@@ -81,7 +83,7 @@ class RlsState(NamedTuple):
     pivots: Words  # row j is h_{j+1}/α_j, and the last row 1/α_last
     step: Words
 
-    @kernel
+    @no_alloc_kernel
     def adapt(self, table: FormatTable, v: Words, e: Words, updates: int) -> tuple[Words, Words]:
         """Update U and D. Returns k, a `gain`, and e/α, a `step`."""
         _innovations(table, self.u, v, self.h)
@@ -197,7 +199,7 @@ def _update_factor(table: FormatTable, u: Words, g: Words, pivots: Words) -> Non
             store(g, (i, n), k)
 
 
-def _start(settings: Settings, formats: Formats) -> RlsState:
+def _start(settings: Settings, formats: SignalFormats) -> RlsState:
     """U = I and D = I/δ."""
     bins, taps = settings.block_size, settings.spreading
     constants = rls_constants(settings, formats)
@@ -208,7 +210,7 @@ def _start(settings: Settings, formats: Formats) -> RlsState:
     return RlsState(u, d, constants, operand, alpha, exponents, reciprocals, h, gain, pivots, step)
 
 
-def _bounds(settings: Settings, formats: Formats, x: Mapping[str, Bits]) -> Bounds:
+def _bounds(settings: Settings, formats: SignalFormats, x: Mapping[str, Bits]) -> Bounds:
     taps = 2 * settings.spreading
     constants = rls_constants(settings, formats)
     yield "innovation", x["spectrum"] + (x["factor"] * x["spectrum"]).summed(taps)

@@ -44,7 +44,7 @@ def method(name: str) -> Callable[..., Any]:
     def source(owner: Any, *_: Any) -> Any:
         return getattr(owner.instance_class, name).py_func
 
-    options = {**_NO_ALLOC, "error_model": "numpy", "forceinline": True}
+    options: Any = {**_NO_ALLOC, "error_model": "numpy", "forceinline": True}
     overload(call, jit_options=options, strict=False)(source)
     return call
 

@@ -4,10 +4,12 @@ from collections.abc import Mapping
 from dataclasses import astuple, dataclass, replace
 from typing import Any
 
-from scfde.fixedpoint.formats import FRACTIONS, Format, Formats
-from scfde.fixedpoint.ranges import Range, RangeProbe
-from scfde.fixedpoint.ranges.first import first_whole_bits
-from scfde.fixedpoint.signals import DATAPATH, Signal, signals_of
+from scfde.fixedpoint.detector import RangeProbe
+from scfde.fixedpoint.first_formats import first_whole_bits
+from scfde.fixedpoint.formats import Format, Formats
+from scfde.fixedpoint.ranges import Range
+from scfde.fixedpoint.signals import FILTER, FRACTIONS, Signal
+from scfde.fixedpoint.trainers import signals_of
 from scfde.model.errors import InputError
 from scfde.studies.pool import Pool, Progress
 from scfde.studies.wordlength.loss import Suite, run_suite
@@ -134,7 +136,7 @@ def uniform(
 
 def is_register(name: str, signal: Signal) -> bool:
     """Whether a signal is a constant of the rule that the host writes, such as μ."""
-    return signal.is_input and name not in DATAPATH
+    return signal.is_input and name not in FILTER
 
 
 def whole_bits(fmt: Format) -> int:

@@ -8,9 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
+from scfde.fixedpoint.arithmetic import Cast
 from scfde.fixedpoint.detector import FixedDetector
 from scfde.fixedpoint.tables import Words, bit_reversed
-from scfde.fixedpoint.trace import Cast
 from scfde.flow.builds.core import Watched
 from scfde.model.settings import Settings
 from scfde.rtl.arithmetic.probes import BinOrder

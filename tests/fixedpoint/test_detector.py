@@ -5,7 +5,7 @@ import pytest
 
 from scfde.fixedpoint.detector import FixedDetector, quantize
 from scfde.fixedpoint.formats import HARDWARE_ALGORITHMS, Format, Formats
-from scfde.fixedpoint.signals import signals_of
+from scfde.fixedpoint.trainers import signals_of
 from scfde.model.algorithms import algorithm_named
 from scfde.model.detector import Mode, schedule
 from scfde.model.detectors import open_detector

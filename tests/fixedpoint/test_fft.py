@@ -3,9 +3,9 @@ import pytest
 
 from scfde.fixedpoint import fft, tables
 from scfde.fixedpoint.arithmetic import format_table
-from scfde.fixedpoint.datapath import FFT
+from scfde.fixedpoint.core import BLOCK_SIZES
+from scfde.fixedpoint.filter import FFT
 from scfde.fixedpoint.formats import Format, Formats
-from scfde.fixedpoint.limits import BLOCK_SIZES
 
 FINE = Formats.default("da-lms").replace(
     diagonal=Format(16, 16), twiddle=Format(18, 16), fft=Format(28, 20)

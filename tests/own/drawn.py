@@ -5,7 +5,7 @@ import numpy as np
 import scfde
 from scfde.fixedpoint.formats import Format, Formats, Rounding
 from scfde.fixedpoint.limits import checked_formats
-from scfde.fixedpoint.signals import signals_of
+from scfde.fixedpoint.trainers import signals_of
 from scfde.model.errors import InputError
 
 LITERALS = ("0.5", "3", "-1", "0.3", "0", "1j", "(0.25 - 0.7j)")

@@ -14,8 +14,8 @@ from amaranth.sim import Simulator
 from scfde.fixedpoint.arithmetic import format_table
 from scfde.fixedpoint.formats import Format, Formats
 from scfde.fixedpoint.rules import bit_true_rule
-from scfde.fixedpoint.signals import signals_of
 from scfde.fixedpoint.tables import spectrum_power
+from scfde.fixedpoint.trainers import signals_of
 from scfde.flow import payloads
 from scfde.flow.builds import core_design
 from scfde.model.detectors import open_detector

@@ -10,7 +10,7 @@ import pytest
 
 from scfde.fixedpoint.detector import FixedDetector
 from scfde.fixedpoint.formats import HARDWARE_ALGORITHMS, Format, Formats, Rounding
-from scfde.fixedpoint.signals import signals_of
+from scfde.fixedpoint.trainers import signals_of
 from scfde.flow.builds import core_design
 from scfde.model.errors import InputError
 from scfde.model.link import Link

@@ -9,9 +9,13 @@ from amaranth import Signal
 from amaranth.lib import data, wiring
 
 from scfde.fixedpoint.formats import Formats
-from scfde.fixedpoint.own.constants import literal_words, parameter_words, start_words
-from scfde.fixedpoint.own.scaling import hardware_graph
-from scfde.fixedpoint.own.signals import direction_signal
+from scfde.fixedpoint.own import (
+    direction_signal,
+    hardware_graph,
+    literal_words,
+    parameter_words,
+    start_words,
+)
 from scfde.model.errors import InputError
 from scfde.model.own.graph import CASTS, Node, Op
 from scfde.model.own.source import user_errors

@@ -8,10 +8,12 @@ from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 from numpy.typing import ArrayLike
 
-from scfde.fixedpoint import datapath, fft
+from scfde.fixedpoint import fft
 from scfde.fixedpoint.arithmetic import format_table
+from scfde.fixedpoint.filter import estimate, soft_symbols, spectra
 from scfde.fixedpoint.formats import Format, Formats
 from scfde.fixedpoint.tables import Words
+from scfde.fixedpoint.trainers.adaptive import errors, real_errors
 from scfde.flow import framing, payloads
 from scfde.flow.builds import elaborate
 from scfde.model.algorithms import algorithm_named
@@ -98,7 +100,7 @@ def chip_ffts(settings: Settings, formats: Formats) -> BlockBench:
 
     given = varied(formats["input"], (BLOCKS, geometry.beats, lanes, 2))
     twiddles = fft.twiddles(size, phases, formats)
-    wanted = [by_bin(datapath.spectra(table, twiddles, x.reshape(-1, 2), size)) for x in given]
+    wanted = [by_bin(spectra(table, twiddles, x.reshape(-1, 2), size)) for x in given]
     outputs = complex_fields("spectrum", formats["spectrum"], lanes)
     rig = Rig([formats["input"]] * 2 * lanes, outputs, build)
     return rig.bench("fft", given, np.reshape(wanted, given.shape), saturated(table))
@@ -113,7 +115,7 @@ def bin_filter(settings: Settings, formats: Formats) -> BlockBench:
         return parts(filtered(p, v, w, geometry, formats, valid))
 
     inputs, v, w, given = _filter_inputs(settings, formats)
-    wanted = [by_bin(datapath.estimate(table, *block)) for block in zip(v, w, strict=True)]
+    wanted = [by_bin(estimate(table, *block)) for block in zip(v, w, strict=True)]
     rig = Rig(inputs, complex_fields("estimate", formats["estimate"], geometry.width), build)
     return rig.bench("filter", given, _in_beats(wanted, geometry), saturated(table))
 
@@ -128,7 +130,7 @@ def inverse_fft(settings: Settings, formats: Formats) -> BlockBench:
 
     y = varied(formats["estimate"], (BLOCKS, 2, geometry.size))
     twiddles = fft.twiddles(geometry.size, 1, formats)
-    wanted = [datapath.soft_symbols(table, twiddles, block) for block in y]
+    wanted = [soft_symbols(table, twiddles, block) for block in y]
     outputs = {f"soft{lane}": formats["soft"] for lane in range(geometry.width)}
     rig = Rig([formats["estimate"]] * 2 * geometry.width, outputs, build)
     given = _in_beats(y.transpose(0, 2, 1), geometry)
@@ -149,21 +151,21 @@ def equalizer(settings: Settings, formats: Formats) -> BlockBench:
         inputs = Cat(inner.spectrum, inner.taps, inner.train, inner.pilots)
         p.m.d.comb += [inputs.eq(Cat(word.value for word in x)), inner.adapt.eq(1)]
         p.m.d.comb += inner.valid.eq(valid.value & (p.count(valid, size).value < beats))
-        errors = inner.errors.payload
-        return [Word.of(part, fmt, inner.error_latency) for part in (errors.re, errors.im)]
+        error = inner.errors.payload
+        return [Word.of(part, fmt, inner.error_latency) for part in (error.re, error.im)]
 
     inputs, v, w, given = _filter_inputs(settings, formats)
     rng = np.random.default_rng(0)
     trains, pilots = rng.integers(2, size=BLOCKS), rng.integers(2, size=(BLOCKS, size))
     wanted, twiddles = [], fft.twiddles(size, 1, formats)
     for spectrum, taps, train, sent in zip(v, w, trains, pilots, strict=True):
-        y = datapath.estimate(table, spectrum, taps)
-        soft = datapath.soft_symbols(table, twiddles, y)
+        y = estimate(table, spectrum, taps)
+        soft = soft_symbols(table, twiddles, y)
         targets = 1 - 2 * np.where(train, sent, soft < 0)
         if algorithm_named(settings.algorithm).widely_linear:
-            datapath.real_errors(table, twiddles, targets, soft, e := np.zeros_like(y))
+            real_errors(table, twiddles, targets, soft, e := np.zeros_like(y))
         else:
-            e = datapath.errors(table, twiddles, targets, y, (1, 0, 0))
+            errors(table, twiddles, targets, y, (1, 0, 0), e := np.zeros_like(y))
         wanted.append(by_bin(e))
     rig = Rig([*inputs, *[BIT] * (1 + geometry.width)], complex_fields("error", fmt), build)
     flags = _in_beats(trains.repeat(beats), geometry), _in_beats(pilots, geometry)

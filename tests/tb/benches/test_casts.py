@@ -7,7 +7,7 @@ import pytest
 
 from scfde.fixedpoint.formats import Formats
 from scfde.fixedpoint.limits import checked_formats
-from scfde.fixedpoint.signals import signals_of
+from scfde.fixedpoint.trainers import signals_of
 from scfde.flow.builds.core import watched_core
 from scfde.rtl.arithmetic import cast
 from scfde.tb.benches import casts as comparing

@@ -4,20 +4,24 @@ import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import lru_cache
+from pathlib import Path
 
-from scfde.fixedpoint.formats import FRACTIONS, Format, Formats
-from scfde.fixedpoint.limits import check_sizes, checked_formats
-from scfde.fixedpoint.own.constants import parameter_values
-from scfde.fixedpoint.own.scaling import hardware_graph
-from scfde.fixedpoint.ranges.probe import RangeProbe
-from scfde.fixedpoint.signals import DATAPATH, signals_of
+from scfde.fixedpoint.converter import quantize
+from scfde.fixedpoint.core import check_sizes, check_words
+from scfde.fixedpoint.own import hardware_graph, parameter_values
+from scfde.fixedpoint.ranges import WatchedCore
+from scfde.fixedpoint.rules import bit_true_rule
+from scfde.fixedpoint.signals import FRACTIONS, Format, SignalFormats
+from scfde.fixedpoint.trainers import signals_of
+from scfde.model.detector import schedule
 from scfde.model.errors import InputError, ScfdeWarning
+from scfde.model.io.text import read_toml
 from scfde.model.link import Link
 from scfde.model.own.graph import Op
 from scfde.model.settings import Settings
 
-# The rest of the data path sees the same values under any rule that converges.
-DATAPATH_FROM = "da-cg"
+# The filter and the errors see the same values under any rule that converges.
+USUAL = Path(__file__).with_name("defaults") / "da-cg.toml"
 WEIGHT = Format(22, 17)
 RECIPROCAL_BITS = 9
 WIDTHS = range(16, 9, -1)
@@ -28,7 +32,7 @@ LINKS = ((0, False, 0, 150), (16, False, -4, 150), (8, True, 4, 150), (16, True,
 MAX_ROUNDS = 12
 
 
-def first_formats(cores: Sequence[Settings]) -> Formats:
+def first_formats(cores: Sequence[Settings]) -> SignalFormats:
     """Long formats that hold the ranges of one rule at each of these sizes and parameters."""
     return _longest(cores, first_whole_bits(cores))
 
@@ -48,13 +52,13 @@ def _measured(algorithm: str, size: int, spreading: int) -> dict[str, int]:
     core = Settings.from_dict({"algorithm": algorithm, "channel_cut": 3 * (chips - 1), **sizes})
     check_sizes(core)
     signals = signals_of(algorithm)
-    names = ["step", *(n for n, s in signals.items() if n not in DATAPATH and not s.is_table)]
+    names = ["step", *(n for n, s in bit_true_rule(algorithm).signals.items() if not s.is_table)]
     known = {n.name: abs(n.value) for n in hardware_graph(core).nodes if n.op == Op.STATE}
     least = {n: _holding(abs(x)) for n, x in (known | parameter_values(core)).items() if x}
     sent = []
     with warnings.catch_warnings(action="ignore", category=ScfdeWarning):
         for realization, (snr_db, full, level_db, blocks) in enumerate(LINKS):
-            link = replace(core, snr_db=snr_db, users=max(full * (spreading - 1), 1))
+            link = replace(core, snr_db=snr_db, users=max(spreading - 1, 1) if full else 1)
             frames, symbols = Link(link, 0, realization).send(blocks)
             sent.append((frames * 10 ** (level_db / 20), symbols))
     whole = dict.fromkeys(names, 0) | least
@@ -63,7 +67,8 @@ def _measured(algorithm: str, size: int, spreading: int) -> dict[str, int]:
         tried.append(whole)
         formats, found = _longest([core], whole), dict(least)
         for frames, symbols in sent:
-            (probe := RangeProbe(core, formats)).process(frames, symbols)
+            probe = WatchedCore(core, formats)
+            probe.run(quantize(frames, formats), *schedule(core, len(frames), symbols, None))
             for name, seen in probe.ranges.items():
                 if name in names and any(seen.histogram) and not signals[name].is_input:
                     bits = seen.whole_bits(SHARE) + HEADROOM_BITS
@@ -77,22 +82,20 @@ def _holding(value: float) -> int:
     return next(bits for bits in range(-FRACTIONS[-1], 1100) if value < 0.99 * 2.0**bits)
 
 
-def _longest(cores: Sequence[Settings], whole: Mapping[str, int]) -> Formats:
-    algorithm, usual = cores[0].algorithm, Formats.default(DATAPATH_FROM)
-    signals = signals_of(algorithm)
-    shared = {name: usual[name] for name in DATAPATH} | {"weight": WEIGHT}
-    if "reciprocal" in signals:
-        shared["reciprocal"] = Format(RECIPROCAL_BITS, 0)
+def _longest(cores: Sequence[Settings], whole: Mapping[str, int]) -> SignalFormats:
+    signals = signals_of(cores[0].algorithm)
+    usual = {name: Format(**{"fraction": 0} | x) for name, x in read_toml(USUAL)["signals"].items()}
+    shared = usual | {"weight": WEIGHT, "reciprocal": Format(RECIPROCAL_BITS, 0)}
     for width in WIDTHS:
         own = {}
         for name, bits in whole.items():
-            length = width + SQUARE_BITS * signals[name].is_square
+            length = width + SQUARE_BITS if signals[name].is_square else width
             fraction = min(max(length - signals[name].signed - bits, FRACTIONS[0]), FRACTIONS[-1])
             own[name] = Format(length, fraction)
-        formats = Formats(algorithm, shared | own)
+        formats = SignalFormats(signals, shared | own)
         try:
             for core in cores:
-                checked_formats(core, formats)
+                check_words(core, formats)
         except InputError as error:
             refusal = error
         else:

@@ -1,25 +1,81 @@
-"""A user's graph, restated for the spectra as the hardware scales them.
+"""What the bit-true model and the RTL of a user's rule share: its graph and its constants.
 
-Where log₂ N is odd, the FFTs give s·v and s·e, with s = √½. A value is then called odd if it holds
-s times what the user wrote, and even if it holds just that. Since s² is a shift, this costs nothing
-until an even value meets an odd one in a sum, a comparison or a selection. There the even one is
-multiplied by s, in a constant or a parameter if it has one to itself.
+Both are restated for the spectra as the hardware scales them. Where log₂ N is odd, the FFTs give
+s·v and s·e, with s = √½. A value is then called odd if it holds s times what the user wrote, and
+even if it holds just that. Since s² is a shift, this costs nothing until an even value meets an odd
+one in a sum, a comparison or a selection. There the even one is multiplied by s, in a constant or a
+parameter if it has one to itself.
 """
 
+import math
 from collections import Counter
 from dataclasses import replace
 from functools import lru_cache
 
+from scfde.fixedpoint.signals import Format, SignalFormats
 from scfde.fixedpoint.tables import spectrum_power
 from scfde.model.algorithms import Algorithm
+from scfde.model.errors import InputError
 from scfde.model.own.graph import Graph, GraphBuilder, Op
 from scfde.model.settings import Settings
+
+LITERAL_BITS = 16
 
 
 def hardware_graph(settings: Settings) -> Graph:
     """The graph that the bit-true engines run for the user's rule of `settings`."""
     own = settings.algorithm
     return own.graph if spectrum_power(settings.block_size) == 1 else _rescaled(own)
+
+
+def direction_signal(graph: Graph) -> str:
+    """The signal whose format the direction has."""
+    return graph.nodes[graph.direction].name or "spectrum"
+
+
+def parameter_values(settings: Settings) -> dict[str, float]:
+    """The parameters of a user's rule, for the spectra as they are scaled."""
+    given, nodes = settings.parameters, hardware_graph(settings).nodes
+    return {n.name: given[n.name] * n.value.real for n in nodes if n.op == Op.PARAMETER}
+
+
+def parameter_words(settings: Settings, formats: SignalFormats) -> dict[str, int]:
+    """The word that the bit-true model uses for each parameter of a user's rule."""
+    words = {}
+    for name, value in parameter_values(settings).items():
+        fmt, given = formats[name], settings.parameters[name]
+        words[name] = word = round(value / fmt.lsb)
+        if value and not (word and fmt.smallest <= word <= fmt.largest):
+            unit = fmt.lsb * given / value
+            raise InputError(
+                f"{hardware_graph(settings).declared[name].where}: {name} = {given:g} does not fit "
+                f"its format, which holds {unit:g} to {unit * fmt.largest:g}; change it in the "
+                "formats file, or search again"
+            )
+    return words
+
+
+def literal_words(value: complex) -> tuple[int, int, int]:
+    """A number's two parts with at most `LITERAL_BITS` significant bits, and their fraction bits.
+
+    >>> literal_words(0.75), literal_words(-8j), literal_words(0.1)
+    ((3, 0, 2), (0, -1, -3), (52429, 0, 19))
+    """
+    if not value:
+        return 0, 0, 0
+    fraction = LITERAL_BITS - math.frexp(max(abs(value.real), abs(value.imag)))[1]
+    re, im = (round(math.ldexp(part, fraction)) for part in (value.real, value.imag))
+    while re % 2 == im % 2 == 0:
+        re, im, fraction = re // 2, im // 2, fraction - 1
+    return re, im, fraction
+
+
+def start_words(value: complex, fmt: Format) -> tuple[int, int]:
+    """The nearest words to the two parts of a state's first value."""
+    re, im = (
+        min(max(round(x / fmt.lsb), fmt.smallest), fmt.largest) for x in (value.real, value.imag)
+    )
+    return re, im
 
 
 @lru_cache(maxsize=64)

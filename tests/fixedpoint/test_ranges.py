@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from scfde.fixedpoint.detector import FixedDetector, quantize
+from scfde.fixedpoint.detector import FixedDetector, RangeProbe, quantize
 from scfde.fixedpoint.formats import HARDWARE_ALGORITHMS, Format
-from scfde.fixedpoint.ranges import OCTAVES, Range, RangeProbe
+from scfde.fixedpoint.ranges import OCTAVES, Range
 from scfde.model.detector import schedule
 from scfde.model.link import Link
 from scfde.model.settings import Settings
