@@ -14,7 +14,6 @@ from scfde.fixedpoint.limits import MAX_ITERATIONS, checked_formats
 from scfde.fixedpoint.trainers import signals_of
 from scfde.flow.builds import Design, core_design
 from scfde.flow.framing import chips_per_beat
-from scfde.model.algorithms import algorithm_named
 from scfde.model.detector import Mode
 from scfde.model.errors import CheckError, InputError
 from scfde.model.settings import Settings
@@ -89,7 +88,7 @@ def functional_points(settings: Settings) -> Iterator[str]:
     yield from (f"{a} then {b}" for a, b in itertools.product(modes, modes))
     yield from (f"{mode} {when} update blocks" for mode in modes for when in ("on", "between"))
     yield from (f"update interval {interval}" for interval in (1, 2, 8))
-    if algorithm_named(settings.algorithm).uses("iterations"):
+    if settings.algorithm.uses("iterations"):
         yield from (f"{count} iterations" for count in range(1, MAX_ITERATIONS + 1))
     yield "another interval in training"
     yield from ("chips pause", "chips wait", "orders pause", "orders wait", "symbols wait")

@@ -15,7 +15,7 @@ from amaranth.lib import wiring
 from amaranth.lib.memory import Memory
 
 from scfde.rtl.arithmetic.probes import BinOrder, Probe
-from scfde.rtl.arithmetic.word import PART, STATIC, Word
+from scfde.rtl.arithmetic.word import PART, STATIC, ComplexWord, Word
 from scfde.rtl.storage import LUT_RAM_DEPTH, Usage, ram, read_clocks
 
 MIN_RAM_DELAY = 5
@@ -50,6 +50,16 @@ class Pipeline:
         self.m.submodules[name] = component
         self._parts.append(component)
         return component
+
+    def pass_through(self, outer: Any, inner: Any, ports: Iterable[str]) -> None:
+        """Join these ports of the component that is being built to those of a part of it."""
+        for name in ports:
+            member = inner.signature.members[name]
+            ours, theirs = getattr(outer, name), getattr(inner, name)
+            if member.is_signature:
+                wiring.connect(self.m, wiring.flipped(ours), theirs)
+            else:
+                self.m.d.comb += theirs.eq(ours) if member.flow == wiring.In else ours.eq(theirs)
 
     @property
     def usage(self) -> Usage:
@@ -252,3 +262,12 @@ class Pipelined(wiring.Component):
 
     def elaborate(self, platform: Any) -> Module:
         return self.pipeline.m
+
+
+def fields(views: Any, pairs: Sequence[ComplexWord]) -> list[tuple[Any, Word]]:
+    """Complex words beside the fields that they drive, for `Pipeline.send`."""
+    return [
+        field
+        for view, x in zip(views, pairs, strict=True)
+        for field in ((view.re, x.re), (view.im, x.im))
+    ]

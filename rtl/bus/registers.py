@@ -9,7 +9,7 @@ from scfde.fixedpoint.limits import MAX_ITERATIONS, MAX_UPDATE_INTERVAL
 from scfde.fixedpoint.tables import mu_word
 from scfde.fixedpoint.wrapper.gain import GAIN_STEPS
 from scfde.fixedpoint.wrapper.meters import COUNT_BITS, error_fraction, power_fraction
-from scfde.model.algorithms import HARDWARE_ALGORITHMS, algorithm_named
+from scfde.model.algorithms import HARDWARE_ALGORITHMS
 from scfde.model.detector import Mode
 from scfde.model.errors import InputError
 from scfde.model.settings import Settings, built_in_settings, default_training
@@ -34,7 +34,7 @@ _TOTAL = " from the restart to the last snapshot. Wraps."
 
 def hardware_settings(settings: Settings) -> dict[str, Any]:
     """The settings that shape the core, or the values of its registers after a reset."""
-    names = ("update_interval", "track", *algorithm_named(settings.algorithm).run_settings)
+    names = ("update_interval", "track", *settings.algorithm.run_settings)
     options = {n: getattr(settings, n) for n in ("train_interval", "buffer_blocks", "packets")}
     optional = {name: value for name, value in options.items() if value}
     return built_in_settings(settings) | {n: getattr(settings, n) for n in names} | optional
@@ -209,7 +209,7 @@ def _settings(settings: Settings, formats: Formats, training: int) -> list[Regis
             "T: in training, one block in T adapts. 0 stands for D." + later,
         ),
     ]
-    algorithm = algorithm_named(settings.algorithm)
+    algorithm = settings.algorithm
     if algorithm.uses("iterations"):
         doc = "Iterations of CG in an update." + later
         values = range(1, MAX_ITERATIONS + 1)

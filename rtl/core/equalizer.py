@@ -8,16 +8,14 @@ from amaranth.lib import stream
 from amaranth.lib.wiring import In, Out
 
 from scfde.fixedpoint.formats import Formats
-from scfde.model.algorithms import algorithm_named
 from scfde.model.settings import Settings
 from scfde.rtl.arithmetic.cast import cast, cast_lanes
 from scfde.rtl.arithmetic.exact import complex_dot, select, subtract
-from scfde.rtl.arithmetic.pipeline import Pipeline, Pipelined
+from scfde.rtl.arithmetic.pipeline import Pipeline, Pipelined, fields
 from scfde.rtl.arithmetic.word import ZERO, ComplexWord, Word, pairs, parts, per_part
 from scfde.rtl.core.carrier import Rotator
 from scfde.rtl.core.fft import Fft
 from scfde.rtl.core.ports import Geometry, complex_layout, shape, symbol_beat, symbols_of, vector
-from scfde.rtl.core.rules.base import fields
 from scfde.rtl.core.serializer import serialized
 
 
@@ -30,7 +28,8 @@ class Equalizer(Pipelined):
         pilots: in. As many symbols, set for −1. They are the targets where `train` is high.
         adapt, train: in. They hold through a block. Only a block that adapts gives errors.
         symbols: out. One beat per clock, from `latency` clocks after the first bin.
-        errors: out. One bin per clock, from `error_latency` clocks after the first bin.
+        errors: out, with `errors` only. One bin per clock, from `error_latency` clocks after the
+            first bin.
 
     With the carrier loop it rotates the symbols, and has three more ports:
         angle, due: in. They hold through a block. Only a block that is due gives a phase error.
@@ -39,13 +38,21 @@ class Equalizer(Pipelined):
     Blocks may follow each other without a gap, but those that adapt must start N clocks apart.
     """
 
-    def __init__(self, settings: Settings, formats: Formats) -> None:
+    error_latency = 0
+
+    def __init__(self, settings: Settings, formats: Formats, errors: bool = True) -> None:
         self._geometry = geometry = Geometry.of(settings)
-        beat, error = symbol_beat(settings, formats), complex_layout(formats["error"])
-        loop = {}
+        beat, optional = symbol_beat(settings, formats), {}
+        if errors:
+            error = complex_layout(formats["error"])
+            optional["errors"] = Out(stream.Signature(error, always_ready=True))
         if settings.carrier_loop:
             epsilon = stream.Signature(shape(formats["phase_error"]), always_ready=True)
-            loop = {"angle": In(formats["angle"].width), "due": In(1), "phase_errors": Out(epsilon)}
+            optional |= {
+                "angle": In(formats["angle"].width),
+                "due": In(1),
+                "phase_errors": Out(epsilon),
+            }
         super().__init__(
             {
                 "valid": In(1),
@@ -55,8 +62,7 @@ class Equalizer(Pipelined):
                 "train": In(1),
                 "pilots": In(geometry.width),
                 "symbols": Out(stream.Signature(beat, always_ready=True)),
-                "errors": Out(stream.Signature(error, always_ready=True)),
-                **loop,
+                **optional,
             }
         )
         p, valid, size = self.pipeline, Word.flag(self.valid), geometry.size
@@ -69,15 +75,17 @@ class Equalizer(Pipelined):
         latest = max(x.time for x in symbols)
         inverse.describe("The inverse FFT of the estimates y.", latest - y[0].time)
         if settings.carrier_loop:
-            self._measure_errors(y, *self._follow_carrier(symbols, valid, formats), formats)
+            angles, phasor = self._follow_carrier(symbols, valid, formats)
+            if errors:
+                self._measure_errors(y, angles, phasor, formats)
         else:
             soft = cast_lanes(
                 inverse, [x.re for x in symbols], formats["soft"], valid, "soft", size
             )
             targets = self._slice(soft := p.align(*soft), valid)
-            if algorithm_named(settings.algorithm).widely_linear:
+            if errors and settings.algorithm.widely_linear:
                 self._measure_real_errors(soft, targets, formats)
-            else:
+            elif errors:
                 self._measure_errors(y, targets, _sign, formats)
 
     def _follow_carrier(

@@ -8,11 +8,11 @@ from amaranth.lib.wiring import In, Out
 
 from scfde.fixedpoint.formats import Format, Formats
 from scfde.fixedpoint.tables import mu_word
-from scfde.model.algorithms import algorithm_named
 from scfde.model.settings import Settings
 
 SATURATION_BITS = 32
 INTERVAL_BITS = 8
+UPDATES_IN_FLIGHT = 2
 
 
 class Geometry(NamedTuple):
@@ -94,9 +94,17 @@ def weight_access(settings: Settings, formats: Formats) -> data.StructLayout:
     )
 
 
+def access_members(settings: Settings, formats: Formats) -> dict[str, Any]:
+    """The two streams by which the host reads and loads weights."""
+    return {
+        "access": In(stream.Signature(weight_access(settings, formats))),
+        "weight": Out(stream.Signature(complex_layout(formats["weight"]), always_ready=True)),
+    }
+
+
 def core_members(settings: Settings, formats: Formats) -> dict[str, Any]:
-    """The members of the core's signature, which `Core` describes."""
-    mu_bits = formats["mu"].width if algorithm_named(settings.algorithm).uses("mu_w") else 1
+    """The members of every core's signature, which `Core` describes."""
+    mu_bits = formats["mu"].width if settings.algorithm.uses("mu_w") else 1
     return {
         "chips": In(stream.Signature(chip_beat(settings, formats))),
         "orders": In(stream.Signature(block_descriptor(settings))),
@@ -106,8 +114,7 @@ def core_members(settings: Settings, formats: Formats) -> dict[str, Any]:
         "update_interval": In(INTERVAL_BITS, init=settings.update_interval),
         "train_interval": In(INTERVAL_BITS, init=settings.train_interval or 0),
         "mu": In(mu_bits, init=mu_word(settings, formats)),
-        "access": In(stream.Signature(weight_access(settings, formats))),
-        "weight": Out(stream.Signature(complex_layout(formats["weight"]), always_ready=True)),
+        **access_members(settings, formats),
         "idle": Out(1),
         "misframed": Out(1),
         "saturations": Out(SATURATION_BITS),

@@ -3,9 +3,12 @@
 
     chips ► gearbox ► FFTs ►┬► FIFO ► equalizer ► FIFO ► symbols
                             │           ▲     │
-                            │        weights  errors
+                            │         taps  errors
                             │           ▲     ▼
-                            └────────►   rule
+                            └────────► trainer
+
+The equalizer only reads a bank of taps, and a `Trainer` writes the other. The trainer says what it
+takes: the adaptive one takes spectra and errors, for its update rule and its weights.
 
 The pipelines never stop. The scheduler admits a block to the FFTs, and later launches it into the
 equalizer, only when all that it needs is there and all that it will make has room. So stalls cannot
@@ -38,7 +41,7 @@ from scfde.fixedpoint.limits import checked_formats
 from scfde.model.detector import Mode
 from scfde.model.settings import Settings
 from scfde.rtl.arithmetic.exact import adder_tree
-from scfde.rtl.arithmetic.pipeline import Pipelined
+from scfde.rtl.arithmetic.pipeline import Pipelined, fields
 from scfde.rtl.arithmetic.word import ComplexWord, Word, packed, pairs, parts
 from scfde.rtl.core.carrier import CarrierLoop
 from scfde.rtl.core.equalizer import Equalizer
@@ -46,16 +49,16 @@ from scfde.rtl.core.fft import Fft
 from scfde.rtl.core.gearbox import Gearbox
 from scfde.rtl.core.ports import (
     INTERVAL_BITS,
+    UPDATES_IN_FLIGHT,
     Geometry,
     core_members,
     symbol_beat,
     symbols_of,
     vector,
 )
-from scfde.rtl.core.rules import update_rule
-from scfde.rtl.core.rules.base import UPDATES_IN_FLIGHT, fields
 from scfde.rtl.core.serializer import serialized
-from scfde.rtl.core.weights import TAP_CLOCKS, Weights
+from scfde.rtl.core.taps import TAP_CLOCKS, TapBanks
+from scfde.rtl.core.trainers import make_trainer
 from scfde.rtl.streams import Burst, Fifo, in_flight
 
 # For each symbol per clock: the FIFOs must outlast the pipelines, whose latency is in clocks.
@@ -98,7 +101,8 @@ class Core(Pipelined):
 
     def __init__(self, settings: Settings, formats: Formats | None = None) -> None:
         self.settings, self.formats = settings, checked_formats(settings, formats)
-        super().__init__(core_members(settings, self.formats))
+        self._trainer = trainer = make_trainer(settings, self.formats)
+        super().__init__(core_members(settings, self.formats) | trainer.outer_ports)
         p, m, formats = self.pipeline, self.pipeline.m, self.formats
         self._geometry = geometry = Geometry.of(settings)
         self._blocks = BUFFERED_BLOCKS * geometry.width
@@ -110,30 +114,30 @@ class Core(Pipelined):
         # The scheduler counts what this FIFO holds, so a ring of RAM is all that it takes.
         self._spectra = p.memory(unsigned(beat.size), depth)
         self._launch = p.include("launch", Burst(geometry.beats))
-        self._equalizer = p.include("equalizer", Equalizer(settings, formats))
+        equalizer = Equalizer(settings, formats, errors=trainer.takes("errors"))
+        self._equalizer = p.include("equalizer", equalizer)
         self._symbols = p.include("symbol_queue", Fifo(symbol_beat(settings, formats), depth))
-        self._rule = rule = p.include("rule", update_rule(settings, formats))
-        self._weights = p.include("weights", Weights(settings, formats, rule.direction, rule.folds))
+        p.include("trainer", trainer)
+        self._banks = p.include("tap_banks", TapBanks(settings, formats, trainer.lanes))
 
         wiring.connect(m, wiring.flipped(self.chips), self._gearbox.chips)
-        wiring.connect(m, self._equalizer.errors, rule.errors)
-        wiring.connect(m, rule.directions, self._weights.directions)
-        wiring.connect(m, rule.steps, self._weights.steps)
-        wiring.connect(m, wiring.flipped(self.access), self._weights.access)
-        wiring.connect(m, self._weights.weight, wiring.flipped(self.weight))
+        if trainer.takes("errors"):
+            wiring.connect(m, equalizer.errors, trainer.errors)
+        p.pass_through(self, trainer, trainer.outer_ports)
+        wiring.connect(m, trainer.taps, self._banks.trainer)
         wiring.connect(m, self._symbols.o, wiring.flipped(self.symbols))
         m.d.comb += [
-            self._symbols.i.valid.eq(self._equalizer.symbols.valid),
-            self._symbols.i.payload.eq(self._equalizer.symbols.payload),
+            self._symbols.i.valid.eq(equalizer.symbols.valid),
+            self._symbols.i.payload.eq(equalizer.symbols.payload),
             self.misframed.eq(self._gearbox.misframed),
         ]
         self._intervals = self._latch_settings()
-        adapt, updates, in_front = self._admit_blocks()
+        adapt, in_front = self._admit_blocks()
         measuring = self._follow_carrier() if settings.carrier_loop else Const(0)
         behind = self._launch_blocks(self._transform(adapt), measuring)
         to_taps = self._fft_latency + 1 + Burst.latency + TAP_CLOCKS
         self.latency = to_taps + self._equalizer.latency + Fifo.latency
-        self._report(Cat(updates, in_front, behind, measuring).any())
+        self._report(Cat(trainer.updates, in_front, behind, measuring).any())
 
     def elaborate(self, platform: Any) -> Any:
         return ResetInserter(self.restart)(self.pipeline.m)
@@ -149,8 +153,8 @@ class Core(Pipelined):
             given = Mux(self.train_interval, self.train_interval, self.update_interval)
             m.d.sync += [interval.eq(self.update_interval), training.eq(given)]
             for name in ("iterations", "mu"):
-                if name in self._rule.signature.members:
-                    m.d.sync += getattr(self._rule, name).eq(getattr(self, name))
+                if self._trainer.takes(name):
+                    m.d.sync += getattr(self._trainer, name).eq(getattr(self, name))
         return interval, training
 
     def _interval_after(self, tag: Any) -> Value:
@@ -158,8 +162,8 @@ class Core(Pipelined):
         interval, training = self._intervals
         return Mux(tag.train & tag.adapt, training, interval)
 
-    def _admit_blocks(self) -> tuple[Signal, Signal, Signal]:
-        """Let blocks into the FFTs. Returns whether the block adapts, and two counts in flight."""
+    def _admit_blocks(self) -> tuple[Signal, Signal]:
+        """Let blocks into the FFTs. Returns whether the block adapts, and how many are in front."""
         m, descriptor, blocks = self.pipeline.m, self.orders.payload, self._gearbox.blocks
         start, tag = self._admit.start, self._tags.i.payload
         until_due = Signal(INTERVAL_BITS)
@@ -176,14 +180,14 @@ class Core(Pipelined):
         with m.If(self._tags.i.valid):
             ahead = Mux(tag.due, self._interval_after(tag), until_due)
             m.d.sync += [adapt.eq(tag.adapt), due.eq(~ahead[1:].any()), until_due.eq(ahead - 1)]
-        begun = self._tags.i.valid & tag.adapt
-        updates = in_flight(m, begun, self._weights.done, UPDATES_IN_FLIGHT, "updates")
+        m.d.comb += self._trainer.admitted.eq(self._tags.i.valid & tag.adapt)
         # The block that the equalizer is reading still takes room.
         in_front = in_flight(m, start, self._launch.start, self._blocks - 1, "in_front")
-        room = (in_front != self._blocks - 1) & ~(due & (updates == UPDATES_IN_FLIGHT))
+        full = self._trainer.updates == UPDATES_IN_FLIGHT
+        room = (in_front != self._blocks - 1) & ~(due & full)
         m.d.comb += self._admit.want.eq(blocks.valid & self.orders.valid & room)
         m.d.comb += [blocks.ready.eq(start), self.orders.ready.eq(start)]
-        return adapt, updates, in_front
+        return adapt, in_front
 
     def _transform(self, adapt: Signal) -> Word:
         """The FFTs of the chip phases; returns the flag of a block's first bin."""
@@ -197,10 +201,14 @@ class Core(Pipelined):
         address = p.count(p.at(valid, time), self._spectra.depth)
         p.write(self._spectra, address, packed(words, formats["spectrum"]), valid)
 
-        adapting, spectra = p.both(valid, Word.flag(adapt, valid.time + 1)), self._rule.spectra
-        room = UPDATES_IN_FLIGHT * geometry.beats
-        words, adapting = serialized(p, words, adapting, geometry.width, room)
-        self._to_rule = p.send(spectra, adapting, *fields(spectra.payload, pairs(words))) - time
+        self._to_trainer = 0
+        if self._trainer.takes("spectra"):
+            adapting = p.both(valid, Word.flag(adapt, valid.time + 1))
+            spectra = self._trainer.spectra
+            room = UPDATES_IN_FLIGHT * geometry.beats
+            words, adapting = serialized(p, words, adapting, geometry.width, room)
+            sent = p.send(spectra, adapting, *fields(spectra.payload, pairs(words)))
+            self._to_trainer = sent - time
         self._fft_latency = self._gearbox.latency + time
         return p.strobe(valid, [1] + [0] * (geometry.beats - 1), time)
 
@@ -224,17 +232,18 @@ class Core(Pipelined):
     def _launch_blocks(self, arrival: Word, measuring: Value) -> Signal:
         """Let blocks into the equalizer; returns how many of them have yet to leave the core."""
         p, m, launch, tags = self.pipeline, self.pipeline.m, self._launch, self._tags.o
-        weights, equalizer, out = self._weights, self._equalizer, self.symbols
+        trainer, banks, equalizer, out = self._trainer, self._banks, self._equalizer, self.symbols
         arrived = in_flight(m, arrival.value, launch.start, self._blocks, "arrived")
         last = symbols_of(out.payload)[-1].last
         left = p.register(Word.flag(out.valid & out.ready & last), "left")
         behind = in_flight(m, launch.start, left.value, self._blocks, "behind")
-        pending = in_flight(m, launch.start & tags.payload.adapt, weights.done, 1, "pending")
-        stale = ~weights.cleared | (tags.payload.due & (pending | measuring))
+        stale = ~trainer.cleared | (tags.payload.due & (trainer.pending | measuring))
         m.d.comb += [
             launch.want.eq((arrived != 0) & (behind != self._blocks) & ~stale),
             tags.ready.eq(launch.start),
-            weights.swap.eq(launch.start & tags.payload.due),
+            trainer.launched.eq(launch.start),
+            trainer.adapts.eq(tags.payload.adapt),
+            banks.swap.eq(launch.start & tags.payload.due),
         ]
         tag = Signal.like(tags.payload, reset_less=True)
         m.d.sync += tag.pilots.eq(tag.pilots >> self._geometry.width)
@@ -245,9 +254,9 @@ class Core(Pipelined):
         like = Word(valid.value, 0, (1 << self._spectra.shape.width) - 1)
         spectrum = p.read(self._spectra, p.count(valid, self._spectra.depth), like)
         m.d.comb += [
-            weights.index.eq(p.count(valid, self._geometry.beats).value),
+            banks.index.eq(p.count(valid, self._geometry.beats).value),
             equalizer.spectrum.eq(p.at(spectrum, TAP_CLOCKS).value),
-            equalizer.taps.eq(weights.taps),
+            equalizer.taps.eq(banks.taps),
         ]
         names = (name for name in ("adapt", "train", "due") if name in equalizer.signature.members)
         bits = [(getattr(equalizer, name), tag[name]) for name in names]
@@ -264,7 +273,7 @@ class Core(Pipelined):
 
         quiet = Signal(range(SETTLE_CLOCKS + 1))
         settled = quiet == SETTLE_CLOCKS
-        working = busy | self._admit.start | ~self._weights.cleared
+        working = busy | self._admit.start | ~self._trainer.cleared
         m.d.sync += [quiet.eq(quiet + ~settled), self.idle.eq(settled & ~working)]
         with m.If(working):
             m.d.sync += quiet.eq(0)
@@ -272,9 +281,7 @@ class Core(Pipelined):
     @property
     def update_clocks(self) -> int:
         """The least time from a block that adapts to the first block that uses the new weights."""
-        rule, weights = self._rule, self._weights
-        to_steps = Burst.latency + TAP_CLOCKS + self._equalizer.error_latency + rule.latency
-        clocks = to_steps + self.settings.block_size * rule.folds + weights.latency
+        clocks = Burst.latency + TAP_CLOCKS + self._equalizer.error_latency + self._trainer.latency
         if self.settings.carrier_loop:
             to_error = Burst.latency + TAP_CLOCKS + self._equalizer.phase_latency
             clocks = max(clocks, to_error + self._loop.latency + 1)
@@ -283,12 +290,11 @@ class Core(Pipelined):
     @property
     def timing(self) -> Timing:
         """Upper bounds on the clocks that the core's work takes."""
-        rule, weights = self._rule, self._weights
-        directions = self._to_rule + rule.spectrum_latency + weights.latency
-        whole = self._fft_latency + max(directions, self.update_clocks)
-        period = max(self.update_clocks, rule.period, whole / UPDATES_IN_FLIGHT)
-        clear = self.settings.block_size * rule.folds + weights.latency
-        return Timing(period, whole, whole + SETTLE_CLOCKS, clear)
+        trainer = self._trainer
+        from_spectra = self._to_trainer + trainer.spectrum_latency
+        whole = self._fft_latency + max(from_spectra, self.update_clocks)
+        period = max(self.update_clocks, trainer.period, whole / UPDATES_IN_FLIGHT)
+        return Timing(period, whole, whole + SETTLE_CLOCKS, trainer.clear_clocks)
 
     @property
     def free_running_interval(self) -> int:

@@ -12,7 +12,6 @@ import numpy as np
 from scfde.fixedpoint.limits import MAX_ITERATIONS, MAX_UPDATE_INTERVAL
 from scfde.fixedpoint.tables import MAX_GEAR, UPDATES_IN_FIRST_GEAR
 from scfde.flow.builds.core import core_timing, full_rate_interval
-from scfde.model.algorithms import algorithm_named
 from scfde.model.detector import Mode
 from scfde.model.detectors.direct.carrier import GEAR_CHANGES
 from scfde.tb.benches.scoreboard import FULL_RATE, Blocks, Scoreboard, Traffic
@@ -64,7 +63,7 @@ def full_rate(sb: Scoreboard, depth: int) -> None:
 
 def run_settings(sb: Scoreboard, depth: int) -> None:
     """The rule's settings that are read at a restart: its iterations, and its step."""
-    algorithm = algorithm_named(sb.settings.algorithm)
+    algorithm = sb.settings.algorithm
     choices: list[dict[str, float]] = []
     if algorithm.uses("iterations"):
         choices += [{"iterations": n} for n in (range(1, MAX_ITERATIONS + 1) if depth > 1 else [3])]
@@ -185,7 +184,7 @@ def weights(sb: Scoreboard, depth: int) -> None:
 def long_run(sb: Scoreboard, depth: int) -> None:
     """Enough updates to shift through every gear, where the core is small or the bench is deep."""
     sb.start(update_interval=1, iterations=1)
-    geared = algorithm_named(sb.settings.algorithm).geared and depth > 2
+    geared = sb.settings.algorithm.geared and depth > 2
     updates = (UPDATES_IN_FIRST_GEAR << MAX_GEAR) + 4 if geared else 8 * depth - 7
     sb.send(signal(sb, [TRAIN] * updates), FULL_RATE)
     if sb.settings.carrier_loop:

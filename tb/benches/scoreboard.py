@@ -14,7 +14,6 @@ from scfde.fixedpoint.formats import Formats
 from scfde.fixedpoint.limits import checked_formats, setting_words
 from scfde.fixedpoint.tables import Words
 from scfde.flow import framing, payloads
-from scfde.model.algorithms import algorithm_named
 from scfde.model.arrays import Int8
 from scfde.model.detector import Mode
 from scfde.model.settings import Settings
@@ -106,7 +105,7 @@ class Scoreboard:
         self._covers = {f"update interval {settings.update_interval}"}
         if len(set(settings.intervals)) > 1:
             self._covers.add("another interval in training")
-        if algorithm_named(settings.algorithm).uses("iterations"):
+        if settings.algorithm.uses("iterations"):
             self._covers.add(f"{settings.iterations} iterations")
         if self.steps and self.steps[-1].abort_after is not None:
             self._covers.add("reset in mid-block" if how == "rst" else "restart in mid-block")

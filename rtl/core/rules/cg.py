@@ -15,17 +15,16 @@ from amaranth.lib.wiring import In
 
 from scfde.fixedpoint.formats import Format, Formats
 from scfde.fixedpoint.tables import MAX_GEAR, UPDATES_IN_FIRST_GEAR
-from scfde.model.algorithms import algorithm_named
 from scfde.model.settings import Settings
 from scfde.rtl.arithmetic import exact
 from scfde.rtl.arithmetic.cast import cast, cast_lanes
 from scfde.rtl.arithmetic.divider import Divider
 from scfde.rtl.arithmetic.exact import accumulate, add, adder_tree, dot, multiply, select, subtract
-from scfde.rtl.arithmetic.pipeline import Pipeline
+from scfde.rtl.arithmetic.pipeline import Pipeline, fields
 from scfde.rtl.arithmetic.probes import BinOrder
 from scfde.rtl.arithmetic.word import STATIC, ZERO, ComplexWord, Word, per_part
 from scfde.rtl.core.ports import shape, vector
-from scfde.rtl.core.rules.base import UpdateRule, fields
+from scfde.rtl.core.rules import UpdateRule
 from scfde.rtl.core.rules.mirror import mirror_mean
 from scfde.rtl.streams import Fifo, SkidBuffer
 
@@ -70,7 +69,7 @@ class Cg(UpdateRule):
 
     def __init__(self, settings: Settings, formats: Formats) -> None:
         super().__init__(settings, formats, "spectrum", iterations=In(4, init=settings.iterations))
-        p, m, algorithm = self.pipeline, self.pipeline.m, algorithm_named(settings.algorithm)
+        p, m, algorithm = self.pipeline, self.pipeline.m, settings.algorithm
         self.folds = min(2, self.taps)
         # A wide core fills the chip, and leaves the queues too far from the weights to share a
         # handshake with them.

@@ -7,7 +7,7 @@ from scfde.model.settings import Settings
 from scfde.rtl.arithmetic.cast import cast
 from scfde.rtl.arithmetic.exact import multiply
 from scfde.rtl.arithmetic.word import STATIC, ComplexWord, Word, per_part
-from scfde.rtl.core.rules.base import UpdateRule
+from scfde.rtl.core.rules import UpdateRule
 
 
 class Lms(UpdateRule):

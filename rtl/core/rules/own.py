@@ -22,9 +22,10 @@ from scfde.model.own.source import user_errors
 from scfde.model.settings import Settings
 from scfde.rtl.arithmetic.exact import select
 from scfde.rtl.arithmetic.operations import Assigner, Taps, exact_operation
+from scfde.rtl.arithmetic.pipeline import fields
 from scfde.rtl.arithmetic.word import ZERO, ComplexWord, Word, pairs, parts
 from scfde.rtl.core.ports import shape, vector
-from scfde.rtl.core.rules.base import UpdateRule, fields
+from scfde.rtl.core.rules import UpdateRule
 from scfde.rtl.storage import Usage
 from scfde.rtl.streams import Fifo
 

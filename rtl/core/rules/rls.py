@@ -27,11 +27,12 @@ from scfde.rtl.arithmetic.exact import (
     select,
     subtract,
 )
+from scfde.rtl.arithmetic.pipeline import fields
 from scfde.rtl.arithmetic.probes import BinOrder
 from scfde.rtl.arithmetic.shift_add import constant_products
 from scfde.rtl.arithmetic.word import ZERO, ComplexWord, Word, per_part
 from scfde.rtl.core.ports import shape, vector
-from scfde.rtl.core.rules.base import UpdateRule, fields
+from scfde.rtl.core.rules import UpdateRule
 from scfde.rtl.streams import Burst, Fifo
 
 # From an address to the stored word, with the value of a restart in its place the first time.

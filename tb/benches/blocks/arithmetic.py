@@ -4,7 +4,6 @@ import numpy as np
 
 from scfde.fixedpoint.arithmetic import cast_words, divide, format_table
 from scfde.fixedpoint.formats import Format, Formats, Rounding
-from scfde.model.algorithms import algorithm_named
 from scfde.model.settings import Settings
 from scfde.rtl.arithmetic.cast import cast
 from scfde.rtl.arithmetic.divider import Divider
@@ -33,7 +32,7 @@ def casts(settings: Settings, formats: Formats) -> BlockBench:
 
 def divider(settings: Settings, formats: Formats) -> BlockBench:
     """Operands of every length, zero divisors and quotients that saturate, as RLS's `pivot`."""
-    if algorithm_named(settings.algorithm).rule != "rls":
+    if settings.algorithm.rule != "rls":
         formats = Formats.default("da-rls")
     top, bottom, fmt = Format(20, 9), Format(30, 13, signed=False), formats["pivot"]
 

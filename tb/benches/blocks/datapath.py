@@ -16,7 +16,6 @@ from scfde.fixedpoint.tables import Words
 from scfde.fixedpoint.trainers.adaptive import errors, real_errors
 from scfde.flow import framing, payloads
 from scfde.flow.builds import elaborate
-from scfde.model.algorithms import algorithm_named
 from scfde.model.settings import Settings
 from scfde.rtl.arithmetic.cast import cast
 from scfde.rtl.arithmetic.pipeline import Pipeline, Pipelined
@@ -162,7 +161,7 @@ def equalizer(settings: Settings, formats: Formats) -> BlockBench:
         y = estimate(table, spectrum, taps)
         soft = soft_symbols(table, twiddles, y)
         targets = 1 - 2 * np.where(train, sent, soft < 0)
-        if algorithm_named(settings.algorithm).widely_linear:
+        if settings.algorithm.widely_linear:
             real_errors(table, twiddles, targets, soft, e := np.zeros_like(y))
         else:
             errors(table, twiddles, targets, y, (1, 0, 0), e := np.zeros_like(y))

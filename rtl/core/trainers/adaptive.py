@@ -1,26 +1,60 @@
 # amaranth: UnusedElaboratable=no
-"""The weights: w ← w + conj(direction)·step, the filter's copy of them, and the host's access."""
+"""The trainer that adapts to errors: an update rule, and the weights that it moves.
 
-from dataclasses import replace
+The weights are kept once at full precision, w ← w + conj(direction)·step, and go to the banks as
+the filter's shorter taps. Adaptation takes one bin per clock at either width, so an update takes
+about as many clocks in a wide core, which therefore adapts on a quarter as many blocks.
+"""
+
 from typing import Any
 
 import numpy as np
 from amaranth import Cat, Const, Signal
-from amaranth.lib import stream
+from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from scfde.fixedpoint.formats import Format, Formats
 from scfde.model.settings import Settings
 from scfde.rtl.arithmetic import exact
 from scfde.rtl.arithmetic.cast import cast
-from scfde.rtl.arithmetic.pipeline import Pipelined
+from scfde.rtl.arithmetic.pipeline import Pipelined, fields
 from scfde.rtl.arithmetic.probes import BinOrder
 from scfde.rtl.arithmetic.word import STATIC, ZERO, ComplexWord, Word, packed, per_part
-from scfde.rtl.core.ports import Geometry, complex_layout, shape, vector, weight_access
-from scfde.rtl.core.rules.base import fields
-from scfde.rtl.storage import read_clocks
+from scfde.rtl.core.ports import UPDATES_IN_FLIGHT, access_members, complex_layout, shape, vector
+from scfde.rtl.core.rules import update_rule
+from scfde.rtl.core.taps import tap_port
+from scfde.rtl.core.trainers import Trainer
+from scfde.rtl.streams import in_flight
 
-TAP_CLOCKS = 2
+
+class AdaptiveTrainer(Trainer):
+    """Makes an update from the spectra and the errors of each block that adapts.
+
+    `Trainer` describes the ports. It has `iterations` or `mu` if its rule does.
+    """
+
+    def __init__(self, settings: Settings, formats: Formats) -> None:
+        rule = update_rule(settings, formats)
+        weights = Weights(settings, formats, rule.direction, rule.folds)
+        inputs = {name: port for name, port in rule.signature.members.items() if port.flow == In}
+        lanes = settings.spreading // rule.folds
+        super().__init__(settings, formats, lanes, inputs, access_members(settings, formats))
+        p, m = self.pipeline, self.pipeline.m
+        p.include("rule", rule)
+        p.include("weights", weights)
+
+        p.pass_through(self, rule, inputs)
+        wiring.connect(m, rule.directions, weights.directions)
+        wiring.connect(m, rule.steps, weights.steps)
+        p.pass_through(self, weights, ["taps", "cleared", *self.outer_ports])
+        updates = in_flight(m, self.admitted, weights.done, UPDATES_IN_FLIGHT, "updates")
+        pending = in_flight(m, self.launched & self.adapts, weights.done, 1, "pending")
+        m.d.comb += [self.updates.eq(updates), self.pending.eq(pending)]
+
+        self.clear_clocks = settings.block_size * rule.folds + weights.latency
+        self.latency = rule.latency + self.clear_clocks
+        self.spectrum_latency = rule.spectrum_latency + weights.latency
+        self.period = rule.period
 
 
 class Weights(Pipelined):
@@ -29,28 +63,20 @@ class Weights(Pipelined):
     Ports:
         directions, steps: streams in. An update is N words of each, one per `folds` clocks.
         access, weight: as those of `Core`. An access waits until no update is under way.
-        index: in. The number of a beat of bins, in bit-reversed order.
-        taps: out. The taps of those bins, `TAP_CLOCKS` later.
-        swap: in. Puts the newest bank to use.
+        taps: out. A `tap_port`.
         done: out. Pulses `latency` clocks after an update's last word has entered.
         cleared: out. Rises when the pipeline has written the zeros that follow a reset.
     """
 
     def __init__(self, settings: Settings, formats: Formats, direction: Format, folds: int) -> None:
         self._bins, self._taps, self._formats = settings.block_size, settings.spreading, formats
-        self._geometry = geometry = Geometry.of(settings)
         self._folds, self._lanes = folds, settings.spreading // folds
         super().__init__(
             {
                 "directions": In(stream.Signature(vector(direction, self._taps))),
                 "steps": In(stream.Signature(complex_layout(formats["step"]))),
-                "access": In(stream.Signature(weight_access(settings, formats))),
-                "weight": Out(
-                    stream.Signature(complex_layout(formats["weight"]), always_ready=True)
-                ),
-                "index": In(range(geometry.beats)),
-                "taps": Out(vector(formats["tap"], geometry.lanes)),
-                "swap": In(1),
+                **access_members(settings, formats),
+                "taps": Out(tap_port(settings, formats, self._lanes)),
                 "done": Out(1),
                 "cleared": Out(1),
             }
@@ -59,14 +85,9 @@ class Weights(Pipelined):
         self._address = Signal(range(self._bins * folds), name="address")
         self._request = Signal.like(self.access.payload, name="request")
         self._loading, self._bank = Signal(name="loading", init=1), Signal(name="bank")
-        self._active = Signal(name="active_bank")
         self._updating = Word.flag(Signal(name="updating"))
         self._asked = Word.flag(Signal(name="asked"))
         self._writing = Signal(self._lanes, name="writing")
-
-        # The address waits where the RAM is the faster kind, since it has fewer bits than the taps.
-        index = Word(Cat(self.index, self._active), 0, 2 * geometry.beats - 1)
-        self._tap_address = p.at(index, TAP_CLOCKS - read_clocks(2 * geometry.beats))
 
         address = Word(self._address, 0, self._bins * folds - 1)
         changes = enumerate(self._changes(direction))
@@ -79,8 +100,7 @@ class Weights(Pipelined):
         written = p.at(Word.flag(last), max(times))
         self.latency = written.time + 1
         newest = self._sequence(last, written.value)
-        with m.If(self.swap):
-            m.d.sync += self._active.eq(newest)
+        m.d.comb += [self.taps.bank.eq(self._bank), self.taps.newest.eq(newest)]
 
     def _changes(self, direction: Format) -> list[ComplexWord]:
         """conj(direction)·step of each lane; zero outside an update, so that loads are exact."""
@@ -93,7 +113,7 @@ class Weights(Pipelined):
         return [exact.conjugate_multiply(p, x, step) for x in chosen]
 
     def _lane(self, lane: int, address: Word, change: ComplexWord) -> tuple[ComplexWord, int]:
-        """One lane; returns its weights as they were, and when the last of its RAMs is written."""
+        """One lane; returns its weights as they were, and when its tap is written."""
         p, formats, fmt = self.pipeline, self._formats, self._formats["weight"]
         memories = [p.memory(shape(fmt), address.high + 1) for _ in "ri"]
         old = ComplexWord(*(p.read(memory, address, Word.of(None, fmt)) for memory in memories))
@@ -109,17 +129,9 @@ class Weights(Pipelined):
             p.write(memory, address, part, writing)
 
         word = packed(p.align(*tap), formats["tap"])
-        address, writing = p.align(address, writing, word)[:2]
-        # Each tap of a beat has its own RAM, which the low bits of the address select.
-        rams = self._folds * self._geometry.width
-        bits = rams.bit_length() - 1
-        index = replace(address, value=Cat(address.bits[bits:], self._bank))
-        for ram in range(rams):
-            memory = p.memory(word.shape, 2 * self._geometry.beats)
-            here = Word.flag(address.bits[:bits] == ram, address.time)
-            p.write(memory, index, word, p.both(writing, here))
-            read = p.read(memory, self._tap_address, word)
-            p.m.d.comb += self.taps[ram * self._lanes + lane].eq(read.value)
+        ports = self.taps.valid[lane], self.taps.address[lane], self.taps.tap[lane]
+        words = p.align(writing, address, word)
+        p.m.d.comb += [port.eq(x.value) for port, x in zip(ports, words, strict=True)]
         return old, word.time
 
     def _sequence(self, last: Signal, written: Any) -> Signal:
@@ -168,3 +180,6 @@ class Weights(Pipelined):
         m.d.comb += self._updating.value.eq(updating)
         m.d.comb += [self.steps.ready.eq(taken), self.directions.ready.eq(taken)]
         return newest
+
+
+TRAINER = AdaptiveTrainer
