@@ -126,12 +126,12 @@ class _Rescaling:
         node, more = self._old[index], degree - self._degree(index)
         wanted = [self._degrees[operand] for operand in node.operands]
         if node.op in (Op.ADD, Op.SUBTRACT, Op.LESS, Op.SELECT):
-            first = node.op == Op.SELECT
+            first = 1 if node.op == Op.SELECT else 0  # A selection's flag has no degree.
             wanted[first:] = [max(wanted[first:])] * 2
         elif node.op in (Op.CAST, Op.QUOTIENT):
             wanted[0], more = wanted[0] + more, 0
         elif node.op == Op.MULTIPLY and self._absorbs(index):
-            wanted[not self._absorbs(node.operands[0])] += more
+            wanted[0 if self._absorbs(node.operands[0]) else 1] += more
             more = 0
         elif not node.operands:
             node, more = replace(node, value=node.value * 0.5 ** (more / 2)), 0

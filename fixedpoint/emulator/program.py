@@ -87,7 +87,9 @@ def check_link(settings: Settings, layout: Layout) -> None:
 def _table(layout: Layout, codes: Real, taps: Complex) -> Words:
     users = len(codes)
     slots = (1 - 2 * (np.arange(1 << users)[:, None] >> np.arange(users) & 1)) @ codes
-    kinds = [slots, slots * (np.arange(layout.spreading) >= layout.cut)][: 1 + bool(layout.cut)]
+    kinds = [slots]
+    if layout.cut:
+        kinds.append(np.where(np.arange(layout.spreading) < layout.cut, 0, slots))
     responses = np.array([[np.convolve(chips, taps) for chips in kind] for kind in kinds])
     values = np.stack([responses.real, responses.imag], axis=-1)
     table: Words = np.rint(values * 2**layout.fraction).astype(np.int64)

@@ -238,7 +238,7 @@ class _Assembler:
         given = [self._held[index] for index in node.operands]
         a, b = given[0], given[-1]
         if node.op in (Op.REAL, Op.IMAGINARY):
-            return _Held([a.part(node.op == Op.IMAGINARY)], a.bits)
+            return _Held([a.part(0 if node.op == Op.REAL else 1)], a.bits)
         if node.op in CASTS:
             return self._cast(node, a, b)
         out = self._new(node)
@@ -287,7 +287,8 @@ class _Assembler:
         fmt, signal = self._formats[node.name], list(self._formats).index(node.name)
         alike = self._graph.casts(node.name)
         whole = replace(node, is_complex=any(each.is_complex for each in alike))
-        out, count = self._new(whole), (1 + whole.is_complex) * (self._taps if node.per_tap else 1)
+        out = self._new(whole)
+        count = len(out) * (self._taps if node.per_tap else 1)
 
         def in_place(code: Opcode, fraction: int, divisors: int = 0) -> None:
             line = Instruction(code, count, fraction, signal, out[0][0], 1, divisors)
@@ -307,7 +308,7 @@ class _Assembler:
             in_place(Opcode.CAST, a.bits.fraction)
             if any(each.op == Op.QUOTIENT for each in alike):
                 in_place(Opcode.CAST, fmt.fraction)
-        return _Held(out[: 1 + node.is_complex], fmt.bits)
+        return _Held(out if node.is_complex else out[:1], fmt.bits)
 
     def _new(self, node: Node, re: int = 0, im: int = 0) -> list[Rows]:
         """Rows for a node's value, and the words that they start with."""

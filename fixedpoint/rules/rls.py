@@ -116,7 +116,7 @@ def _innovations(table: FormatTable, u: Words, v: Words, h: Words) -> None:
             put(table, to, h, (j, n), (load(v, (j, n)) << lift_v) + (total << lift_sum))
 
 
-@no_alloc_kernel
+@inline_kernel
 def _denominators(table: FormatTable, state: RlsState) -> None:
     """g, and α with its inverse."""
     d, operand, alpha, h, g = state.d, state.operand, state.alpha, state.h, state.gain
@@ -142,7 +142,7 @@ def _inverted_alpha(state: RlsState, at: tuple[int, int]) -> tuple[Value, Value]
     return load_real(state.exponents, at), load_real(state.reciprocals, at)
 
 
-@no_alloc_kernel
+@inline_kernel
 def _update_scale(table: FormatTable, state: RlsState) -> None:
     """d·α_{j−1}/α_j is d − d·(α_j − α_{j−1})/α_j too.
 
@@ -166,7 +166,7 @@ def _update_scale(table: FormatTable, state: RlsState) -> None:
             store(d, at, minimum(maximum(new, constants.floor), constants.cap))
 
 
-@no_alloc_kernel
+@inline_kernel
 def _pivots(table: FormatTable, state: RlsState) -> None:
     h, pivots = state.h, state.pivots
     fraction, lift_h, lift_one = aligned(point(table, INNOVATION), 0)

@@ -1,33 +1,37 @@
 """Eight doubles at a time, for numba kernels.
 
 Lanes take arithmetic as numbers do, so a kernel reads as the equations of one bin and computes
-eight. In memory, complex lanes are the last two axes of a float array: (…, 2, 8).
+eight. In memory, complex lanes are the last two axes of a contiguous float array, (…, 2, 8), and
+an index may leave out any last axes.
 """
 
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
-from numba.core import cgutils, types
+from numba.core import types
 from numpy.typing import NDArray
 
 from scfde.model.jit.vectors import WIDTH as WIDTH
 from scfde.model.jit.vectors import (
     Lanes,
     Parts,
+    addresses,
     aligned_zeros,
     call,
-    indices,
     intrinsic,
     lanewise,
     part_count,
+    read,
     shuffled,
     split,
 )
 from scfde.model.jit.vectors import complex_of as complex_of
 from scfde.model.jit.vectors import conj as conj
 from scfde.model.jit.vectors import inner as inner
+from scfde.model.jit.vectors import load as load
+from scfde.model.jit.vectors import load_real as load_real
+from scfde.model.jit.vectors import store as store
 from scfde.model.jit.vectors import sum_lanes as sum_lanes
 
 _VECTOR = Lanes(1).vector
@@ -78,54 +82,15 @@ def root(_: Any, value: Any) -> Any:
     return lanewise(1, emit, value)
 
 
-def _addresses(context: Any, builder: Any, signature: Any, values: Any) -> Parts:
-    """Pointers to the two vectors that start at array[index]. Nothing checks the bounds."""
-    kind, index_kind = signature.args[:2]
-    index = indices(context, builder, index_kind, values[1])
-    index += [context.get_constant(types.intp, 0)] * (kind.ndim - len(index))
-    array = context.make_array(kind)(context, builder, values[0])
-    start = cgutils.get_item_pointer(context, builder, kind, array, index)
-    cells = [builder.gep(start, [ir.IntType(32)(offset)]) for offset in (0, WIDTH)]
-    return [builder.bitcast(cell, _VECTOR.as_pointer()) for cell in cells]
-
-
-def _loader(count: int) -> Callable[..., Any]:
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        cells = _addresses(context, builder, signature, values)[:count]
-        return cgutils.pack_array(builder, [builder.load(c, align=8, typ=_VECTOR) for c in cells])
-
-    return intrinsic(lambda _, array, index: (Lanes(count)(array, index), generate))
-
-
-load_real = _loader(1)
-"""load_real(array, index): the eight doubles from array[index] on."""
-load = _loader(2)
-"""load(array, index): the complex lanes at array[index]."""
-
-
-@intrinsic
-def store(_: Any, array: Any, index: Any, value: Any) -> Any:
-    """Write real or complex lanes at array[index]."""
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        cells = _addresses(context, builder, signature, values)
-        for part, cell in zip(split(context, builder, value, values[2]), cells, strict=False):
-            builder.store(part, cell, align=8)
-        return context.get_dummy_value()
-
-    return types.none(array, index, value), generate
-
-
 def _complex_writer(adds: bool) -> Callable[..., Any]:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         real, imaginary = split(context, builder, signature.args[2], values[2])
         order = [lane + part for lane in range(WIDTH) for part in (0, WIDTH)]
         pairs = shuffled(builder, real, order, imaginary)
-        start = _addresses(context, builder, signature, values)[0]
-        cell = builder.bitcast(start, pairs.type.as_pointer())
+        start = addresses(context, builder, signature.args, values, 1)[0]
         if adds:
-            pairs = builder.fadd(pairs, builder.load(cell, align=8, typ=pairs.type))
-        builder.store(pairs, cell, align=8)
+            pairs = builder.fadd(pairs, read(builder, start, pairs.type))
+        builder.store(pairs, builder.bitcast(start, pairs.type.as_pointer()), align=8)
         return context.get_dummy_value()
 
     return intrinsic(lambda _, array, index, value: (types.none(array, index, value), generate))

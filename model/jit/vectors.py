@@ -1,4 +1,4 @@
-"""The numba type behind `lanes` and `words`, and its operators.
+"""The numba type behind `lanes` and `words`, and all that the two have in common.
 
 A value of type `Lanes` is eight real or eight complex numbers in vector registers, with the real
 and imaginary parts apart. It takes +, − and × with other lanes and with scalars; doubles take ÷
@@ -18,6 +18,7 @@ from numba.extending import lower_builtin, models, register_model, type_callable
 from numpy.typing import NDArray
 
 WIDTH = 8
+WORD = ir.IntType(64)
 
 Parts = list[Any]  # LLVM vectors: [real] or [real, imaginary]
 Emit = Callable[..., Parts]
@@ -44,7 +45,7 @@ class Lanes(types.Type):
     @property
     def vector(self) -> Any:
         """The LLVM type of a part."""
-        return ir.VectorType(ir.IntType(64) if self.integer else ir.DoubleType(), WIDTH)
+        return ir.VectorType(WORD if self.integer else ir.DoubleType(), WIDTH)
 
 
 @register_model(Lanes)
@@ -55,7 +56,9 @@ class _LanesModel(models.PrimitiveModel):
 
 def part_count(kind: Any) -> int:
     """1 for real lanes or a real scalar, and 2 for complex ones."""
-    return kind.parts if isinstance(kind, Lanes) else 1 + isinstance(kind, types.Complex)
+    if isinstance(kind, Lanes):
+        return kind.parts
+    return 2 if isinstance(kind, types.Complex) else 1
 
 
 def split(context: Any, builder: Any, kind: Any, value: Any, integer: bool = False) -> Parts:
@@ -89,12 +92,79 @@ def lanewise(count: int, emit: Emit, *kinds: Any) -> Any:
     return Lanes(count, integer)(*kinds), generate
 
 
-def indices(context: Any, builder: Any, kind: Any, value: Any) -> list[Any]:
-    """The integers of an index, which is one or a tuple of them."""
-    given = [(value, kind)]
-    if hasattr(kind, "types"):
-        given = list(zip(cgutils.unpack_tuple(builder, value), kind.types, strict=True))
-    return [context.cast(builder, *pair, types.intp) for pair in given]
+def parts_of(context: Any, builder: Any, kind: Any, value: Any) -> Parts:
+    """The vectors of lanes, or a single word as it is."""
+    if isinstance(kind, Lanes):
+        return split(context, builder, kind, value)
+    return [context.cast(builder, value, kind, types.int64)]
+
+
+def addresses(
+    context: Any, builder: Any, kinds: Any, values: Any, parts: int, start: Any = None
+) -> Parts:
+    """Pointers to the parts at array[index], or at that place of a like array at `start`.
+
+    `kinds` and `values` begin with the array and the index. `lanes` and `words` each say how their
+    arrays hold the parts. Nothing checks the bounds.
+    """
+    kind, array = kinds[0], context.make_array(kinds[0])(context, builder, values[0])
+    given = [(values[1], kinds[1])]
+    if isinstance(kinds[1], types.BaseTuple):
+        given = list(zip(cgutils.unpack_tuple(builder, values[1]), kinds[1], strict=True))
+    index = [context.cast(builder, *pair, types.int64) for pair in given]
+    shape, holds_words = cgutils.unpack_tuple(builder, array.shape), kind.dtype == types.int64
+    if not holds_words:
+        index += [WORD(0)] * (kind.ndim - len(index))
+    elif parts == 2:
+        index.insert(-1, WORD(0))
+    if kind.layout != "C" or kind.ndim != len(index):
+        raise TypeError(f"{kind} has no {parts} part(s) of lanes at an index of {len(given)}")
+    offset = WORD(0)
+    for length, position in zip(shape, index, strict=True):
+        offset = builder.add(builder.mul(offset, length), position)
+    first = builder.gep(start or array.data, [offset])
+    return [first, builder.gep(first, [shape[-1] if holds_words else WORD(WIDTH)])][:parts]
+
+
+def read(builder: Any, cell: Any, vector: Any) -> Any:
+    """The vector of that type at a pointer."""
+    return builder.load(builder.bitcast(cell, vector.as_pointer()), align=8, typ=vector)
+
+
+def write(context: Any, builder: Any, kinds: Any, values: Any, start: Any = None) -> Any:
+    """Store a value at the `addresses` of an array and an index, which are the three `values`."""
+    parts = parts_of(context, builder, kinds[2], values[2])
+    cells = addresses(context, builder, kinds, values, len(parts), start)
+    for part, cell in zip(parts, cells, strict=True):
+        builder.store(part, builder.bitcast(cell, part.type.as_pointer()), align=8)
+    return context.get_dummy_value()
+
+
+def _loader(parts: int) -> Callable[..., Any]:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        cells = addresses(context, builder, signature.args, values, parts)
+        vector = signature.return_type.vector
+        return cgutils.pack_array(builder, [read(builder, cell, vector) for cell in cells])
+
+    return intrinsic(
+        lambda _, array, index: (Lanes(parts, array.dtype == types.int64)(array, index), generate)
+    )
+
+
+load_real = _loader(1)
+"""load_real(array, index): the eight real numbers from array[index] on."""
+load = _loader(2)
+"""load(array, index): the eight complex numbers from there on."""
+
+
+@intrinsic
+def store(_: Any, array: Any, index: Any, value: Any) -> Any:
+    """Write real or complex lanes, or one word, at array[index]."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return write(context, builder, signature.args, values)
+
+    return types.none(array, index, value), generate
 
 
 def _arithmetic(builder: Any, name: str, a: Any, b: Any) -> Any:

@@ -2,7 +2,7 @@
 
 These lanes take arithmetic as the doubles of `lanes` do. In memory, complex words are the last
 two axes of a contiguous array, (…, 2, N), and an index leaves out the axis of the two parts: so
-`load(v, (j, n))` is v[j, 0, n : n + 8] + i·v[j, 1, n : n + 8]. Nothing checks the bounds.
+`load(v, (j, n))` is v[j, 0, n : n + 8] + i·v[j, 1, n : n + 8].
 """
 
 import functools
@@ -16,27 +16,33 @@ from numpy.typing import NDArray
 
 from scfde.model.jit.vectors import WIDTH as WIDTH
 from scfde.model.jit.vectors import (
+    WORD,
     Emit,
     Lanes,
     Parts,
+    addresses,
     aligned_zeros,
     call,
     each_part,
-    indices,
     intrinsic,
     lanewise,
     part_count,
+    parts_of,
+    read,
     shuffled,
     split,
+    write,
 )
 from scfde.model.jit.vectors import complex_of as complex_of
 from scfde.model.jit.vectors import conj as conj
 from scfde.model.jit.vectors import inner as inner
+from scfde.model.jit.vectors import load as load
+from scfde.model.jit.vectors import load_real as load_real
+from scfde.model.jit.vectors import store as store
 from scfde.model.jit.vectors import sum_lanes as sum_lanes
 
 _VECTOR = Lanes(1, integer=True).vector
 _DOUBLES = Lanes(1).vector
-_WORD = ir.IntType(64)
 _PAIR = types.UniTuple(types.int64, 2)
 
 
@@ -45,51 +51,14 @@ def zeros(*shape: int) -> NDArray[np.int64]:
     return aligned_zeros(shape, np.int64)
 
 
-def _addresses(
-    context: Any, builder: Any, kinds: Any, values: Any, parts: int, start: Any = None
-) -> Parts:
-    """Pointers to the parts at array[index], or at that place of a like array at `start`."""
-    (kind, index_kind), (array, index) = kinds, values
-    array, index = (
-        context.make_array(kind)(context, builder, array),
-        indices(context, builder, index_kind, index),
-    )
-    if kind.layout != "C" or kind.dtype != types.int64 or kind.ndim != len(index) + parts - 1:
-        raise TypeError(f"{kind} has no {parts} part(s) of words at an index of {len(index)}")
-    shape, cells = cgutils.unpack_tuple(builder, array.shape), []
-    for part in range(parts):
-        full = index if parts == 1 else [*index[:-1], _WORD(part), index[-1]]
-        offset = _WORD(0)
-        for length, position in zip(shape, full, strict=True):
-            offset = builder.add(builder.mul(offset, length), position)
-        cells.append(builder.gep(start or array.data, [offset]))
-    return cells
-
-
-def _loader(parts: int) -> Callable[..., Any]:
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        cells = _addresses(context, builder, signature.args, values, parts)
-        cells = [builder.bitcast(cell, _VECTOR.as_pointer()) for cell in cells]
-        return cgutils.pack_array(builder, [builder.load(c, align=8, typ=_VECTOR) for c in cells])
-
-    return intrinsic(lambda _, array, index: (Lanes(parts, True)(array, index), generate))
-
-
-load_real = _loader(1)
-"""load_real(array, index): the eight words from array[index] on."""
-load = _loader(2)
-"""load(array, index): the eight complex words from there on."""
-
-
 @intrinsic
 def load_pairs(_: Any, array: Any, row: Any) -> Any:
     """Eight complex words from array[row] on, each row being a real and an imaginary part."""
 
     def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        kinds, index = (array, _PAIR), context.make_tuple(builder, _PAIR, [values[1], _WORD(0)])
-        (cell,) = _addresses(context, builder, kinds, (values[0], index), 1)
-        both = ir.VectorType(_WORD, 2 * WIDTH)
-        pairs = builder.load(builder.bitcast(cell, both.as_pointer()), align=8, typ=both)
+        kinds, index = (array, _PAIR), context.make_tuple(builder, _PAIR, [values[1], WORD(0)])
+        (cell,) = addresses(context, builder, kinds, (values[0], index), 1)
+        pairs = read(builder, cell, ir.VectorType(WORD, 2 * WIDTH))
         parts = [shuffled(builder, pairs, list(range(part, 2 * WIDTH, 2))) for part in (0, 1)]
         return cgutils.pack_array(builder, parts)
 
@@ -101,8 +70,8 @@ def load_every(_: Any, array: Any, index: Any, stride: Any) -> Any:
     """As `load`, of words that lie `stride` apart."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        offsets = [builder.mul(values[2], _WORD(lane)) for lane in range(WIDTH)]
-        cells = _addresses(context, builder, signature.args[:2], values[:2], 2)
+        offsets = [builder.mul(values[2], WORD(lane)) for lane in range(WIDTH)]
+        cells = addresses(context, builder, signature.args, values, 2)
         return cgutils.pack_array(builder, [_gathered(builder, cell, offsets) for cell in cells])
 
     return Lanes(2, integer=True)(array, index, types.int64), generate
@@ -112,32 +81,8 @@ def _gathered(builder: Any, start: Any, offsets: list[Any]) -> Any:
     vector = _VECTOR(None)
     for lane, offset in enumerate(offsets):
         word = builder.load(builder.gep(start, [offset]))
-        vector = builder.insert_element(vector, word, _WORD(lane))
+        vector = builder.insert_element(vector, word, WORD(lane))
     return vector
-
-
-def _parts(context: Any, builder: Any, kind: Any, value: Any) -> Parts:
-    if isinstance(kind, Lanes):
-        return split(context, builder, kind, value)
-    return [context.cast(builder, value, kind, types.int64)]
-
-
-def _store(context: Any, builder: Any, kinds: Any, values: Any, start: Any = None) -> Any:
-    parts = _parts(context, builder, kinds[2], values[2])
-    cells = _addresses(context, builder, kinds[:2], values[:2], len(parts), start)
-    for part, cell in zip(parts, cells, strict=True):
-        builder.store(part, builder.bitcast(cell, part.type.as_pointer()), align=8)
-    return context.get_dummy_value()
-
-
-@intrinsic
-def store(_: Any, array: Any, index: Any, value: Any) -> Any:
-    """Write lanes, or one word, at array[index]."""
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return _store(context, builder, signature.args, values)
-
-    return types.none(array, index, value), generate
 
 
 @intrinsic
@@ -145,8 +90,8 @@ def store_like(_: Any, flat: Any, start: Any, array: Any, index: Any, value: Any
     """As `store`, but to flat[start:], taken to have the shape of `array`."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        (cell,) = _addresses(context, builder, signature.args[:2], values[:2], 1)
-        return _store(context, builder, signature.args[2:], values[2:], cell)
+        (cell,) = addresses(context, builder, signature.args, values, 1)
+        return write(context, builder, signature.args[2:], values[2:], cell)
 
     return types.none(flat, start, array, index, value), generate
 
@@ -217,7 +162,7 @@ def top_bit(_: Any, value: Any) -> Any:
     def emit(builder: Any, parts: Parts) -> Parts:
         kind = parts[0].type
         word = builder.or_(parts[0], kind(1))
-        if kind == _WORD:
+        if kind == WORD:
             return [builder.sub(kind(63), builder.ctlz(word, cgutils.false_bit))]
         # AVX2 cannot count zeros, so this takes the exponent of a double. With the bit behind the
         # highest one cleared, the conversion cannot round up to the next power of two.
@@ -233,14 +178,14 @@ def any_bits(_: Any, value: Any, mask: Any) -> Any:
     """Whether any of the words has one of the bits of `mask` set."""
 
     def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        joined = functools.reduce(builder.or_, _parts(context, builder, value, values[0]))
+        joined = functools.reduce(builder.or_, parts_of(context, builder, value, values[0]))
         if isinstance(value, Lanes):
             (masks,) = split(context, builder, types.int64, values[1], integer=True)
             name = f"llvm.vector.reduce.or.v{WIDTH}i64"
-            found = call(builder, name, _WORD, builder.and_(joined, masks))
+            found = call(builder, name, WORD, builder.and_(joined, masks))
         else:
             found = builder.and_(joined, values[1])
-        return builder.icmp_unsigned("!=", found, _WORD(0))
+        return builder.icmp_unsigned("!=", found, WORD(0))
 
     return types.boolean(value, types.int64), generate
 
@@ -284,10 +229,10 @@ def take(_: Any, table: Any, index: Any) -> Any:
 
     def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
         data = context.make_array(table)(context, builder, values[0]).data
-        (at,) = _parts(context, builder, index, values[1])
+        (at,) = parts_of(context, builder, index, values[1])
         if not isinstance(index, Lanes):
             return builder.load(builder.gep(data, [at]))
-        offsets = [builder.extract_element(at, _WORD(lane)) for lane in range(WIDTH)]
+        offsets = [builder.extract_element(at, WORD(lane)) for lane in range(WIDTH)]
         return cgutils.pack_array(builder, [_gathered(builder, data, offsets)])
 
     return index(table, index), generate
@@ -298,13 +243,13 @@ def differences(_: Any, a: Any, b: Any) -> Any:
     """How many of the words of `a` are not those of `b`."""
 
     def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        x, y = (_parts(context, builder, a, value) for value in values)
+        x, y = (parts_of(context, builder, a, value) for value in values)
         flags = [builder.icmp_signed("!=", *pair) for pair in zip(x, y, strict=True)]
         if not isinstance(a, Lanes):
-            return builder.zext(flags[0], _WORD)
+            return builder.zext(flags[0], WORD)
         count = WIDTH * len(flags)
         joined = shuffled(builder, flags[0], list(range(count)), flags[-1])
-        return builder.zext(builder.ctpop(builder.bitcast(joined, ir.IntType(count))), _WORD)
+        return builder.zext(builder.ctpop(builder.bitcast(joined, ir.IntType(count))), WORD)
 
     return types.int64(a, a), generate
 
