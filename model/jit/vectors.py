@@ -109,8 +109,8 @@ def addresses(
     """
     kind, array = kinds[0], context.make_array(kinds[0])(context, builder, values[0])
     given = [(values[1], kinds[1])]
-    if isinstance(kinds[1], types.BaseTuple):
-        given = list(zip(cgutils.unpack_tuple(builder, values[1]), kinds[1], strict=True))
+    if hasattr(kinds[1], "types"):
+        given = list(zip(cgutils.unpack_tuple(builder, values[1]), kinds[1].types, strict=True))
     index = [context.cast(builder, *pair, types.int64) for pair in given]
     shape, holds_words = cgutils.unpack_tuple(builder, array.shape), kind.dtype == types.int64
     if not holds_words:
