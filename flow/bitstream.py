@@ -10,13 +10,9 @@ from scfde.model.errors import CheckError, InputError
 from scfde.model.io.files import atomic
 from scfde.model.settings import Settings
 from scfde.rtl.board.boards import pinout_of
-from scfde.rtl.board.description import Description
-from scfde.rtl.board.pins import Pinned
-from scfde.rtl.board.pll import dividers
-from scfde.rtl.board.protocol import CLOCK_MHZ
+from scfde.rtl.board.pins import Pinned, dividers
+from scfde.rtl.board.protocol import CLOCK_MHZ, Description
 from scfde.rtl.board.top import Top
-
-__all__ = ["Bitstream", "build_bitstream"]
 
 CLOCKS_MHZ = range(25, 201)
 

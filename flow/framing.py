@@ -1,4 +1,4 @@
-"""What travels on the core's streams: frames as beats, block descriptors, symbols and weights.
+"""The data of the core's streams: frames as beats, block descriptors, symbols and weights.
 
 The cocotb benches, the fast harness, the board's host side and the exported vectors all frame
 their data here. The results are tables, which `scfde.flow.payloads` packs into bits.

@@ -1,4 +1,8 @@
-"""Verilator's lint, with every warning on except those that waivers.vlt explains."""
+"""Verilator's lint, with every warning on except those that waivers.vlt explains.
+
+The waivers cover the way in which Yosys writes Verilog. Latches, truncated assignments, undriven
+nets and loops are still reported.
+"""
 
 import re
 import tempfile
@@ -15,7 +19,7 @@ def waivers(design: Design, split: bool = False) -> str:
 
     With `split` they also cover the files of the inner modules, `<name>__*.v`.
     """
-    names = [design.name, *[f"{design.name}__*"] * split]
+    names = [design.name, f"{design.name}__*"] if split else [design.name]
 
     def confined(waiver: re.Match[str]) -> str:
         return "\n".join(waiver[0].replace('"*.v"', f'"*{name}.v"') for name in names)

@@ -15,11 +15,9 @@ from scfde.fixedpoint.limits import checked_formats
 from scfde.flow.builds.core import core_timing, full_rate_interval
 from scfde.flow.framing import chips_per_beat
 from scfde.model.settings import Settings
-from scfde.rtl.bus.buffer import buffer_depths
-from scfde.rtl.bus.packets import DEFAULT_TIMEOUT, PacketEnd, PacketGate
+from scfde.rtl.axi.buffer import buffer_depths
+from scfde.rtl.axi.packets import DEFAULT_TIMEOUT, PacketEnd, PacketGate
 from scfde.rtl.core.top import SETTLE_CLOCKS
-
-__all__ = ["PacketLimits", "packet_limits"]
 
 # From the port to the core: the buffer, the gain and their FIFOs.
 WRAPPER_CLOCKS = 24

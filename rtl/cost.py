@@ -8,11 +8,9 @@ from typing import NamedTuple
 from scfde.fixedpoint.formats import Formats
 from scfde.model.errors import unknown
 from scfde.model.settings import Settings
-from scfde.rtl.bus.top import AxiCore
+from scfde.rtl.axi.top import AxiCore
 from scfde.rtl.core import Core
 from scfde.rtl.storage import Usage
-
-__all__ = ["FAMILIES", "Estimate", "Family", "Resources", "estimate", "family_named"]
 
 
 class Resources(NamedTuple):

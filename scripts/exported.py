@@ -7,13 +7,13 @@ import click
 
 from scfde.fixedpoint.formats import Formats
 from scfde.flow.builds import Design
+from scfde.flow.export.files import read_sources
 from scfde.flow.export.folder import PILOT_RAM, file_prefix
-from scfde.flow.export.sources import read_sources
 from scfde.model.arrays import Int8
 from scfde.model.errors import InputError, unknown
 from scfde.model.io.recordings import read_pilots
 from scfde.model.settings import Settings
-from scfde.rtl.bus.registers import register_map
+from scfde.rtl.axi.registers import register_map
 from scfde.scripts.given import Given
 from scfde.scripts.options import Count
 from scfde.studies.io.config import read_config

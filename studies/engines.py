@@ -67,7 +67,7 @@ def _rtl(engine: Engine, settings: Settings, _: SideInfo | None) -> Detector:
 
 
 def _board(engine: Engine, settings: Settings, _: SideInfo | None) -> Detector:
-    from scfde.tb.board.detector import BoardDetector
+    from scfde.tb.board.board import BoardDetector
 
     return BoardDetector(settings, engine.formats, port=engine.port)
 

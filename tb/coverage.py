@@ -18,7 +18,7 @@ from scfde.model.detector import Mode
 from scfde.model.errors import CheckError, InputError
 from scfde.model.settings import Settings
 from scfde.tb.benches.core import Workload, core_script
-from scfde.tb.benches.play import Outputs, play
+from scfde.tb.benches.run import Outputs, play
 
 LINE_GOAL = 0.95
 WORK = Workload(train=50, test=10, depth=4)

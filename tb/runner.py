@@ -15,13 +15,10 @@ from xml.etree import ElementTree
 from cocotb_tools import config
 
 from scfde.flow.builds import Design, cached, verilator
-from scfde.flow.tools import require
-from scfde.flow.tools.process import error_line
+from scfde.flow.tools import error_line, require
 from scfde.flow.tools.survey import LIBPYTHON_ADVICE, libpython
 from scfde.model.errors import CheckError, ToolError, unknown
-from scfde.tb.mailbox import JOB, REPORT, job, report
-
-__all__ = ["SIMULATORS", "Bench", "job", "report", "run_bench"]
+from scfde.tb.mailbox import JOB, REPORT
 
 SIMULATORS = ("verilator", "icarus")
 

@@ -1,5 +1,6 @@
 """Noise wherever the RTL promises not to care, to show that it keeps those promises.
 
+The RTL never uses a word that is read while it is written, and its data path has no reset.
 A simulator gives a read the old word when a write collides with it, and starts every register and
 RAM at its initial value. Hardware need do neither.
 """

@@ -16,8 +16,7 @@ from amaranth.hdl._ir import PortDirection
 from amaranth.lib import wiring
 
 from scfde.flow.builds.cache import cached
-from scfde.flow.builds.verilog import readable
-from scfde.flow.builds.verilog.headers import headers
+from scfde.flow.builds.verilog import headers, readable
 from scfde.flow.builds.verilog.simplify import WAKING
 from scfde.flow.tools import require
 from scfde.model.digest import layers_up_to, source_digest

@@ -4,15 +4,19 @@ from pathlib import Path
 
 from scfde.fixedpoint.formats import Formats
 from scfde.flow.builds import Design, elaborate_once
-from scfde.flow.export.files import write_folder
-from scfde.flow.export.names import check_name
-from scfde.flow.export.sources import TIMESCALE, plain_names, source_files, with_file_list
+from scfde.flow.export.files import (
+    TIMESCALE,
+    check_name,
+    plain_names,
+    source_files,
+    with_file_list,
+    write_folder,
+)
 from scfde.flow.export.texts import comment, render
 from scfde.model.errors import InputError
 from scfde.model.io.files import all_or_none, check_outputs
 from scfde.model.settings import Settings
-from scfde.rtl.board.description import Description
-from scfde.rtl.board.protocol import BAUD, CLOCK_MHZ
+from scfde.rtl.board.protocol import BAUD, CLOCK_MHZ, Description
 from scfde.rtl.board.top import LEDS, Top
 from scfde.rtl.board.uart import MIN_DIVISOR
 from scfde.version import __version__

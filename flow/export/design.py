@@ -7,17 +7,16 @@ from amaranth.lib import wiring
 from scfde.fixedpoint.formats import Formats
 from scfde.fixedpoint.limits import checked_formats
 from scfde.flow.builds import Design, elaborate_once
-from scfde.flow.export.names import check_name
-from scfde.flow.export.sources import TIMESCALE, plain_names
+from scfde.flow.export.files import TIMESCALE, check_name, plain_names
 from scfde.flow.export.texts import comment, describe, render
 from scfde.flow.export.vectors import pilot_words
 from scfde.model.arrays import Int8
 from scfde.model.detector import schedule
 from scfde.model.errors import InputError
 from scfde.model.settings import Settings, default_training
-from scfde.rtl.bus.ports import axi_members
-from scfde.rtl.bus.registers import hardware_settings
-from scfde.rtl.bus.top import AxiCore
+from scfde.rtl.axi.ports import axi_members
+from scfde.rtl.axi.registers import hardware_settings
+from scfde.rtl.axi.top import AxiCore
 
 DEFAULT_TOP = "scfde_axi"
 

@@ -7,23 +7,26 @@ from typing import Any
 from scfde.fixedpoint.formats import Formats
 from scfde.fixedpoint.limits import checked_formats
 from scfde.flow.builds import Design
-from scfde.flow.export.capture import most_blocks, recorded_frames
 from scfde.flow.export.design import DEFAULT_TOP, axi_design, stored_pilots, training_blocks
-from scfde.flow.export.files import write_folder
+from scfde.flow.export.files import check_name, source_files, with_file_list, write_folder
 from scfde.flow.export.forecast import Forecast, forecast
-from scfde.flow.export.implementation import implementation_facts, implementation_files
-from scfde.flow.export.names import check_name
-from scfde.flow.export.script import Beat, Vectors
-from scfde.flow.export.sources import source_files, with_file_list
-from scfde.flow.export.texts import describe, render
-from scfde.flow.export.vectors import bench_packets, recorded_vectors, shipped_vectors
+from scfde.flow.export.texts import describe, implementation_facts, implementation_files, render
+from scfde.flow.export.vectors import (
+    Beat,
+    Vectors,
+    bench_packets,
+    most_blocks,
+    recorded_frames,
+    recorded_vectors,
+    shipped_vectors,
+)
 from scfde.flow.lint import waivers
 from scfde.model.arrays import Int8
 from scfde.model.errors import InputError
 from scfde.model.io.files import all_or_none, check_outputs, remove
 from scfde.model.io.recordings import Recording
 from scfde.model.settings import Settings, options_in_use
-from scfde.rtl.bus.registers import hardware_settings
+from scfde.rtl.axi.registers import hardware_settings
 
 PILOT_RAM = "pilot-ram.csv"
 # The settings of the link that `scfde detect` reads to synchronise a recording.

@@ -15,11 +15,9 @@ from scfde.model.link import Link
 from scfde.model.prediction import predictable
 from scfde.model.settings import Settings, default_training
 from scfde.model.tally import Tally
-from scfde.rtl.bus.buffer import has_buffer
-from scfde.rtl.bus.top import memory_usage
+from scfde.rtl.axi.buffer import has_buffer
+from scfde.rtl.axi.top import memory_usage
 from scfde.rtl.cost import Resources, export_resources, family_named
-
-__all__ = ["Forecast", "forecast"]
 
 OFFSET_HZ = 80e3  # 20 ppm of 4 GHz, which an ordinary crystal is off by
 # A measurement takes as many channels as this many chips allow.
@@ -58,20 +56,23 @@ class Forecast:
         if self.sinr_db is None:
             return "It does not train after a reset: a processor must load weights or set TRAINING."
         offset = f" and a carrier offset of {link.carrier_offset_hz / 1e3:g} kHz"
+        if not link.carrier_offset_hz:
+            offset = ""
         return (
             f"After {quantity(self.training, 'pilot block')} its SINR is {self.sinr_db:.2f} dB, "
             f"with {quantity(link.users, 'user')} at an Eb/N0 of {link.snr_db:g} dB"
-            f"{offset * bool(link.carrier_offset_hz)} (the mean of {self.channels} draws)."
+            f"{offset} (the mean of {self.channels} draws)."
         )
 
     def _size(self) -> str:
         luts, flip_flops, multipliers, block_rams = map(int, self.resources)
         device = family_named(self.family).device
         excess = _excess(self.resources) if self.family == "ecp5" else []
-        return (
+        size = (
             f"For an {device} it takes about {round(luts, -2):,} LUTs, {round(flip_flops, -2):,} "
             f"flip-flops, {multipliers} multipliers and {block_rams} block RAMs of 18 kbit."
-        ) + f" That device has too few {' and '.join(excess)}." * bool(excess)
+        )
+        return f"{size} That device has too few {' and '.join(excess)}." if excess else size
 
     def _pace(self) -> str:
         link, least = self.link, self.least_interval
@@ -178,7 +179,8 @@ def _check_loop(link: Settings, formats: Formats, training: int, tallies: list[T
     if failed := _failures(tallies, ideal, formats, training):
         data, pilots = link.intervals
         cure = "give --train-interval 1" if pilots > 1 else "train for longer"
-        cure += ", lower --update-interval" * (pilots == 1 and data > 1)
+        if pilots == 1 and data > 1:
+            cure += ", lower --update-interval"
         raise InputError(
             f"at intervals of {pilots} for pilots and {data} for data, the carrier loop fails to "
             f"lock to {link.carrier_offset_hz / 1e3:g} kHz on {failed}; {cure}, or give a smaller "
@@ -190,7 +192,7 @@ def _failures(tallies: list[Tally], sound: Settings, formats: Formats, training:
     """On how many channels the BER is far above that of the `sound` settings, if on too many."""
     references = _measure(sound, formats, training, DATA_BLOCKS // 5, channels=len(tallies))
     failed = sum(a.ber - b.ber > FAILED_RISE for a, b in zip(tallies, references, strict=True))
-    return f"{failed} of {len(tallies)} channels" * (failed >= FAILED_SHARE * len(tallies))
+    return f"{failed} of {len(tallies)} channels" if failed >= FAILED_SHARE * len(tallies) else ""
 
 
 def _measure(

@@ -1,6 +1,13 @@
-"""Test vectors for the exported core: chips from the link, answers from the bit-true models."""
+"""Test vectors for the exported core: what a bench sends and expects back, as plain numbers.
 
+The chips come from the link or from a user's recording, and the answers from the bit-true models.
+"""
+
+import io
+import math
+import warnings
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 from amaranth.lib.data import ArrayLayout
@@ -9,20 +16,89 @@ from scfde.fixedpoint.detector import FixedDetector, quantize
 from scfde.fixedpoint.formats import Formats
 from scfde.fixedpoint.limits import checked_formats, setting_words
 from scfde.fixedpoint.tables import Words
-from scfde.fixedpoint.wrapper.gain import amplify
-from scfde.fixedpoint.wrapper.meters import error_energy, input_power
+from scfde.fixedpoint.wrapper import amplify, error_energy, input_power
 from scfde.flow import framing
-from scfde.flow.export.capture import Frames
-from scfde.flow.export.script import Beat, Vectors, Weights, ended
 from scfde.flow.payloads import integers
-from scfde.model.arrays import Int8
+from scfde.model.arrays import Complex, Int8
 from scfde.model.detector import Mode
+from scfde.model.errors import InputError, ScfdeWarning
+from scfde.model.io.recordings import Recording
 from scfde.model.link import Link
 from scfde.model.settings import Settings
-from scfde.rtl.bus.ports import DECISION, TARGET, USER_BITS, packet_bits, slot_bits
-from scfde.rtl.bus.registers import SETTING_REGISTERS, register_map
+from scfde.model.sync import Synchroniser
+from scfde.model.sync.capture import MAX_LEVEL, Capture, checked_pilots
+from scfde.rtl.axi.description import RegisterMap
+from scfde.rtl.axi.ports import DECISION, TARGET, USER_BITS, packet_bits, slot_bits
+from scfde.rtl.axi.registers import SETTING_REGISTERS, register_map
 
 BENCH_PACKETS = 3
+MAX_VECTOR_CHIPS = 20_000_000
+
+
+class Beat(NamedTuple):
+    """One transfer on a stream. Symbols may `end` a packet, which may have been `cut` short."""
+
+    data: int
+    last: int
+    user: int
+    end: int = 0
+    cut: int = 0
+
+
+def ended(beats: list[Beat], cut: bool = False) -> list[Beat]:
+    """These symbols, with the last beat marked as the end of a packet."""
+    return [*beats[:-1], beats[-1]._replace(end=1, cut=int(cut))]
+
+
+Weights = list[tuple[int, int]]  # real and imaginary words, bin by bin
+
+
+@dataclass(frozen=True)
+class Vectors:
+    """One run from a restart.
+
+    `registers` is written before the restart and `loaded` after it; `changes[n]` is written
+    between blocks n − 1 and n. The last three fields are what must come out.
+    """
+
+    registers: dict[str, int]
+    loaded: Weights
+    changes: dict[int, dict[str, int]]
+    chips: list[Beat]
+    pilots: list[int]
+    symbols: list[Beat]
+    counters: dict[str, int]
+    weights: Weights
+
+
+@dataclass(frozen=True)
+class AxiJob:
+    """The job of the cocotb bench: a core's registers, and runs by name.
+
+    `gaps` has the clocks between two packets of a run, where the source never waits. `stored`
+    has the pilots that the pilot RAM starts with, if any. An update takes `update_clocks`.
+    """
+
+    registers: RegisterMap
+    runs: dict[str, Vectors]
+    gaps: dict[str, int] = field(default_factory=dict)
+    stored: list[int] = field(default_factory=list)
+    update_clocks: float = 0
+
+
+@dataclass(frozen=True)
+class Frames:
+    """Blocks × (prefix + M) `chips`, the `pilots` of the first blocks, and the `gain` that takes
+    the chips to the core's input."""
+
+    chips: Complex
+    pilots: Int8
+    gain: float = 1.0
+
+    def npz(self) -> bytes:
+        """A capture for `scfde detect`."""
+        np.savez_compressed(file := io.BytesIO(), samples=self.chips.ravel(), pilots=self.pilots)
+        return file.getvalue()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -211,3 +287,49 @@ def _beats(data: list[int], last: Words, user: Words) -> list[Beat]:
 
 def _pairs(weights: Words) -> Weights:
     return [(re, im) for re, im in weights.reshape(-1, 2).tolist()]
+
+
+def most_blocks(settings: Settings) -> int:
+    """The limit of the test vectors, which a simulator holds in memory whole."""
+    return MAX_VECTOR_CHIPS // settings.frame_chips
+
+
+def recorded_frames(
+    recording: Recording, settings: Settings, blocks: int | None = None, gain: float | None = None
+) -> Frames:
+    """The first `blocks` frames of a recording, or all, as `scfde detect` gives them to a detector.
+
+    `gain` scales them; by default, to unit mean power. Only the first burst is taken.
+    """
+    name, most = recording.name, most_blocks(settings)
+    if recording.pilots is not None and not recording.pilots.size:
+        raise InputError(f"{name} has no pilot blocks, so every symbol would be 0; give --pilots")
+    pilots = checked_pilots(recording, settings)
+    kind = Capture if recording.framed else Synchroniser
+    source = kind(recording, settings, pilots, lambda done, total: None)
+    if gain is not None and not (math.isfinite(gain) and 0 < abs(gain / source.gain) <= MAX_LEVEL):
+        raise InputError(f"a gain of {gain:g} is impossible; try {source.gain:.3g}")
+    parts, flags, count = [], [], 0
+    for frames, status in source.parts():
+        if len(source.bursts) > 1:
+            _warn(f"{name} has more than one burst, and the vectors hold only the first")
+            break
+        parts.append(frames)
+        flags.append(status)
+        if (count := count + len(frames)) >= (blocks or most + 1):
+            break
+    if blocks is None and count > most:
+        raise InputError(f"{name} has over {most} blocks; take its first ones with --blocks")
+    if blocks is not None and count < blocks:
+        raise InputError(f"{name} has {count} blocks, not {blocks}; lower --blocks")
+    if untrusted := np.count_nonzero(np.concatenate(flags)[:blocks]):
+        _warn(
+            f"{untrusted} blocks of {name} are not to be trusted. The core adapts to them, as "
+            "it cannot know; `scfde detect` on this recording does not, so its words may differ"
+        )
+    chips = np.concatenate(parts)[:blocks]
+    return Frames(chips, pilots[: len(chips)], float(source.gain if gain is None else gain))
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, ScfdeWarning, stacklevel=3)

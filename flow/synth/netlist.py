@@ -1,11 +1,15 @@
 """The steps between Yosys and nextpnr, in their order. Every export carries a copy of them."""
 
 from collections import Counter
+from itertools import pairwise
 from typing import Any
 
-from scfde.flow.synth.floorplan import pin_blocks, pin_registers
-from scfde.flow.synth.harness import fit_ports
-from scfde.flow.synth.replicate import replicate_drivers, replicate_operands
+from scfde.flow.synth.floorplan import FLIP_FLOP, pin_blocks, pin_registers
+from scfde.flow.synth.replicate import replicate_drivers, replicate_operands, unused_bits
+from scfde.model.errors import InputError
+
+HARNESS = "harness$"
+_XOR = "0110" * 4
 
 
 def prepare(module: dict[str, Any], pins: int | None, seed: int) -> Counter[str]:
@@ -20,3 +24,53 @@ def prepare(module: dict[str, Any], pins: int | None, seed: int) -> Counter[str]
     replicate_drivers(module, pin_blocks(cells, seed))
     pin_registers(cells)
     return Counter(cells[name]["type"] for name in cells.keys() - synthesized)
+
+
+def fit_ports(module: dict[str, Any], pins: int) -> None:
+    """Put a Yosys module between registers, if its ports need more than `pins`.
+
+    One shift register drives the inputs, and the outputs are added into another, modulo 2. This
+    works on the netlist, so the design's own cells stay exactly as they were synthesised.
+
+    nextpnr's out-of-context mode would need no pins, but it puts the clock on no global network.
+    No port keeps a pin: nextpnr would scatter those, and each would drag its logic across the chip.
+    """
+    ports, cells, unused = module["ports"], module["cells"], unused_bits(module)
+    if (needed := sum(len(port["bits"]) for port in ports.values())) <= pins:
+        return
+    clock = next((c["connections"]["CLK"] for c in cells.values() if c["type"] == FLIP_FLOP), None)
+    if clock is None:
+        raise InputError(f"the design needs {needed} pins and the package has {pins}")
+    bits: dict[str, list[Any]] = {"input": [next(unused)], "output": []}
+    for port in [ports.pop(name) for name in list(ports) if ports[name]["bits"] != clock]:
+        bits[port["direction"]] += port["bits"]
+    for before, bit in pairwise(bits["input"]):
+        cells[f"{HARNESS}in{bit}"] = _register(clock, before, bit)
+    total: int | str = "0"
+    for index, bit in enumerate(bits["output"]):
+        cells[f"{HARNESS}sum{index}"] = lut(_XOR, [bit, total], summed := next(unused))
+        cells[f"{HARNESS}out{index}"] = _register(clock, summed, total := next(unused))
+    ports["harness_in"] = {"direction": "input", "bits": bits["input"][:1]}
+    ports["harness_out"] = {"direction": "output", "bits": [total]}
+
+
+def lut(table: str, inputs: list[int | str], output: int) -> dict[str, Any]:
+    """A LUT as Yosys writes it. Its `table` starts at the highest address."""
+    connections = {pin: [bit] for pin, bit in zip("ABCD", [*inputs, *"0000"], strict=False)}
+    return {
+        "type": "LUT4",
+        "parameters": {"INIT": table},
+        "attributes": {},
+        "port_directions": dict.fromkeys("ABCD", "input") | {"Z": "output"},
+        "connections": connections | {"Z": [output]},
+    }
+
+
+def _register(clock: list[int], data: int, output: int) -> dict[str, Any]:
+    return {
+        "type": FLIP_FLOP,
+        "parameters": {"CEMUX": "1 ", "CLKMUX": "CLK", "LSRMUX": "LSR", "REGSET": "RESET"},
+        "attributes": {},
+        "port_directions": {"CLK": "input", "DI": "input", "LSR": "input", "Q": "output"},
+        "connections": {"CLK": list(clock), "DI": [data], "LSR": ["0"], "Q": [output]},
+    }

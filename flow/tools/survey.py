@@ -1,4 +1,4 @@
-"""What `scfde doctor` reports. Nothing here fetches or builds."""
+"""What `scfde doctor` reports: the tools that it finds, and the environment that they need."""
 
 import os
 import platform
@@ -9,7 +9,7 @@ from importlib import metadata
 
 import find_libpython
 
-from scfde.flow.tools.find import TOOLS, locate, on_path
+from scfde.flow.tools import TOOLS, locate, on_path, require
 
 LIBPYTHON_ADVICE = "install the libpython3 package, or let `make setup` fetch a Python that has it"
 
@@ -43,7 +43,7 @@ def libpython() -> str | None:
 
 
 def survey() -> list[Finding]:
-    """Every outside tool that some command needs."""
+    """Every outside tool that some command needs. Nothing is fetched or built."""
     return [
         Finding("python", "everything", platform.python_version(), sys.executable),
         _file("libpython", "cocotb", libpython(), LIBPYTHON_ADVICE),
@@ -77,3 +77,24 @@ def _package(name: str, purpose: str, extra: str) -> Finding:
         return Finding(name, purpose, metadata.version(name), "a Python package")
     except metadata.PackageNotFoundError:
         return Finding(name, purpose, cure=f"install scfde with its [{extra}] extra")
+
+
+def simulator_environment() -> dict[str, str]:
+    """The variables with which a shell, a makefile or FuseSoC finds the fetched simulators.
+
+    There are none where the user's own simulators are used.
+    """
+    fetched = [tool for tool in map(require, ("verilator", "icarus")) if tool.fetched]
+    if not fetched:
+        return {}
+    folders = [*(str(tool.path.parent) for tool in fetched), *os.get_exec_path()]
+    variables = {"PATH": os.pathsep.join(dict.fromkeys(folders))}
+    if require("verilator").fetched:
+        # Its makefile names the compiler that conda-forge built it with, which is not fetched.
+        compiler = require("c++")
+        archiver = compiler.path.name.replace("g++", "ar")
+        tools = {"CXX": compiler.path, "LINK": compiler.path}
+        tools |= {"AR": compiler.sibling(archiver)} if compiler.fetched else {}
+        chosen = {"AR": "ar"} | {name: str(path) for name, path in tools.items()}
+        variables["MAKEFLAGS"] = " ".join(f"{name}={path}" for name, path in chosen.items())
+    return variables

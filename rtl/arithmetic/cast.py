@@ -7,8 +7,7 @@ from typing import TypeVar
 from amaranth import Cat, Const, Mux, Value
 
 from scfde.fixedpoint.formats import Format, Rounding
-from scfde.rtl.arithmetic.pipeline import Pipeline
-from scfde.rtl.arithmetic.probes import BinOrder
+from scfde.rtl.arithmetic.pipeline import BinOrder, Pipeline
 from scfde.rtl.arithmetic.word import PART, ComplexWord, Word, per_part
 
 Lane = TypeVar("Lane", Word, ComplexWord)

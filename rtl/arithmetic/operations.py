@@ -8,9 +8,8 @@ from scfde.model.own.graph import CASTS, Graph, Op
 from scfde.rtl.arithmetic import exact
 from scfde.rtl.arithmetic.cast import cast
 from scfde.rtl.arithmetic.divider import Divider
-from scfde.rtl.arithmetic.pipeline import Pipeline
-from scfde.rtl.arithmetic.probes import BinOrder
-from scfde.rtl.arithmetic.shift_add import constant_products
+from scfde.rtl.arithmetic.exact import constant_products
+from scfde.rtl.arithmetic.pipeline import BinOrder, Pipeline
 from scfde.rtl.arithmetic.word import STATIC, ZERO, ComplexWord, Word, per_part
 
 Taps = list[ComplexWord]

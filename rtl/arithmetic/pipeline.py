@@ -8,18 +8,45 @@ signal whose name starts with an underscore is called in the Verilog after the o
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from amaranth import Cat, Const, Module, Shape, Signal, Value
 from amaranth.lib import wiring
 from amaranth.lib.memory import Memory
 
-from scfde.rtl.arithmetic.probes import BinOrder, Probe
 from scfde.rtl.arithmetic.word import PART, STATIC, ComplexWord, Word
 from scfde.rtl.storage import LUT_RAM_DEPTH, Usage, ram, read_clocks
 
 MIN_RAM_DELAY = 5
 MIN_RAM_WIDTH = 6
+
+
+class BinOrder(NamedTuple):
+    """What a cast's valid samples are in each block: their `bins`, in the order of the hardware.
+
+    A signal can have several values in a bin, one for each tap, stage or iteration. `rows` counts
+    those in the order of the equations. If the hardware `iterates`, the samples come again with the
+    next row as long as there is one; a row below 0 is of no account.
+    """
+
+    bins: Sequence[int]
+    rows: Sequence[int] | int = 0
+    iterates: bool = False
+
+
+class Probe(NamedTuple):
+    """A cast to the signal `name`; `part` is "re", "im" or empty. A bench compares it with the
+    model's.
+
+    Without `samples` it sees every bin in turn, and the n-th such cast makes row n.
+    """
+
+    name: str
+    part: str
+    word: Word
+    valid: Word
+    samples: BinOrder | None
+    module: Module
 
 
 class Pipeline:

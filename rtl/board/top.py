@@ -9,9 +9,8 @@ from amaranth.lib.wiring import In, Out
 
 from scfde.rtl.board import uart
 from scfde.rtl.board.commands import CommandEngine
-from scfde.rtl.board.description import Description
-from scfde.rtl.board.protocol import BAUD, CLOCK_MHZ
-from scfde.rtl.board.register_block import RegisterBlock
+from scfde.rtl.board.protocol import BAUD, CLOCK_MHZ, Description
+from scfde.rtl.board.registers import RegisterBlock
 
 HEARTBEAT_BITS = 26
 LEDS = ("heartbeat", "ready", "host", "busy", "run", "bit error", "damaged frame", "fault")

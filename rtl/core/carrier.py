@@ -11,9 +11,17 @@ from scfde.fixedpoint import tables
 from scfde.fixedpoint.formats import Formats
 from scfde.model.detectors.direct.carrier import DATA_GEAR, GEAR_CHANGES
 from scfde.rtl.arithmetic.cast import cast
-from scfde.rtl.arithmetic.exact import accumulate, add, adder_tree, mux, negated, select
+from scfde.rtl.arithmetic.exact import (
+    accumulate,
+    add,
+    adder_tree,
+    constant_products,
+    mux,
+    negated,
+    select,
+    table_products,
+)
 from scfde.rtl.arithmetic.pipeline import Pipeline, Pipelined
-from scfde.rtl.arithmetic.shift_add import constant_products, table_products
 from scfde.rtl.arithmetic.word import STATIC, ComplexWord, Word
 from scfde.rtl.core.ports import INTERVAL_BITS, shape
 

@@ -1,22 +1,28 @@
 # amaranth: UnusedElaboratable=no
-"""From spectra to symbols and errors: the filter, the inverse FFT, the slicer, the targets' FFT."""
+"""From spectra to symbols and errors: the filter, the inverse FFT, the slicer, the targets' FFT.
+
+The filter has a complex product for each tap of a beat. The inverse FFT of a wide core pairs lanes
+in two stages, and clocks in the others. For the few blocks that adapt, a serializer goes from the
+width of the data path down to one bin per clock.
+"""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
-from amaranth import Cat, Const
+from amaranth import Cat, Const, Signal
 from amaranth.lib import stream
 from amaranth.lib.wiring import In, Out
 
 from scfde.fixedpoint.formats import Formats
 from scfde.model.settings import Settings
 from scfde.rtl.arithmetic.cast import cast, cast_lanes
-from scfde.rtl.arithmetic.exact import complex_dot, select, subtract
+from scfde.rtl.arithmetic.exact import complex_dot, mux, select, subtract
 from scfde.rtl.arithmetic.pipeline import Pipeline, Pipelined, fields
 from scfde.rtl.arithmetic.word import ZERO, ComplexWord, Word, pairs, parts, per_part
 from scfde.rtl.core.carrier import Rotator
 from scfde.rtl.core.fft import Fft
 from scfde.rtl.core.ports import Geometry, complex_layout, shape, symbol_beat, symbols_of, vector
-from scfde.rtl.core.serializer import serialized
+from scfde.rtl.streams import in_flight
 
 
 class Equalizer(Pipelined):
@@ -178,3 +184,29 @@ def filtered(
     estimates = cast_lanes(p, sums, formats["estimate"], valid, "estimate", geometry.size)
     p.describe("The filter: in each bin, the estimate y = vᵀ·w.", estimates[0].time)
     return estimates
+
+
+def serialized(
+    p: Pipeline, words: Sequence[Word], valid: Word, width: int, beats: int
+) -> tuple[list[Word], Word]:
+    """Takes the words of `width` bins per clock, and gives those of one, with their valid flag.
+
+    There is room for `beats` clocks of input. The times that the results carry are those of a
+    block that finds the serializer empty; one that does not follows the other without a gap.
+    """
+    if width == 1:
+        return list(words), valid
+    valid, *words = p.align(valid, *words)
+    finished = Signal(name="beat_finished")
+    stored = in_flight(p.m, valid.value, finished, beats, "beats_stored")
+    reading = Word.flag(stored != 0, valid.time + 1)
+    index, bits = p.count(reading, beats * width), width.bit_length() - 1
+    p.m.d.comb += finished.eq(reading.value & index.bits[:bits].all())
+    address = p.register(replace(index, value=index.bits[bits:], high=beats - 1), "address")
+    lanes = []
+    for x in words:
+        memory = p.memory(x.shape, beats)
+        p.write(memory, p.count(valid, beats), x, valid)
+        lanes.append(p.read(memory, address, x))
+    lane, per_bin = replace(index, value=index.bits[:bits], high=width - 1), len(words) // width
+    return [mux(p, lane, lanes[at::per_bin]) for at in range(per_bin)], reading

@@ -23,13 +23,13 @@ from scfde.rtl.arithmetic.exact import (
     add,
     align_points,
     complex_multiply,
+    constant_products,
     negated,
     select,
     subtract,
+    table_products,
 )
-from scfde.rtl.arithmetic.pipeline import Pipeline
-from scfde.rtl.arithmetic.probes import BinOrder
-from scfde.rtl.arithmetic.shift_add import constant_products, table_products
+from scfde.rtl.arithmetic.pipeline import BinOrder, Pipeline
 from scfde.rtl.arithmetic.word import ComplexWord, Word, per_part
 from scfde.rtl.core.ports import Geometry
 

@@ -44,7 +44,7 @@ from scfde.rtl.arithmetic.exact import adder_tree
 from scfde.rtl.arithmetic.pipeline import Pipelined, fields
 from scfde.rtl.arithmetic.word import ComplexWord, Word, packed, pairs, parts
 from scfde.rtl.core.carrier import CarrierLoop
-from scfde.rtl.core.equalizer import Equalizer
+from scfde.rtl.core.equalizer import Equalizer, serialized
 from scfde.rtl.core.fft import Fft
 from scfde.rtl.core.gearbox import Gearbox
 from scfde.rtl.core.ports import (
@@ -56,7 +56,6 @@ from scfde.rtl.core.ports import (
     symbols_of,
     vector,
 )
-from scfde.rtl.core.serializer import serialized
 from scfde.rtl.core.taps import TAP_CLOCKS, TapBanks
 from scfde.rtl.core.trainers import make_trainer
 from scfde.rtl.streams import Burst, Fifo, in_flight

@@ -1,4 +1,11 @@
-"""Spreading and the channel in one step: overlap-add of responses looked up by the users' bits."""
+"""Spreading and the channel in one step: overlap-add of responses looked up by the users' bits.
+
+In a slot, which is one symbol period, K users send one of 2^K chip patterns. The host convolves
+each with the channel, scales it by the link's gain, and loads it as a row of Nc + L − 1 complex
+words with 3 bits more than the converter has. Each clock adds one row to the tails of earlier
+slots, which needs no multiplier. The convolution is linear, so a channel that outlasts the prefix
+makes blocks interfere. A prefix that is no multiple of Nc begins with a short slot.
+"""
 
 from typing import Any
 
@@ -7,7 +14,7 @@ from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from scfde.fixedpoint.emulator.layout import Layout
-from scfde.rtl.emulator.table import RamTable
+from scfde.rtl.storage import RamTable
 
 
 class ChannelEmulator(wiring.Component):

@@ -7,7 +7,7 @@ from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
 COUNT_BITS = 48
-"""At one symbol per clock and 400 MHz, a count of this width lasts more than a week."""
+"""At one symbol per clock and 75 MHz, a count of this width lasts more than 40 days."""
 
 
 class ErrorCounter(wiring.Component):

@@ -1,4 +1,8 @@
-"""The link emulator: a beat of the converter's words on every clock."""
+"""The link emulator: a beat of the converter's words on every clock.
+
+Each frame is padded to whole beats, so it takes 37 clocks at the paper's size, where a gapless
+stream takes 36.375.
+"""
 
 from typing import Any
 
@@ -13,8 +17,7 @@ from scfde.rtl.arithmetic.cast import cast
 from scfde.rtl.arithmetic.pipeline import Pipeline
 from scfde.rtl.arithmetic.word import Word
 from scfde.rtl.emulator.channel import ChannelEmulator
-from scfde.rtl.emulator.noise import Noise
-from scfde.rtl.emulator.uniform import Uniform
+from scfde.rtl.emulator.noise import Noise, Uniform
 
 RUN_BITS = 32
 _CONVERTER_CLOCKS = 3  # to add, to round and to saturate

@@ -36,7 +36,7 @@ def build(given: Given, board: str, clock: int, seed: int, out: Path, as_json: b
     """
     from scfde.flow.bitstream import build_bitstream
     from scfde.rtl.board.boards import pinout_of
-    from scfde.rtl.board.description import Description
+    from scfde.rtl.board.protocol import Description
 
     settings = given.settings()
     formats = given.formats_of(settings.algorithm)

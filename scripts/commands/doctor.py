@@ -17,8 +17,7 @@ def command(fetch: bool, clean: bool, env: bool, as_json: bool) -> None:
     """Show which tools were found, and how to get the rest."""
     from scfde.flow.builds import cache
     from scfde.flow.tools import TOOLS, cache_dir, require
-    from scfde.flow.tools.environment import simulator_environment
-    from scfde.flow.tools.survey import survey
+    from scfde.flow.tools.survey import simulator_environment, survey
 
     if clean:
         console.note(f"deleted {cache.clear()} cached builds")

@@ -42,7 +42,7 @@ def command(
     """
     from scfde.flow.export import Forecast, export
     from scfde.model.io.recordings import read_pilots
-    from scfde.rtl.bus.registers import fingerprint, hardware_settings
+    from scfde.rtl.axi.registers import fingerprint, hardware_settings
 
     settings, formats = given.hardware()
     pilots = rest["pilots"] and read_pilots(rest["pilots"], settings.block_size)

@@ -76,7 +76,7 @@ def lint(given: Given, out: Path, as_json: bool) -> None:
 def blocks(given: Given, simulator: str, out: Path, as_json: bool) -> None:
     """Check each block of the core alone; this narrows down a mismatch of `scfde sim`."""
     from scfde.tb.benches.blocks import BLOCKS
-    from scfde.tb.benches.play import play
+    from scfde.tb.benches.run import play
 
     records, faults = [], []
     for settings, formats in _cores(given, algorithm=BLOCK_CHECKED):

@@ -154,7 +154,7 @@ def _rtl(sized: Sized) -> Iterator[Figure]:
     """Clocks per CPU-second of the same core under Verilator, builds and start-up left out."""
     from scfde.flow.builds import core_design
     from scfde.tb.benches.core import LINK, Workload, core_script
-    from scfde.tb.benches.play import play
+    from scfde.tb.benches.run import play
     from scfde.tb.harness import RtlDetector
 
     formats, blocks = Formats.default(JOB.algorithm), sized(100)

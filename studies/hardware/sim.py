@@ -29,8 +29,8 @@ from scfde.studies.io.documents import document, soft_histogram
 from scfde.studies.pool import Progress
 from scfde.tb.benches.casts import WrongCast, first_wrong_cast
 from scfde.tb.benches.core import ALL_SCENARIOS, LINK, Workload, core_script, model_runs
-from scfde.tb.benches.play import BenchResult, Outputs, play
-from scfde.tb.benches.script import Mismatch, Script
+from scfde.tb.benches.run import BenchResult, Outputs, play
+from scfde.tb.benches.stimuli import Mismatch, Script
 from scfde.tb.benches.waves import view
 
 __all__ = ["Case", "Comparison", "Workload", "compare", "sim_document", "workload"]

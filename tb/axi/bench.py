@@ -5,9 +5,9 @@ from dataclasses import replace
 import cocotb
 from cocotbext.axi import AxiResp
 
-from scfde.flow.export.script import Beat, ended
-from scfde.rtl.bus.description import ADDRESS_BITS, WORD_BITS, Access, Register
-from scfde.rtl.bus.ports import FILLER, USER_BITS
+from scfde.flow.export.vectors import Beat, ended
+from scfde.rtl.axi.description import ADDRESS_BITS, WORD_BITS, Access, Register
+from scfde.rtl.axi.ports import FILLER, USER_BITS
 from scfde.tb.axi.host import Host, case, case_with, frames, pauses
 from scfde.tb.axi.packet_cases import *  # noqa: F403
 
@@ -105,7 +105,7 @@ async def gain_waits_for_the_end_of_a_block(host: Host) -> None:
     await host.wait(len(first) // 2)
     host.chips.pause = True
     # Behind a buffer and a frame's restart, the first chips reach the gain much later.
-    await host.wait(1 + (200 + 2 * len(run.weights)) * ("BUFFER_BLOCKS" in host.registers))
+    await host.wait(201 + 2 * len(run.weights) if "BUFFER_BLOCKS" in host.registers else 1)
     await host.write("GAIN", run.changes[1]["GAIN"])
     await host.wait(10)
     for frame in rest:

@@ -13,9 +13,9 @@ from cocotb.triggers import ClockCycles, RisingEdge
 from cocotbext import axi
 from cocotbext.axi.axil_channels import AxiLiteAWTransaction, AxiLiteWTransaction
 
-from scfde.flow.export.script import AxiJob, Beat, Vectors, Weights
-from scfde.rtl.bus.description import WORD_BITS
-from scfde.tb.runner import job, report
+from scfde.flow.export.vectors import AxiJob, Beat, Vectors, Weights
+from scfde.rtl.axi.description import WORD_BITS
+from scfde.tb.mailbox import job, report
 
 # What the core drives: a handshake's VALID, its READY, and the payload that must stay stable.
 _OUTPUTS = (
@@ -38,9 +38,9 @@ def pauses(share: float, seed: int) -> Iterator[bool]:
 class Host:
     """The bus models. `stalls` counts the clocks in which chips were offered and not taken."""
 
-    def __init__(self, dut: Any, script: AxiJob) -> None:
-        self.dut, self.registers, self.runs = dut, script.registers, script.runs
-        self.gaps, self.stored = script.gaps, script.stored
+    def __init__(self, dut: Any, work: AxiJob) -> None:
+        self.dut, self.registers, self.runs = dut, work.registers, work.runs
+        self.gaps, self.stored = work.gaps, work.stored
         sizes = self.registers["SIZES"]
         self.block_size, self.spreading = sizes["BLOCK_SIZE"].reset, sizes["SPREADING"].reset
         self.width = self.registers["SYMBOLS_PER_CLOCK"].reset
@@ -242,14 +242,14 @@ def case(body: Body) -> Any:
 
     The tests after a failure do nothing, since a core that hangs would take each to its timeout.
     """
-    script: AxiJob = job()
-    plain, longest = script.runs["plain"], max(len(run.chips) for run in script.runs.values())
+    work: AxiJob = job()
+    plain, longest = work.runs["plain"], max(len(run.chips) for run in work.runs.values())
     chip_bits = max(beat.data for beat in plain.chips).bit_length()
     clocks = 30_000 + 200 * len(plain.chips) + 1000 * len(plain.weights) + 40 * longest
-    clocks += 4 * max(script.gaps.values(), default=0) + 200 * chip_bits
+    clocks += 4 * max(work.gaps.values(), default=0) + 200 * chip_bits
     # Any block may have to wait for an update.
-    blocks = max(len(frames(run.chips)) for run in script.runs.values())
-    clocks += round(2 * script.update_clocks * blocks)
+    blocks = max(len(frames(run.chips)) for run in work.runs.values())
+    clocks += round(2 * work.update_clocks * blocks)
     _cases.append(body.__name__)
 
     @functools.wraps(body)
@@ -258,7 +258,7 @@ def case(body: Body) -> Any:
             return
         _outcomes.append(False)
         try:
-            host = Host(dut, script)
+            host = Host(dut, work)
             await host.start()
             await body(host)
             _outcomes[-1] = True
@@ -270,6 +270,6 @@ def case(body: Body) -> Any:
 
 def case_with(*needed: str) -> Callable[[Body], Any]:
     """A `case` if the core has these registers, or its job these runs."""
-    script: AxiJob = job()
-    present = all(name in script.registers or name in script.runs for name in needed)
+    work: AxiJob = job()
+    present = all(name in work.registers or name in work.runs for name in needed)
     return case if present else lambda body: body

@@ -8,12 +8,12 @@ import numpy as np
 
 from scfde.fixedpoint.formats import Formats
 from scfde.fixedpoint.limits import checked_formats
-from scfde.fixedpoint.wrapper.gain import GAIN_STEPS
+from scfde.fixedpoint.wrapper import GAIN_STEPS
 from scfde.flow.builds import Design
 from scfde.flow.builds.core import core_timing, full_rate_interval
 from scfde.flow.export import axi_design
-from scfde.flow.export.script import AxiJob
 from scfde.flow.export.vectors import (
+    AxiJob,
     AxiRun,
     link_frames,
     make_vectors,
@@ -25,11 +25,9 @@ from scfde.flow.packets import packet_limits
 from scfde.model.arrays import Int8
 from scfde.model.detector import Mode
 from scfde.model.settings import Settings
-from scfde.rtl.bus.buffer import has_buffer
-from scfde.rtl.bus.registers import register_map
+from scfde.rtl.axi.buffer import has_buffer
+from scfde.rtl.axi.registers import register_map
 from scfde.tb.runner import Bench, run_bench
-
-__all__ = ["axi_bench", "check_axi"]
 
 TRAINING = 3
 # The most training blocks that a run plays, however many the core asks for.
@@ -43,8 +41,8 @@ def axi_bench(
 ) -> tuple[Design, Bench]:
     """An exported core and the bench for it, to be given to `run_bench`."""
     formats = checked_formats(settings, formats)
-    script = make_script(settings, formats, training)
-    return axi_design(settings, formats, training=training), Bench(BENCH, script)
+    work = make_job(settings, formats, training)
+    return axi_design(settings, formats, training=training), Bench(BENCH, work)
 
 
 def check_axi(
@@ -64,11 +62,11 @@ def check_axi(
     """
     formats = checked_formats(settings, formats)
     design = design or axi_design(settings, formats, training=training, pilots=pilots)
-    bench = Bench(BENCH, make_script(settings, formats, training, pilots))
+    bench = Bench(BENCH, make_job(settings, formats, training, pilots))
     return [passed["test"] for passed in run_bench(design, bench, simulator, listener)]
 
 
-def make_script(
+def make_job(
     settings: Settings, formats: Formats, training: int = TRAINING, pilots: Int8 | None = None
 ) -> AxiJob:
     """The runs of a core that trains on `training` blocks after a reset, or on these `pilots`."""
@@ -115,7 +113,7 @@ def make_script(
     }
     gaps, training = {}, max(played, TRAINING)
     for name, run in _packet_runs(settings, formats, training, after).items():
-        offset = settings.carrier_offset_hz or OFFSET_HZ * settings.carrier_loop
+        offset = settings.carrier_offset_hz or (OFFSET_HZ if settings.carrier_loop else 0.0)
         runs[name] = replace(settings, carrier_offset_hz=offset), run
         gaps[name] = packet_limits(settings, formats, training, run.blocks).gap_clocks
     vectors = {name: make_vectors(chosen, formats, run) for name, (chosen, run) in runs.items()}

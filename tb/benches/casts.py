@@ -13,7 +13,7 @@ from scfde.fixedpoint.detector import FixedDetector
 from scfde.fixedpoint.tables import Words, bit_reversed
 from scfde.flow.builds.core import Watched
 from scfde.model.settings import Settings
-from scfde.rtl.arithmetic.probes import BinOrder
+from scfde.rtl.arithmetic.pipeline import BinOrder
 from scfde.tb.benches.scoreboard import ModelRun
 from scfde.tb.benches.waves import UNKNOWN, read_waves
 
@@ -151,8 +151,11 @@ class _CastMonitor:
             actual, clock = int(self._words[at]), int(self._clocks[at])
             if row >= 0 and actual != expected:
                 kind = _POSITIONS.get(probe.name, "bin")
-                where = [f"{kind} {bit_reversed(size)[n] if kind == 'bin' else n}"] * (size > 1)
-                where += [f"value {row + 1} of its {len(rows)}"] * (len(rows) > 1)
+                where = []
+                if size > 1:
+                    where.append(f"{kind} {bit_reversed(size)[n] if kind == 'bin' else n}")
+                if len(rows) > 1:
+                    where.append(f"value {row + 1} of its {len(rows)}")
                 signal = ".".join(filter(None, probe[:2]))
                 wrong = WrongCast(
                     signal,

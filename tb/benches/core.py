@@ -11,8 +11,8 @@ from scfde.model.link import Link
 from scfde.model.settings import Settings
 from scfde.tb.benches.scenarios import SCENARIOS
 from scfde.tb.benches.scoreboard import Blocks, ModelRun, Scoreboard
-from scfde.tb.benches.script import Script
-from scfde.tb.harness.detector import timeout_clocks
+from scfde.tb.benches.stimuli import Script
+from scfde.tb.harness import timeout_clocks
 
 LINK = "link"
 ALL_SCENARIOS = (*SCENARIOS, LINK)

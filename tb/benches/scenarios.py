@@ -1,21 +1,27 @@
-"""The scenarios of the core's bench.
+"""The scenarios of the core's bench, and the blocks that they send.
 
-Each begins afresh, so it can be replayed alone, and ends by comparing all the weights. `depth`
-scales its length: 1 is the shortest that still tests its subject.
+Each function that is listed in `SCENARIOS` is one, and its docstring says what it does;
+`run_settings` is called "knobs". The scenario "link" is in `core.py`. Each begins afresh, so it can
+be replayed alone, and ends by comparing all the weights. `depth` scales its length: 1 is the
+shortest that still tests its subject. The blocks come from the link, or are the worst that a
+converter can give.
 """
 
-from collections.abc import Callable
+import warnings
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from scfde.fixedpoint.detector import quantize
 from scfde.fixedpoint.limits import MAX_ITERATIONS, MAX_UPDATE_INTERVAL
-from scfde.fixedpoint.tables import MAX_GEAR, UPDATES_IN_FIRST_GEAR
+from scfde.fixedpoint.tables import MAX_GEAR, UPDATES_IN_FIRST_GEAR, Words
 from scfde.flow.builds.core import core_timing, full_rate_interval
 from scfde.model.detector import Mode
 from scfde.model.detectors.direct.carrier import GEAR_CHANGES
+from scfde.model.errors import ScfdeWarning
+from scfde.model.link import Link
 from scfde.tb.benches.scoreboard import FULL_RATE, Blocks, Scoreboard, Traffic
-from scfde.tb.benches.stimuli import any_modes, constant, rails, signal, tones
 
 FROZEN, TRAIN, TRACK = Mode
 # Each mode follows each mode once.
@@ -41,7 +47,10 @@ def modes(sb: Scoreboard, depth: int) -> None:
 
 
 def intervals(sb: Scoreboard, depth: int) -> None:
-    """Updates that apply several blocks later, whatever the modes in between."""
+    """Updates that apply several blocks later, whatever the modes in between.
+
+    The update interval is 8, 2, 3 and 5. Then the interval in training is shorter or longer.
+    """
     for interval in (8, 2, 3, 5)[:depth]:
         sb.start(update_interval=interval)
         plan = any_modes(sb, min(depth, 4) * interval + 2)
@@ -133,7 +142,10 @@ def blocked(sb: Scoreboard, depth: int) -> None:
 
 
 def interrupts(sb: Scoreboard, depth: int) -> None:
-    """Resets and restarts in mid-block, after which nothing of the past may show."""
+    """Resets and restarts in mid-block, after which nothing of the past may show.
+
+    Above a depth of 4, a restart comes in every clock of an update.
+    """
     beats = sb.settings.frame_chips // sb.lanes
     sb.start(update_interval=1)
     for count in range(2 * depth):
@@ -155,7 +167,7 @@ def misframed(sb: Scoreboard, depth: int) -> None:
     # These are too long by the beats after which a counter might wrap and see a sound frame.
     errors += [lanes << (length // lanes).bit_length() + more for more in (0, 1)]
     for error in errors[: 2 * depth]:
-        blocks = signal(sb, [TRAIN if depth > 1 else FROZEN, TRAIN, TRAIN][depth == 1 :])
+        blocks = signal(sb, [TRAIN] * (3 if depth > 1 else 2))
         sb.send(_resized(blocks, -2, length + error))
     if depth > 2:
         # A frame without end must not overrun the block that waits for its descriptor.
@@ -182,7 +194,10 @@ def weights(sb: Scoreboard, depth: int) -> None:
 
 
 def long_run(sb: Scoreboard, depth: int) -> None:
-    """Enough updates to shift through every gear, where the core is small or the bench is deep."""
+    """Enough updates to shift through every gear, where the core is small or the bench is deep.
+
+    With the carrier loop, offsets of either sign follow.
+    """
     sb.start(update_interval=1, iterations=1)
     geared = sb.settings.algorithm.geared and depth > 2
     updates = (UPDATES_IN_FIRST_GEAR << MAX_GEAR) + 4 if geared else 8 * depth - 7
@@ -256,3 +271,54 @@ SCENARIOS: dict[str, Callable[[Scoreboard, int], None]] = {
         *(most_negative, overload, sparse, blocked, interrupts, misframed, weights, long_run),
     )
 }
+
+
+def signal(
+    sb: Scoreboard, modes: Sequence[Mode], gain: float = 1.0, cycles_per_block: float = 0
+) -> Blocks:
+    """A block of the link for each of `modes`, `gain` times as strong as it should be.
+
+    Its carrier is off by `cycles_per_block` more than the settings say.
+    """
+    with warnings.catch_warnings(action="ignore", category=ScfdeWarning):
+        link = Link(sb.settings, sb.seed)
+    link.position = int(sb.rng.integers(1 << 20))
+    chips, symbols = link.send(len(modes))
+    chips *= np.exp(2j * np.pi * cycles_per_block * np.arange(len(modes)))[:, None]
+    return Blocks(quantize(gain * chips, sb.formats), symbols, np.array(modes, dtype=np.int8))
+
+
+def constant(sb: Scoreboard, modes: Sequence[Mode], word: int) -> Blocks:
+    """Blocks in which every I and Q is `word`."""
+    return _with_frames(sb, modes, np.full(_shape(sb, modes), word))
+
+
+def rails(sb: Scoreboard, modes: Sequence[Mode]) -> Blocks:
+    """Blocks in which every I and Q is at one end of the converter's range or the other."""
+    fmt = sb.formats["input"]
+    ends = sb.rng.choice([fmt.smallest, fmt.largest], _shape(sb, modes))
+    return _with_frames(sb, modes, ends)
+
+
+def tones(sb: Scoreboard, modes: Sequence[Mode]) -> Blocks:
+    """One clipped tone per block, which puts all the power in one bin, and pilots of one sign."""
+    settings, rng, fmt = sb.settings, sb.rng, sb.formats["input"]
+    cycles = rng.integers(settings.block_chips, size=(len(modes), 1)) / settings.block_chips
+    phases = cycles * np.arange(settings.frame_chips) + rng.random((len(modes), 1))
+    chips = rng.uniform(0.2, 2, (len(modes), 1)) * np.exp(2j * np.pi * phases)
+    blocks = _with_frames(sb, modes, quantize(chips * fmt.largest * fmt.lsb, sb.formats))
+    return replace(blocks, pilots=blocks.pilots[:, :1].repeat(settings.block_size, axis=1))
+
+
+def any_modes(sb: Scoreboard, count: int) -> list[Mode]:
+    """Modes at random."""
+    return [Mode(mode) for mode in sb.rng.integers(len(Mode), size=count)]
+
+
+def _shape(sb: Scoreboard, modes: Sequence[Mode]) -> tuple[int, int, int]:
+    return len(modes), sb.settings.frame_chips, 2
+
+
+def _with_frames(sb: Scoreboard, modes: Sequence[Mode], frames: Words) -> Blocks:
+    pilots = sb.rng.choice(np.array([1, -1], dtype=np.int8), (len(modes), sb.settings.block_size))
+    return Blocks(frames, pilots, np.array(modes, dtype=np.int8))

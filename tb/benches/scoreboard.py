@@ -18,7 +18,7 @@ from scfde.model.arrays import Int8
 from scfde.model.detector import Mode
 from scfde.model.settings import Settings
 from scfde.rtl.core.ports import SATURATION_BITS
-from scfde.tb.benches.script import Expectation, Step, Stimulus
+from scfde.tb.benches.stimuli import Expectation, Step, Stimulus
 
 
 @dataclass(frozen=True)
@@ -119,10 +119,10 @@ class Scoreboard:
         misframed = stream.misframed(length)
         self._cover(np.where(misframed, Mode.FROZEN, modes))
         descriptors = framing.descriptor_table(pilots, modes)
-        orders = self._stimulus("orders", descriptors, traffic.descriptors)
+        sent = self._stimulus("orders", descriptors, traffic.descriptors)
         stimuli = [
             self._stimulus("chips", stream.beat_table(), traffic.chips),
-            replace(orders, period=traffic.descriptor_period),
+            replace(sent, period=traffic.descriptor_period),
         ]
         first, width = self._blocks * size, self.settings.symbols_per_clock
         symbols = self._expect("symbols", table, group=size, first=first, width=width)

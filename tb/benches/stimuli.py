@@ -1,65 +1,111 @@
-"""Blocks to send to the core: from the link, and the worst that a converter can give."""
+"""The stimuli that a bench sends to a design, and the words that it expects, as plain data.
 
-import warnings
-from collections.abc import Sequence
-from dataclasses import replace
+A script is a list of steps. The bit-true model fills in the expected words beforehand, so the
+simulator's Python needs neither the model nor NumPy. A stream called `x` has the ports
+`x_payload`, `x_valid` and, unless it never waits, `x_ready`.
+"""
 
-import numpy as np
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 
-from scfde.fixedpoint.detector import quantize
-from scfde.fixedpoint.tables import Words
-from scfde.model.detector import Mode
-from scfde.model.errors import ScfdeWarning
-from scfde.model.link import Link
-from scfde.tb.benches.scoreboard import Blocks, Scoreboard
+from scfde.flow.fields import PayloadField
 
 
-def signal(
-    sb: Scoreboard, modes: Sequence[Mode], gain: float = 1.0, cycles_per_block: float = 0
-) -> Blocks:
-    """A block of the link for each of `modes`, `gain` times as strong as it should be.
+@dataclass(frozen=True)
+class Mismatch:
+    """A difference between the design and the model."""
 
-    Its carrier is off by `cycles_per_block` more than the settings say.
+    scenario: str
+    location: str
+    signal: str
+    expected: int | str
+    actual: int | str
+    clock: int
+
+    def __str__(self) -> str:
+        where = ", ".join(filter(None, (self.location, f"signal {self.signal}")))
+        values = f"the model has {self.expected}, the RTL {self.actual}"
+        return f"in '{self.scenario}', {where}: {values} (clock {self.clock})"
+
+
+@dataclass(frozen=True)
+class Stimulus:
+    """Payloads for an input stream.
+
+    In each clock in which the stream is not valid, it becomes so with `probability`. It pauses
+    only between runs of `burst` payloads, and offers one only in every `period`-th clock.
     """
-    with warnings.catch_warnings(action="ignore", category=ScfdeWarning):
-        link = Link(sb.settings, sb.seed)
-    link.position = int(sb.rng.integers(1 << 20))
-    chips, symbols = link.send(len(modes))
-    chips *= np.exp(2j * np.pi * cycles_per_block * np.arange(len(modes)))[:, None]
-    return Blocks(quantize(gain * chips, sb.formats), symbols, np.array(modes, dtype=np.int8))
+
+    port: str
+    payloads: Sequence[int]
+    probability: float = 1.0
+    burst: int = 1
+    period: int = 1
 
 
-def constant(sb: Scoreboard, modes: Sequence[Mode], word: int) -> Blocks:
-    """Blocks in which every I and Q is `word`."""
-    return _with_frames(sb, modes, np.full(_shape(sb, modes), word))
+@dataclass(frozen=True)
+class Expectation:
+    """The payloads expected from an output stream; None stands for any.
+
+    The monitor is ready with `probability`, and never during the step's clocks in `blocked`.
+    A transfer has `width` words, and messages name word i by `label`, formatted with
+    divmod(first + i, group).
+    """
+
+    port: str
+    payloads: Sequence[int | None]
+    fields: Sequence[PayloadField]
+    probability: float = 1.0
+    blocked: range = range(0)
+    label: str = "block {}, symbol {}"
+    group: int = 1
+    first: int = 0
+    width: int = 1
+
+    def name(self, index: int) -> str:
+        """The name of transfer `index` in a message."""
+        return self.label.format(*divmod(self.first + index * self.width, self.group))
+
+    def differences(self, index: int, actual: int) -> Iterator[tuple[str, int, int]]:
+        """The name, expected word and actual word of each field that is wrong."""
+        expected = self.payloads[index]
+        if expected is not None and expected != actual:
+            for part in self.fields:
+                if part.of(expected) != part.of(actual):
+                    yield f"{self.port}.{part.name}".rstrip("."), part.of(expected), part.of(actual)
 
 
-def rails(sb: Scoreboard, modes: Sequence[Mode]) -> Blocks:
-    """Blocks in which every I and Q is at one end of the converter's range or the other."""
-    fmt = sb.formats["input"]
-    ends = sb.rng.choice([fmt.smallest, fmt.largest], _shape(sb, modes))
-    return _with_frames(sb, modes, ends)
+@dataclass(frozen=True)
+class Step:
+    """Streams that run together until all have finished and the output `until` is high.
+
+    `setup` sets plain inputs, one mapping per clock, before the streams start. `final_values` are
+    expected on outputs at the end, and `pulses` gives the number of clocks that outputs are high.
+    No stream in `never_stalls` may be kept waiting. With `abort_after`, the step ends once its
+    first stimulus has delivered that many payloads. `covers` names its functional coverage points.
+    """
+
+    scenario: str
+    stimuli: Sequence[Stimulus] = ()
+    expectations: Sequence[Expectation] = ()
+    setup: Sequence[Mapping[str, int]] = ()
+    until: str | None = None
+    final_values: Mapping[str, int] = field(default_factory=dict)
+    pulses: Mapping[str, int] = field(default_factory=dict)
+    never_stalls: Sequence[str] = ()
+    abort_after: int | None = None
+    covers: frozenset[str] = frozenset()
 
 
-def tones(sb: Scoreboard, modes: Sequence[Mode]) -> Blocks:
-    """One clipped tone per block, which puts all the power in one bin, and pilots of one sign."""
-    settings, rng, fmt = sb.settings, sb.rng, sb.formats["input"]
-    cycles = rng.integers(settings.block_chips, size=(len(modes), 1)) / settings.block_chips
-    phases = cycles * np.arange(settings.frame_chips) + rng.random((len(modes), 1))
-    chips = rng.uniform(0.2, 2, (len(modes), 1)) * np.exp(2j * np.pi * phases)
-    blocks = _with_frames(sb, modes, quantize(chips * fmt.largest * fmt.lsb, sb.formats))
-    return replace(blocks, pilots=blocks.pilots[:, :1].repeat(settings.block_size, axis=1))
+@dataclass(frozen=True)
+class Script:
+    """Steps for one design. After `timeout` clocks without a transfer the design has hung.
 
+    Each of `variants` sets plain inputs for one more pass through the steps, which ends at its
+    first mismatch.
+    """
 
-def any_modes(sb: Scoreboard, count: int) -> list[Mode]:
-    """Modes at random."""
-    return [Mode(mode) for mode in sb.rng.integers(len(Mode), size=count)]
-
-
-def _shape(sb: Scoreboard, modes: Sequence[Mode]) -> tuple[int, int, int]:
-    return len(modes), sb.settings.frame_chips, 2
-
-
-def _with_frames(sb: Scoreboard, modes: Sequence[Mode], frames: Words) -> Blocks:
-    pilots = sb.rng.choice(np.array([1, -1], dtype=np.int8), (len(modes), sb.settings.block_size))
-    return Blocks(frames, pilots, np.array(modes, dtype=np.int8))
+    steps: Sequence[Step]
+    timeout: int = 1000
+    seed: int = 0
+    variants: Sequence[Mapping[str, int]] = ()

@@ -81,7 +81,8 @@ def view(file: Path, top: str, casts: Sequence[Watched], wrong: tuple[str, int] 
                 rows += [f"@{flags | _SCALED:x}", f"[fpshift_count] {word.fraction}"]
             else:
                 # GTKWave can only scale down.
-                rows += [f"@{_COMMENT:x}", f"-times {1 << -word.fraction}:"] * (word.fraction < 0)
+                if word.fraction < 0:
+                    rows += [f"@{_COMMENT:x}", f"-times {1 << -word.fraction}:"]
                 rows.append(f"@{flags:x}")
             rows.append(names[cast.path])
     return "\n".join(rows) + "\n"

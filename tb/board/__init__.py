@@ -1,8 +1,7 @@
 """The host's side of a board, real or simulated."""
 
-from scfde.tb.board.board import Board
+from scfde.tb.board.board import Board, BoardDetector
 from scfde.tb.board.connection import BoardError
-from scfde.tb.board.detector import BoardDetector
 from scfde.tb.board.virtual import VirtualBoard
 
 __all__ = ["Board", "BoardDetector", "BoardError", "VirtualBoard"]

@@ -8,6 +8,7 @@ import numpy as np
 from amaranth.lib import data
 from numpy.typing import ArrayLike
 
+from scfde.fixedpoint.detector import WordDetector
 from scfde.fixedpoint.emulator import Counts, Program
 from scfde.fixedpoint.formats import Formats
 from scfde.fixedpoint.limits import setting_words
@@ -19,8 +20,7 @@ from scfde.model.detector import Mode
 from scfde.model.errors import InputError
 from scfde.model.settings import Settings
 from scfde.rtl.board import protocol
-from scfde.rtl.board.description import Description
-from scfde.rtl.board.protocol import COUNTER_WORDS, Read, State, Write
+from scfde.rtl.board.protocol import COUNTER_WORDS, Description, Read, State, Write
 from scfde.rtl.core.ports import block_descriptor
 from scfde.tb.board.connection import BoardError, Connection, Get, Put
 from scfde.tb.board.virtual import VirtualBoard
@@ -64,11 +64,7 @@ class Board:
         """Stop any run and forget all that was learned, loaded and counted."""
         words = setting_words(self.settings, self.formats)
         writes = [Put(Write[port.upper()], [word]) for port, word in words.items()]
-        (kept,) = self.connection.transact(
-            *writes, Put(Write.RESTART, [0]), Get(Read.TRAIN_INTERVAL)
-        )
-        if kept != words["train_interval"]:
-            raise BoardError("this bitstream has no training interval; build it again")
+        self.connection.transact(*writes, Put(Write.RESTART, [0]))
         self._counted, self._loaded = Counts(), False
 
     def load(self, program: Program) -> None:
@@ -113,7 +109,7 @@ class Board:
             stream = framing.join_frames(words[batch], lanes, framing.pad_with(0))
             descriptors = framing.descriptor_table(pilots[batch], modes[batch])
             read = self.connection.transact(
-                Put(Write.ORDER, _pack(block_descriptor(settings), descriptors)),
+                Put(Write.DESCRIPTOR, _pack(block_descriptor(settings), descriptors)),
                 Put(Write.CHIPS, _pack(beat, stream.chips)),
                 Get(Read.SOFT, soft[batch].size),
             )
@@ -200,3 +196,31 @@ def _pack(layout: data.Layout, table: Words) -> list[int]:
 
 def _signed(words: ArrayLike) -> Words:
     return np.array(words, dtype=np.uint32).view(np.int32).astype(np.int64)
+
+
+class BoardDetector(WordDetector):
+    """The `board` engine: the core on the board at a serial `port`, or on a simulated one."""
+
+    def __init__(
+        self, settings: Settings, formats: Formats | None = None, port: str | None = None
+    ) -> None:
+        super().__init__(settings, formats)
+        self.board = Board(settings, self.formats, port)
+
+    def detect_words(self, words: Words, pilots: Int8, modes: Int8) -> Words:
+        return self.board.detect_words(words, pilots, modes)
+
+    @property
+    def weight_words(self) -> Words:
+        return self.board.weight_words
+
+    @property
+    def saturations(self) -> int:
+        return self.board.saturations
+
+    @property
+    def frequency_word(self) -> int:
+        return self.board.frequency_word
+
+    def close(self) -> None:
+        self.board.close()

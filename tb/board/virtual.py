@@ -11,7 +11,7 @@ from scfde.fixedpoint.formats import Formats
 from scfde.flow.builds import build_program, elaborate_once
 from scfde.model.errors import InputError, ToolError
 from scfde.model.settings import Settings
-from scfde.rtl.board.description import Description
+from scfde.rtl.board.protocol import Description
 from scfde.rtl.board.top import Top
 
 DIVISOR = 4

@@ -1,5 +1,14 @@
 # amaranth: UnusedElaboratable=no
-"""The gearbox as it is proved: its RAMs and its FIFO stand in for any that work."""
+"""The proofs of the gearbox. They assume that:
+
+- its user takes at most one block in the clocks that its rows take, as the core does;
+- its FIFO of frame ends is any buffer that meets the claims of "fifo-8";
+- its RAMs keep one row, chosen by the solver. All others read as arbitrary words, and so does that
+  row while it is written, which also shows that block RAM needs no bypass.
+
+The proof of the chips takes as given three facts from that of the blocks: the ring is filled in
+order, it is not overrun, and the blocks that wait are within their bound.
+"""
 
 import re
 from typing import Any

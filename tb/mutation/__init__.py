@@ -1,7 +1,9 @@
 """Planting faults in the core, to measure how many of them its bench catches.
 
-Yosys puts all the faults into one netlist, behind an input that selects one. Whether a fault
-changes behaviour is decided by miter.cpp, which shares nothing with the bench or the model.
+Yosys puts all the faults into one netlist, behind an input that selects one. Many change nothing,
+such as one in a sign bit that is never set. miter.cpp finds those, and shares nothing with the
+bench or the model. It is a search and not a proof: a fault that needs a rarer input than its
+random traffic holds is counted as having no effect.
 """
 
 import re
@@ -17,7 +19,7 @@ from scfde.flow.tools import require, run
 from scfde.model.errors import CheckError
 from scfde.model.settings import Settings
 from scfde.tb.benches.core import ALL_SCENARIOS, Workload, core_script
-from scfde.tb.benches.play import play_variants
+from scfde.tb.benches.run import play_variants
 
 GOAL = 0.95
 MITER_CLOCKS = 400_000

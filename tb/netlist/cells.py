@@ -1,15 +1,37 @@
-"""Each kind of ECP5 cell as Verilog. A mode that has no model is refused, never approximated.
+"""The netlist that goes to nextpnr as Verilog, with a model for each kind of ECP5 cell.
 
+The open tools have no model of the multiplier or the block RAM, so models.v has its own. A cell,
+parameter or pin outside these modes is refused, never approximated:
+
+    MULT18X18D  signed or unsigned operands; no register, cascade or shift chain
+    DP16KD      one clock; both ports 1, 2, 4, 9, 18 or 36 bits wide; byte enables; initial
+                contents; no output register, reset or chip select. A read of bits that the other
+                port is writing gives noise, and a write with no byte enabled disturbs no read
+    flip-flops  one rising clock, an enable, and a synchronous set or reset
+    the rest    LUTs, multiplexers, carry chains and LUT RAM as Yosys emits them
+
+The models follow Yosys's mapping files, and share any mistake that those make about the device.
 Logic and flip-flops become plain statements, which Verilator compiles far faster than instances.
 """
 
+import json
+from collections import Counter
 from collections.abc import Callable, Collection, Iterable
+from copy import deepcopy
+from pathlib import Path
 from typing import Any
 
-from scfde.model.errors import ToolError
+from scfde.flow.builds import Design
+from scfde.flow.synth import Target
+from scfde.flow.synth.floorplan import FLIP_FLOP
+from scfde.flow.synth.netlist import HARNESS, lut, prepare
+from scfde.flow.synth.nextpnr import check_fit, package_pins
+from scfde.flow.synth.yosys import resources, synthesize
+from scfde.model.errors import CheckError, ToolError
 
 Bit = int | str
 RAM_WIDTHS = (1, 2, 4, 9, 18, 36)
+MODELS = Path(__file__).with_name("models.v")
 
 
 def net(bit: Bit) -> str:
@@ -126,7 +148,7 @@ def _flip_flop(cell: NetlistCell) -> str:
     q, start = cell.word("Q"), f"1'b{int(cell.mode('REGSET', 'RESET', 'SET') == 'SET')}"
     value = cell.word("DI")
     if (enable := cell.mode("CEMUX", "1", "CE", "INV")) != "1":
-        value = f"{'!' * (enable == 'INV')}{cell.word('CE')} ? {value} : {q}"
+        value = f"{'!' if enable == 'INV' else ''}{cell.word('CE')} ? {value} : {q}"
     return (
         f"initial {q} = {start};\n"
         f"always @(posedge {cell.clock('CLK')}) {q} <= {cell.word('LSR')} ? {start} : {value};"
@@ -197,3 +219,67 @@ _MODELS: dict[str, Callable[[NetlistCell], str]] = {
     "MULT18X18D": _multiplier,
     "DP16KD": _block_ram,
 }
+
+
+def netlist_design(design: Design, target: Target, clock: str) -> tuple[Design, Counter[str]]:
+    """Synthesise, replicate and floorplan `design` as `route` does, and write the cells as Verilog.
+
+    Also returns the number of cells of each type, and under "copies" those that replication added.
+    `clock` names the design's one clock.
+    """
+    check_fit(resources(design))
+    netlist = json.loads((synthesize(design) / "netlist.json").read_text(encoding="utf-8"))
+    module = netlist["modules"][design.name]
+    ports = deepcopy(module["ports"])
+    copies = prepare(module, package_pins(target), target.seed)
+    _bypass_harness(module, ports)
+    counts = Counter(cell["type"] for cell in module["cells"].values())
+    counts["copies"] = copies.total()
+    return module_design(design.name, module, clock), counts
+
+
+def module_design(name: str, module: dict[str, Any], clock: str) -> Design:
+    """A Yosys module of ECP5 cells as Verilog, with the models that it needs."""
+    ports = module["ports"]
+    cells = {label: c for label, c in module["cells"].items() if c["type"] != "$scopeinfo"}
+    lines = [f"module {name} ({', '.join(ports)});"]
+    for port, entry in ports.items():
+        high = len(entry["bits"]) - 1
+        bits = f"[{high}:0] " if high else ""
+        lines.append(f"  {entry['direction']} {bits}{port};")
+    registers = {c["connections"]["Q"][0] for c in cells.values() if c["type"] == FLIP_FLOP}
+    lines += [f"{'reg' if n in registers else 'wire'} {net(n)};" for n in _nets(ports, cells)]
+    for port, entry in ports.items():
+        nets = joined(entry["bits"])
+        lines.append(f"assign {nets} = {port};" if _is_input(entry) else f"assign {port} = {nets};")
+    for index, (label, cell) in enumerate(cells.items()):
+        lines.append(NetlistCell(label, cell, ports[clock]["bits"][0]).verilog(f"cell{index}"))
+    return Design(name, "\n".join([*lines, "endmodule", MODELS.read_text(encoding="utf-8")]))
+
+
+def _is_input(port: dict[str, Any]) -> bool:
+    return bool(port["direction"] == "input")
+
+
+def _nets(ports: dict[str, Any], cells: dict[str, Any]) -> list[int]:
+    """All nets, once it is clear that each has one driver. Verilator would assume one."""
+    ends = [(_is_input(port), port["bits"]) for port in ports.values()]
+    for cell in cells.values():
+        pins = cell["connections"].items()
+        ends += [(cell["port_directions"][pin] == "output", bits) for pin, bits in pins]
+    drivers = Counter(bit for drives, bits in ends if drives for bit in bits)
+    nets = sorted({bit for _, bits in ends for bit in bits if isinstance(bit, int)})
+    for bit in (bit for bit in nets if drivers[bit] != 1):
+        raise CheckError(f"net {bit} of the netlist has {drivers[bit]} drivers")
+    return nets
+
+
+def _bypass_harness(module: dict[str, Any], ports: dict[str, Any]) -> None:
+    """Give the module its `ports` again, in place of the registers of `fit_ports`."""
+    cells = module["cells"]
+    harness = {name: cells.pop(name) for name in list(cells) if name.startswith(HARNESS)}
+    for name, cell in harness.items():
+        if "_COPY" in name:  # A copy of an input's register becomes a wire.
+            original = harness[name.partition("_COPY")[0]]
+            cells[name] = lut("10", original["connections"]["Q"], *cell["connections"]["Q"])
+    module["ports"] = ports

@@ -7,7 +7,7 @@ import pytest
 
 from scfde.flow import bitstream
 from scfde.model.errors import CheckError, InputError
-from scfde.rtl.board.pll import dividers
+from scfde.rtl.board.pins import dividers
 from tests.tb.board.small import SMALL
 
 

@@ -22,7 +22,7 @@ from scfde.flow.synth import (
     yosys,
 )
 from scfde.flow.synth.floorplan import FLIP_FLOP
-from scfde.flow.synth.harness import fit_ports
+from scfde.flow.synth.netlist import fit_ports
 from scfde.flow.synth.nextpnr import check_fit
 from scfde.flow.synth.replicate import replicate_operands
 from scfde.flow.synth.yosys import synthesize

@@ -4,7 +4,8 @@ import json
 
 import pytest
 
-from scfde.flow.tools import find, locate, process, require, run
+from scfde.flow import tools
+from scfde.flow.tools import locate, require, run
 from scfde.model.errors import ToolError
 from scfde.scripts.main import main
 
@@ -27,7 +28,7 @@ def bare(tmp_path, monkeypatch):
 @pytest.fixture
 def installer(monkeypatch):
     """Stands in for the network. Each fetch takes the next of `outcomes`: None, or an error."""
-    outcomes, real = [], process.run
+    outcomes, real = [], tools.run
 
     def fake(command, *rest):
         if "conda.py" not in str(command):
@@ -37,7 +38,7 @@ def installer(monkeypatch):
             raise ToolError(f"python failed (status 1): error: {error}")
         return ""
 
-    monkeypatch.setattr(find.process, "run", fake)
+    monkeypatch.setattr(tools, "run", fake)
     return outcomes
 
 

@@ -21,9 +21,9 @@ from scfde.flow.builds import core_design
 from scfde.model.detectors import open_detector
 from scfde.model.errors import InputError
 from scfde.rtl.core.rules import update_rule
-from scfde.tb.benches.blocks.rig import by_bin, saturated, varied
+from scfde.tb.benches.blocks import by_bin, saturated, varied
 from scfde.tb.benches.core import Workload, core_script
-from scfde.tb.benches.play import play
+from scfde.tb.benches.run import play
 from tests.own.drawn import drawn_formats, drawn_rule
 from tests.tb.small import small
 

@@ -14,7 +14,7 @@ from scfde.fixedpoint.limits import checked_formats
 from scfde.flow.builds.core import full_rate_interval
 from scfde.model.errors import ScfdeWarning
 from scfde.model.tally import Tally
-from scfde.rtl.bus.registers import fingerprint
+from scfde.rtl.axi.registers import fingerprint
 from scfde.rtl.core import Core
 from scfde.studies.bench.baselines import OwnLms
 from tests.tb.small import small

@@ -13,8 +13,8 @@ from amaranth.hdl import UnusedElaboratable
 from amaranth.lib import data
 
 from scfde.flow.export import export
+from scfde.rtl.axi.top import AxiCore
 from scfde.rtl.board.top import Top
-from scfde.rtl.bus.top import AxiCore
 from scfde.rtl.core import Core
 from tests.released.words import ALGORITHMS, formats_of, settings_of
 

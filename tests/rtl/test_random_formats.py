@@ -16,7 +16,7 @@ from scfde.model.errors import InputError
 from scfde.model.link import Link
 from scfde.studies.wordlength.ranges import whole_bits
 from scfde.tb.benches.core import Workload, core_script
-from scfde.tb.benches.play import play
+from scfde.tb.benches.run import play
 from tests.tb.small import small
 
 DRAWS = range(int(os.environ.get("SCFDE_RANDOM_FORMATS", "0"))) or (0, 1, 2, 10, 11, 5, 6)

@@ -14,7 +14,8 @@ from scfde.model.detector import Mode
 from scfde.model.errors import CheckError, InputError
 from scfde.model.link import Link
 from scfde.model.settings import Settings
-from scfde.tb.harness import RtlDetector, detector
+from scfde.tb import harness
+from scfde.tb.harness import RtlDetector
 from tests.tb.small import small
 
 
@@ -110,7 +111,7 @@ def test_a_core_that_hangs_is_reported(monkeypatch):
     deaf = sound.verilog.replace("assign chips__valid = chips_valid;", "", 1)
     deaf = deaf.replace("(chips_valid)", "(1'b0)")
     assert deaf != sound.verilog
-    monkeypatch.setattr(detector, "core_design", lambda *_: Design(sound.name, deaf))
+    monkeypatch.setattr(harness, "core_design", lambda *_: Design(sound.name, deaf))
     with pytest.raises(CheckError, match="hung after 0 of 16 symbols"):
         RtlDetector(small()).process(np.ones((2, 19)))
 

@@ -17,7 +17,7 @@ from scfde.model.errors import CheckError, ToolError
 from scfde.rtl.storage import ram
 from scfde.scripts.main import main
 from scfde.tb.netlist import netlist_design
-from scfde.tb.netlist.design import module_design
+from scfde.tb.netlist.cells import module_design
 
 # Yosys gives each of these RAMs a block of that width, and the last a LUT RAM.
 RAMS = {2: 4100, 4: 2050, 9: 1030, 18: 520, 36: 32, 3: 16}

@@ -13,7 +13,7 @@ from scfde.flow.tools import require, run
 from scfde.rtl.storage import ram
 from scfde.tb.axi.suite import axi_bench
 from scfde.tb.benches.core import Workload, core_script
-from scfde.tb.benches.play import play
+from scfde.tb.benches.run import play
 from scfde.tb.runner import run_bench
 from scfde.tb.scramble import scrambled
 from tests.tb.axi.test_bench import PACKETS, SMALL

@@ -7,6 +7,7 @@ arrive, with α = β = 0; one more pass after the last iteration sends s out.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from amaranth import Cat, Signal
@@ -20,12 +21,10 @@ from scfde.rtl.arithmetic import exact
 from scfde.rtl.arithmetic.cast import cast, cast_lanes
 from scfde.rtl.arithmetic.divider import Divider
 from scfde.rtl.arithmetic.exact import accumulate, add, adder_tree, dot, multiply, select, subtract
-from scfde.rtl.arithmetic.pipeline import Pipeline, fields
-from scfde.rtl.arithmetic.probes import BinOrder
+from scfde.rtl.arithmetic.pipeline import BinOrder, Pipeline, fields
 from scfde.rtl.arithmetic.word import STATIC, ZERO, ComplexWord, Word, per_part
 from scfde.rtl.core.ports import shape, vector
 from scfde.rtl.core.rules import UpdateRule
-from scfde.rtl.core.rules.mirror import mirror_mean
 from scfde.rtl.streams import Fifo, SkidBuffer
 
 LANES = 2
@@ -74,7 +73,7 @@ class Cg(UpdateRule):
         # A wide core fills the chip, and leaves the queues too far from the weights to share a
         # handshake with them.
         directions, steps, buffering = self.directions, self.steps, 0
-        if settings.symbols_per_clock > 1:
+        if settings.symbols_per_clock > 1:  # These cost a clock, and cut the critical path.
             directions = self._buffered("direction_buffer", directions)
             steps, buffering = self._buffered("step_buffer", steps), SkidBuffer.latency
         self.forward(self.queued("spectrum_queue", self.spectra), directions)
@@ -256,3 +255,25 @@ class Cg(UpdateRule):
 
 
 RULE = Cg
+
+
+def mirror_mean(p: Pipeline, x: Word, valid: Word, bins: int) -> tuple[Word, Word]:
+    """(x[n] + x[N − n])/2 and its valid flag, in a burst once the last bin of a block has come.
+
+    The widely linear detectors pair their bins in this way.
+    The times of the results count from that last bin. There is room for two blocks.
+    """
+    valid, x = p.align(valid, x)
+    start, reading = p.strobe(valid, [0] * (bins - 1) + [1], valid.time + 1), Signal(name="pairing")
+    burst = Word.flag(reading, start.time + 1)
+    index = p.count(burst, 2 * bins)
+    position, bank = index.bits[:-1], index.bits[-1]
+    p.m.d.sync += reading.eq(start.value | reading & ~position.all())
+    # In bit-reversed order, N − n has the bits below the leading one inverted.
+    mirrored = Cat(*(bit ^ position[at + 1 :].any() for at, bit in enumerate(position)), bank)
+    words = []
+    for address in (index, replace(index, value=mirrored)):
+        memory = p.memory(x.shape, 2 * bins)
+        p.write(memory, p.count(valid, 2 * bins), x, valid)
+        words.append(p.read(memory, address, x))
+    return add(p, *words).shifted(-1), burst

@@ -29,8 +29,6 @@ from scfde.rtl.core.rules import UpdateRule
 from scfde.rtl.storage import Usage
 from scfde.rtl.streams import Fifo
 
-__all__ = ["parameter_words", "rule_ports"]
-
 
 def rule_ports(settings: Settings, formats: Formats) -> dict[str, Any]:
     """The members of the signature that a user's own component must have."""
@@ -92,8 +90,10 @@ class GeneratedUnit(OwnUnit):
             self._done = max(self._done, self._send_direction() - Fifo.latency)
         (step,) = self._values[graph.step]
         sent = self.send_steps(step, p.at(self._valid, self._done))
-        self.latency = sent + Fifo.latency * bool(carried)
-        self.spectrum_latency = ready + self.bins * self.folds + sent * bool(carried)
+        self.latency, self.spectrum_latency = sent, ready + self.bins * self.folds
+        if carried:
+            self.latency += Fifo.latency
+            self.spectrum_latency += sent
 
     def _build(self, indices: Iterable[int], source: Any) -> None:
         p = self.pipeline

@@ -22,14 +22,13 @@ from scfde.rtl.arithmetic.divider import Divider
 from scfde.rtl.arithmetic.exact import (
     accumulate,
     conjugate_multiply,
+    constant_products,
     less,
     multiply,
     select,
     subtract,
 )
-from scfde.rtl.arithmetic.pipeline import fields
-from scfde.rtl.arithmetic.probes import BinOrder
-from scfde.rtl.arithmetic.shift_add import constant_products
+from scfde.rtl.arithmetic.pipeline import BinOrder, fields
 from scfde.rtl.arithmetic.word import ZERO, ComplexWord, Word, per_part
 from scfde.rtl.core.ports import shape, vector
 from scfde.rtl.core.rules import UpdateRule

@@ -17,8 +17,7 @@ from scfde.fixedpoint.formats import Format, Formats
 from scfde.model.settings import Settings
 from scfde.rtl.arithmetic import exact
 from scfde.rtl.arithmetic.cast import cast
-from scfde.rtl.arithmetic.pipeline import Pipelined, fields
-from scfde.rtl.arithmetic.probes import BinOrder
+from scfde.rtl.arithmetic.pipeline import BinOrder, Pipelined, fields
 from scfde.rtl.arithmetic.word import STATIC, ZERO, ComplexWord, Word, packed, per_part
 from scfde.rtl.core.ports import UPDATES_IN_FLIGHT, access_members, complex_layout, shape, vector
 from scfde.rtl.core.rules import update_rule

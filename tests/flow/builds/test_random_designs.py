@@ -10,7 +10,8 @@ from amaranth.lib.wiring import In, Out
 from amaranth.sim import Simulator
 
 from scfde.flow.builds import elaborate
-from scfde.flow.tools import process, require
+from scfde.flow.tools import require
+from scfde.flow.tools import run as run_program
 
 CLOCKS, INPUTS, OUTPUTS, MAX_BITS = 40, 4, 6, 24
 KINDS = ["binary"] * 6 + ["unary", "unary", "part", "mux", "array", "leaf"]
@@ -141,7 +142,7 @@ def in_icarus(top, words, folder):
     (folder / "design.v").write_text(elaborate(top).verilog + bench)
     icarus = require("icarus")
     icarus.run("-g2012", "-o", "design.vvp", "design.v", cwd=folder)
-    printed = process.run([icarus.sibling("vvp"), "design.vvp"], folder)
+    printed = run_program([icarus.sibling("vvp"), "design.vvp"], folder)
     return [row.split() for row in printed.splitlines()]
 
 

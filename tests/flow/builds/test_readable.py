@@ -14,7 +14,7 @@ from scfde.flow.builds import elaborate
 from scfde.flow.tools import require
 from scfde.model.errors import ToolError
 from scfde.model.settings import Settings
-from scfde.rtl.bus.top import AxiCore
+from scfde.rtl.axi.top import AxiCore
 from scfde.rtl.storage import ram
 
 SMALL = Settings(block_size=8, spreading=2, taps=3, prefix=3, users=1)

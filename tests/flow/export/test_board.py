@@ -8,12 +8,11 @@ from scfde.flow.export import export_board
 from scfde.flow.tools import require, run
 from scfde.model.errors import InputError
 from scfde.rtl.board import protocol
-from scfde.rtl.board.description import Description
-from scfde.rtl.board.protocol import Read
+from scfde.rtl.board.protocol import Description, Read
 from scfde.scripts.given import Given
 from scfde.scripts.main import main
 from scfde.studies.io.config import read_config
-from scfde.tb.board.frames import Decoder, encode
+from scfde.tb.board.connection import Decoder, encode
 from tests.tb.small import small
 
 MHZ = 5

@@ -15,12 +15,12 @@ from cmsis_svd import SVDParser
 
 from scfde.fixedpoint.formats import Format, Formats
 from scfde.flow.export import axi_design, export
-from scfde.flow.export.sources import TIMESCALE
+from scfde.flow.export.files import TIMESCALE
 from scfde.flow.lint import lint
 from scfde.flow.tools import require
 from scfde.model.errors import InputError
 from scfde.model.settings import Settings
-from scfde.rtl.bus.registers import fingerprint, register_map
+from scfde.rtl.axi.registers import fingerprint, register_map
 from scfde.scripts.main import main
 
 SETTINGS = Settings(

@@ -5,7 +5,7 @@ from amaranth import Module, Signal
 
 from scfde.rtl.board import commands
 from scfde.rtl.board.protocol import END, ESCAPE, FRAME_WORDS, HEADER, OPEN, Status
-from scfde.tb.board.frames import Decoder, encode
+from scfde.tb.board.connection import Decoder, encode
 from tests.rtl.board.test_uart import simulate
 
 DEAD = 63

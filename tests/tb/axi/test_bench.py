@@ -13,7 +13,7 @@ from scfde.model.detector import Mode
 from scfde.model.errors import CheckError
 from scfde.model.link import Link
 from scfde.model.settings import Settings
-from scfde.tb.axi.suite import BENCH, axi_bench, check_axi, make_script
+from scfde.tb.axi.suite import BENCH, axi_bench, check_axi, make_job
 from scfde.tb.runner import Bench, run_bench
 
 SMALL = Settings(algorithm="da-lms", block_size=8, spreading=2, prefix=3, taps=3, users=1)
@@ -56,7 +56,7 @@ def test_a_wide_core_with_a_buffer_alone():
 def test_a_filled_pilot_ram_needs_no_processor():
     settings = replace(SMALL, block_size=64, spreading=1, packets=True)
     pilots = Link(settings, seed=5).send(3)[1]
-    job = make_script(settings, Formats.default("da-lms"), 3, pilots)
+    job = make_job(settings, Formats.default("da-lms"), 3, pilots)
     assert not job.runs["from_reset"].pilots
     design = axi_design(settings, training=3, pilots=pilots)
     # The first of these overwrites the RAM, and the second needs what it started with.
@@ -78,7 +78,7 @@ def test_a_packet_well_past_the_stated_limit_overflows():
 
 
 def test_the_runs_reach_every_counter():
-    runs = make_script(SMALL, Formats.default("da-lms")).runs
+    runs = make_job(SMALL, Formats.default("da-lms")).runs
     # The tests of lost chips make their own input.
     for name in runs["plain"].counters.keys() - {"OVERFLOWS"}:
         assert any(run.counters[name] for run in runs.values()), name

@@ -5,7 +5,7 @@ import pytest
 from scfde.fixedpoint.formats import HARDWARE_ALGORITHMS, Formats
 from scfde.model.settings import Settings
 from scfde.tb.benches.blocks import BLOCKS
-from scfde.tb.benches.play import play
+from scfde.tb.benches.run import play
 from tests.tb.small import wide
 
 CASES = [(name, "da-rls") for name in BLOCKS if name != "rule"]

@@ -12,7 +12,7 @@ from scfde.flow.builds.core import watched_core
 from scfde.rtl.arithmetic import cast
 from scfde.tb.benches import casts as comparing
 from scfde.tb.benches.core import Workload, core_script, model_runs
-from scfde.tb.benches.play import Outputs, play
+from scfde.tb.benches.run import Outputs, play
 from tests.tb.small import small, wide
 
 WORK = Workload(depth=1, scenarios=("power-up", "knobs", "interrupts"))

@@ -9,7 +9,7 @@ from scfde.flow.builds import core_design
 from scfde.model.errors import InputError
 from scfde.model.settings import Settings
 from scfde.tb.benches.core import Workload, core_script
-from scfde.tb.benches.play import play
+from scfde.tb.benches.run import play
 from tests.tb.small import small, wide
 
 

@@ -1,6 +1,5 @@
 from contextlib import closing
 from dataclasses import replace
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -75,16 +74,12 @@ def test_the_training_interval_and_the_carriers_frequency_cross_the_line():
     assert min(found) < 0 < max(found)
 
 
-def test_a_bitstream_without_the_training_interval_is_refused(monkeypatch):
+def test_the_training_interval_reaches_the_board():
     with Board(SMALL) as hardware:
         hardware.settings = replace(SMALL, train_interval=5)
         hardware.restart()
         assert hardware.connection.transact(Get(Read.TRAIN_INTERVAL)) == [5]
         assert hardware.frequency_word == 0
-        # An older bitstream has nothing at that address, and reads 0 there.
-        monkeypatch.setattr(board, "Read", SimpleNamespace(TRAIN_INTERVAL=14))
-        with pytest.raises(BoardError, match="no training interval"):
-            hardware.restart()
 
 
 def test_the_emulator_keeps_the_core_busy_on_every_clock():
@@ -113,7 +108,7 @@ def test_a_new_host_finds_a_clean_board_whatever_the_last_one_left():
 def test_a_core_that_does_not_finish_is_reported(monkeypatch):
     monkeypatch.setattr(board, "_TIMEOUT_POLLS", 5)
     with Board(SMALL) as hardware:
-        hardware.connection.transact(Put(Write.ORDER, [0]))
+        hardware.connection.transact(Put(Write.DESCRIPTOR, [0]))
         words = np.zeros((0, SMALL.frame_chips, 2), dtype=np.int64)
         with pytest.raises(BoardError, match="stalled"):
             hardware.detect_words(words, words, words)
@@ -121,7 +116,7 @@ def test_a_core_that_does_not_finish_is_reported(monkeypatch):
 
 def test_symbols_that_the_host_never_reads_are_reported_as_lost():
     with Board(SMALL) as hardware:
-        hardware.connection.transact(Put(Write.ORDER, [0] * 20), Put(Write.CHIPS, [0] * 200))
+        hardware.connection.transact(Put(Write.DESCRIPTOR, [0] * 20), Put(Write.CHIPS, [0] * 200))
         with pytest.raises(BoardError, match="lost data"):
             hardware._wait()
 

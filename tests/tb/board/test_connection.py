@@ -13,11 +13,9 @@ from scfde.fixedpoint.detector import FixedDetector
 from scfde.fixedpoint.emulator import Program
 from scfde.model.detector import Mode
 from scfde.model.link import Link
-from scfde.rtl.board.description import Description
-from scfde.rtl.board.protocol import FRAME_WORDS, HEADER, MAGIC, Read, Status, Write
+from scfde.rtl.board.protocol import FRAME_WORDS, HEADER, MAGIC, Description, Read, Status, Write
 from scfde.tb.board import Board, BoardDetector, BoardError, VirtualBoard
-from scfde.tb.board.connection import Connection, Get, Put, _requests
-from scfde.tb.board.frames import Decoder, encode
+from scfde.tb.board.connection import Connection, Decoder, Get, Put, _requests, encode
 from tests.tb.board.small import SMALL
 from tests.tb.board.test_board import assert_as_replayed
 

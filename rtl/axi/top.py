@@ -1,0 +1,346 @@
+# amaranth: UnusedElaboratable=no
+"""The core behind its AXI ports.
+
+    chips  ► (buffer) ► (gate) ► input stage ► core ► output stage ► skid buffer ► symbols
+    pilots, or (pilot RAM) ────► sequencer ────┘│
+                         (interrupts), registers, meters ◄► AXI4-Lite
+
+The parts in brackets come with `buffer_blocks` and `packets`. No output depends on an input within
+a clock, and every input ends in a register after a gate or two.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+from amaranth import Cat, ClockDomain, Const, DomainRenamer, Module, Mux, ResetSignal, Signal, Value
+from amaranth.lib import wiring
+from amaranth.lib.wiring import connect, flipped
+
+from scfde.fixedpoint.formats import Formats
+from scfde.fixedpoint.limits import checked_formats
+from scfde.fixedpoint.wrapper import OPERAND_BITS
+from scfde.model.detector import Mode
+from scfde.model.settings import Settings
+from scfde.rtl.axi.buffer import InputBuffer, buffer_depths, buffer_usage, has_buffer
+from scfde.rtl.axi.lite import RegisterFile
+from scfde.rtl.axi.meters import Meters
+from scfde.rtl.axi.packets import Interrupts, PacketEnd, PacketGate, PilotRam
+from scfde.rtl.axi.ports import axi_members, slot_bits
+from scfde.rtl.axi.registers import SETTING_REGISTERS, register_map
+from scfde.rtl.axi.sequencer import Sequencer
+from scfde.rtl.axi.stages import INPUT_DEPTH, InputStage, OutputStage, outgoing
+from scfde.rtl.core import Core
+from scfde.rtl.core.ports import block_descriptor, chip_beat, symbols_of
+from scfde.rtl.storage import Usage
+from scfde.rtl.streams import SkidBuffer
+
+# Ends of frames can wait in the input stage and in the core's gearbox, which holds fewer.
+MAX_PENDING = 2 * INPUT_DEPTH
+# The registers and the meters, whose size hardly depends on the core's, as Yosys builds them.
+CONTROL = Usage(flip_flops=1300, adder_bits=400, mux_bits=1000)
+
+
+def memory_usage(settings: Settings, formats: Formats, training: int) -> Usage:
+    """The resources of the input buffer and the pilot RAM."""
+    usage = Usage()
+    if has_buffer(settings):
+        usage += buffer_usage(
+            chip_beat(settings, formats), buffer_depths(settings), settings.packets
+        )
+    if settings.packets:
+        usage += PilotRam.usage_of(settings.block_size, training)
+    return usage
+
+
+class AxiCore(wiring.Component):
+    """The detector core behind AXI interfaces. `scfde.rtl.axi.ports` has their widths.
+
+    Ports:
+        aclk, aresetn: in. The one clock, and a synchronous reset that is active low.
+        s_axis_chips: AXI4-Stream in. TLAST ends a frame, in the lane that TUSER gives.
+        s_axis_pilots: AXI4-Stream in. N bits for each block that trains.
+        m_axis_symbols: AXI4-Stream out. TLAST ends a block; TUSER has three bits per symbol.
+        s_axil: AXI4-Lite slave, with the map of `scfde.rtl.axi.registers`.
+        irq: out, with `packets` only. The top bit of each TUSER then marks a packet's first beat.
+        packet_end, packet_cut: out, with `packets` only. They go with a beat of m_axis_symbols: it
+            is the last of its packet; and that packet was cut short.
+
+    The pilot RAM has `training` blocks, and `pilots` fills it with a number for each.
+    It keeps the core's rate. Its `latency` is that of the core and of the stages around it.
+    """
+
+    def __init__(
+        self,
+        settings: Settings,
+        formats: Formats | None = None,
+        training: int | None = None,
+        pilots: Sequence[int] = (),
+    ) -> None:
+        self.settings, self.formats = settings, checked_formats(settings, formats)
+        super().__init__(axi_members(settings, self.formats))
+        self._registers = RegisterFile(register_map(settings, self.formats, training, bool(pilots)))
+        self._training, self._pilots = self._registers.registers["TRAINING"].reset, pilots
+        # All that a new packet restarts is in this domain.
+        self._inner = DomainRenamer("packet" if settings.packets else "detector")
+        lag = InputBuffer.lag if has_buffer(settings) else 0
+        self._input_stage = InputStage(settings, self.formats, lag)
+        self._sequencer = Sequencer(settings, MAX_PENDING)
+        self._core = Core(settings, self.formats)
+        self._meters = Meters(settings, self.formats)
+        self._output_stage = OutputStage(settings, self.formats)
+        self._skid = SkidBuffer(outgoing(settings, self.formats))
+        self.latency = self._input_stage.latency + self._core.latency + self._skid.latency
+        if has_buffer(settings):
+            self.latency += InputBuffer.latency
+            beat = chip_beat(settings, self.formats)
+            self._buffer = InputBuffer(beat, buffer_depths(settings), settings.packets)
+        if settings.packets:
+            self._gate = PacketGate()
+
+    @property
+    def usage(self) -> Usage:
+        """The resources of the core and of all around it."""
+        squares = ((OPERAND_BITS, OPERAND_BITS),) * (2 + self.settings.symbols_per_clock)
+        memories = memory_usage(self.settings, self.formats, self._training)
+        parts = (self._core, self._input_stage, self._skid)
+        return sum((part.usage for part in parts), CONTROL + Usage(products=squares) + memories)
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        self._clock(m)
+        for name in ("registers", "output_stage", "skid"):
+            m.submodules[name] = getattr(self, f"_{name}")
+        for name in ("input_stage", "sequencer", "core"):
+            m.submodules[name] = self._inner(getattr(self, f"_{name}"))
+        m.submodules.meters = DomainRenamer("detector")(self._meters)
+        connect(m, flipped(self.s_axil), self._registers.axi)
+        buffered = self._take_chips(m)
+        self._send_descriptors(m)
+        self._send_symbols(m)
+        self._access_weights(m)
+        self._measure(m, buffered)
+        if self.settings.packets:
+            self._end_packets(m)
+            self._interrupt(m)
+        return m
+
+    def _clock(self, m: Module) -> None:
+        """A restart is the reset of a second domain, so each reset is one register's output.
+
+        A packet resets a third.
+        """
+        m.domains.free = free = ClockDomain(reset_less=True, local=True)
+        m.domains.sync = sync = ClockDomain(local=True)
+        m.domains.detector = detector = ClockDomain(local=True)
+        m.d.comb += [domain.clk.eq(self.aclk) for domain in (free, sync, detector)]
+        reset = Signal(init=1)
+        restart = Signal(init=1)
+        m.d.free += [reset.eq(~self.aresetn), restart.eq(~self.aresetn | self._command("restart"))]
+        m.d.comb += [
+            sync.rst.eq(reset),
+            detector.rst.eq(restart),
+            self._output_stage.restart.eq(restart),
+            self._registers.control.ready.eq(1),
+        ]
+        if not self.settings.packets:
+            return
+        m.domains.packet = packet = ClockDomain(local=True)
+        new_packet = Signal(init=1)
+        m.d.free += new_packet.eq(~self.aresetn | self._command("restart") | self._gate.restart)
+        m.d.comb += [packet.clk.eq(self.aclk), packet.rst.eq(new_packet)]
+        m.d.comb += self._output_stage.new_packet.eq(new_packet)
+
+    def _command(self, name: str) -> Any:
+        control = self._registers.control
+        return control.valid & control.payload[name]
+
+    def _take_chips(self, m: Module) -> Value:
+        """Returns whether chips are waiting in the buffer."""
+        port, input_stage = self.s_axis_chips, self._input_stage
+        first = self._buffer if has_buffer(self.settings) else input_stage
+        beat = input_stage.i.payload if first is input_stage else first.i.payload.beat
+        slot = slot_bits(self.formats["input"])
+        parts = (part for lane in beat.lanes for part in (lane.re, lane.im))
+        m.d.comb += [part.eq(port.tdata.word_select(n, slot)) for n, part in enumerate(parts)]
+        m.d.comb += [
+            first.i.valid.eq(port.tvalid),
+            beat.last.eq(port.tlast),
+            beat.lane.eq(port.tuser),
+            port.tready.eq(first.i.ready),
+            first.hold.eq(self._registers.hold),
+            input_stage.gain.eq(self._registers.gain),
+            self._meters.overflows.eq(first.overflow),
+        ]
+        connect(m, input_stage.o, self._core.chips)
+        return Const(0) if first is input_stage else self._empty_buffer(m)
+
+    def _empty_buffer(self, m: Module) -> Value:
+        buffer, sink, marks = self._buffer, self._input_stage.i, self._buffer.marks
+        m.submodules.buffer = DomainRenamer("detector")(buffer)
+        if self.settings.packets:
+            m.submodules.gate = DomainRenamer("detector")(self._gate)
+            m.d.comb += buffer.i.payload.first.eq(self.s_axis_chips.tuser[-1])
+            connect(m, marks, self._gate.i)
+            marks = self._gate.o
+        m.d.comb += [
+            sink.valid.eq(marks.valid),
+            marks.ready.eq(sink.ready),
+            sink.payload.eq(buffer.beat),
+        ]
+        # IDLE must not show while a beat is on its way to the input stage.
+        waiting = Signal(buffer.lag)
+        m.d.detector += waiting.eq(Cat(buffer.busy, waiting))
+        return buffer.busy | waiting.any()
+
+    def _send_descriptors(self, m: Module) -> None:
+        port, sequencer, registers = self.s_axis_pilots, self._sequencer, self._registers
+        m.d.detector += sequencer.retrain.eq(self._command("retrain"))
+        m.d.comb += [
+            sequencer.frame_end.eq(self._input_stage.frame_end),
+            sequencer.length.eq(registers.training),
+            sequencer.mode.eq(registers.mode),
+            sequencer.pilots.valid.eq(port.tvalid),
+            sequencer.pilots.payload.eq(port.tdata),
+            port.tready.eq(sequencer.pilots.ready),
+        ]
+        if self.settings.packets:
+            self._store_pilots(m)
+        descriptors = sequencer.descriptors
+        if self.settings.symbols_per_clock > 1:
+            # A short frame leaves the sequencer no time to wait for the core's answer.
+            queue = self._inner(SkidBuffer(block_descriptor(self.settings)))
+            m.submodules.descriptors = queue
+            connect(m, descriptors, queue.i)
+            descriptors = queue.o
+        connect(m, descriptors, self._core.orders)
+        for pin, name in SETTING_REGISTERS.items():
+            if name in registers.registers:
+                m.d.comb += getattr(self._core, pin).eq(getattr(registers, name.lower()))
+
+    def _store_pilots(self, m: Module) -> None:
+        registers, pilots = self._registers, self._sequencer.pilots
+        memory = PilotRam(self.settings.block_size, self._training, self._pilots)
+        m.submodules.pilot_ram = self._inner(memory)
+        m.d.comb += [
+            memory.rewind.eq(self._sequencer.retrain),
+            memory.word.eq(registers.pilot_word),
+            memory.store.valid.eq(registers.pilot_store.valid),
+            memory.store.payload.eq(registers.pilot_store.payload),
+            registers.pilot_store.ready.eq(1),
+        ]
+        with m.If(registers.pilot_source):
+            connect(m, memory.pilots, pilots)
+            m.d.comb += self.s_axis_pilots.tready.eq(0)
+
+    def _send_symbols(self, m: Module) -> None:
+        connect(m, self._core.symbols, self._output_stage.i)
+        connect(m, self._output_stage.o, self._skid.i)
+        port, out = self.m_axis_symbols, self._skid.o
+        symbols, slot = symbols_of(out.payload.symbol), slot_bits(self.formats["soft"])
+        user = [Cat(x.bit, x.target, out.payload.filler) for x in symbols]
+        user += [out.payload.first] if self.settings.packets else []
+        m.d.comb += [
+            port.tvalid.eq(out.valid),
+            *(port.tdata.word_select(n, slot).eq(x.soft) for n, x in enumerate(symbols)),
+            port.tlast.eq(symbols[-1].last),
+            port.tuser.eq(Cat(user)),
+            out.ready.eq(port.tready),
+        ]
+
+    def _access_weights(self, m: Module) -> None:
+        """The host polls for the answer, so the bus never waits for the core."""
+        registers, access, answer = self._registers, self._core.access, self._core.weight
+        command, busy = registers.weight_access, Signal(name="weight_busy")
+        m.d.comb += [command.ready.eq(~busy), registers.status.weight_busy.eq(busy)]
+        with m.If(access.ready):
+            m.d.detector += access.valid.eq(0)
+        if self.settings.packets:
+            with m.If(ResetSignal("packet")):  # The core forgets the access, so it is asked again.
+                m.d.detector += access.valid.eq(busy & ~answer.valid)
+        with m.If(command.valid):
+            m.d.detector += [
+                busy.eq(1),
+                access.valid.eq(1),
+                access.payload.bin.eq(command.payload.bin),
+                access.payload.phase.eq(command.payload.phase),
+                access.payload.write.eq(command.payload.load),
+                access.payload.value.eq(Cat(registers.load_re, registers.load_im)),
+            ]
+        with m.If(answer.valid):
+            m.d.detector += [busy.eq(0), registers.weight_re.eq(answer.payload.re)]
+            m.d.detector += registers.weight_im.eq(answer.payload.im)
+
+    def _measure(self, m: Module, buffered: Value) -> None:
+        meters, core, sequencer = self._meters, self._core, self._sequencer
+        for tap, source in ((meters.chips, core.chips), (meters.symbols, core.symbols)):
+            m.d.comb += [tap.valid.eq(source.valid & source.ready), tap.payload.eq(source.payload)]
+        m.d.comb += [
+            meters.misframed.eq(core.misframed),
+            meters.saturations.eq(core.saturations),
+            meters.clipped.eq(self._input_stage.clipped),
+            *(getattr(self._registers, n).eq(getattr(meters.readings, n)) for n in meters.widths),
+        ]
+        status = self._registers.status
+        busy = Cat(
+            self._input_stage.frame_end,
+            sequencer.busy,
+            core.orders.valid,
+            ~core.idle,
+            self._skid.o.valid,
+        )
+        idle = Signal()
+        m.d.detector += [meters.snapshot.eq(self._command("snapshot")), idle.eq(~busy.any())]
+        if self.settings.carrier_loop:
+            m.d.comb += self._registers.frequency.eq(core.frequency)
+        if self.settings.packets:
+            m.d.comb += [self._gate.drained.eq(idle), meters.packets.eq(self._gate.restart)]
+        m.d.comb += [
+            status.idle.eq(idle & ~buffered),
+            status.training.eq(sequencer.training),
+            status.starved.eq(sequencer.pilots.ready),
+            status.misframed.eq(meters.was_misframed),
+            status.overflow.eq(meters.overflowed),
+        ]
+
+    def _end_packets(self, m: Module) -> None:
+        end, buffer, gate, port = PacketEnd(), self._buffer, self._gate, self.s_axis_chips
+        m.submodules.packet_end_detector = DomainRenamer("detector")(end)
+        symbols, ending = self._core.symbols, self._skid.o.payload.ending
+        m.d.comb += [
+            # A mark that is waiting at the port belongs to the next packet.
+            end.offered.eq(port.tvalid & (port.tready | ~port.tuser[-1])),
+            end.hold.eq(self._registers.hold),
+            end.timeout.eq(self._registers.packet_timeout),
+            end.buffered.eq(buffer.busy),
+            end.dropping.eq(buffer.dropping),
+            end.cut.eq(buffer.cut),
+            end.at_mark.eq(gate.closed),
+            end.after_cut.eq(gate.i.payload.after_cut),
+            end.frame_end.eq(self._input_stage.frame_end),
+            end.left.eq(symbols.valid & symbols.ready & symbols_of(symbols.payload)[-1].last),
+            self._output_stage.decided.eq(end.decided),
+            self._output_stage.ending.eq(end.ending),
+            self.packet_end.eq(ending.end),
+            self.packet_cut.eq(ending.cut),
+        ]
+
+    def _interrupt(self, m: Module) -> None:
+        interrupts, registers = Interrupts(), self._registers
+        descriptors = self._sequencer.descriptors
+        m.submodules.interrupts = DomainRenamer("detector")(interrupts)
+        clear, symbols = registers.irq_clear, self._core.symbols
+        trains, ends = descriptors.payload.mode == Mode.TRAIN, symbols_of(symbols.payload)[-1].last
+        m.d.detector += [
+            interrupts.issued.eq(descriptors.valid & descriptors.ready),
+            interrupts.last_pilots.eq(trains & ~self._sequencer.training),
+            interrupts.left.eq(symbols.valid & symbols.ready & ends),
+        ]
+        m.d.comb += [
+            interrupts.overflow.eq(self._buffer.overflow),
+            interrupts.misframed.eq(self._core.misframed),
+            interrupts.mask.eq(registers.irq_mask),
+            interrupts.clear.eq(Mux(clear.valid, clear.payload, 0)),
+            clear.ready.eq(1),
+            registers.irq_status.eq(interrupts.flags),
+            self.irq.eq(interrupts.irq),
+        ]
