@@ -1,4 +1,8 @@
-"""The exported folder: Verilog, settings, register map, constraints, vectors and their bench."""
+"""The exported folders.
+
+A core's has its Verilog, settings, register map, constraints, vectors and their bench. A board's
+has the gateware as Verilog, for an FPGA whose PLL and pins its user adds.
+"""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -6,11 +10,24 @@ from typing import Any
 
 from scfde.fixedpoint.formats import Formats
 from scfde.fixedpoint.limits import checked_formats
-from scfde.flow.builds import Design
+from scfde.flow.builds import Design, elaborate_once
 from scfde.flow.export.design import DEFAULT_TOP, axi_design, stored_pilots, training_blocks
-from scfde.flow.export.files import check_name, source_files, with_file_list, write_folder
+from scfde.flow.export.files import (
+    TIMESCALE,
+    check_name,
+    plain_names,
+    source_files,
+    with_file_list,
+    write_folder,
+)
 from scfde.flow.export.forecast import Forecast, forecast
-from scfde.flow.export.texts import describe, implementation_facts, implementation_files, render
+from scfde.flow.export.texts import (
+    comment,
+    describe,
+    implementation_facts,
+    implementation_files,
+    render,
+)
 from scfde.flow.export.vectors import (
     Beat,
     Vectors,
@@ -27,12 +44,18 @@ from scfde.model.io.files import all_or_none, check_outputs, remove
 from scfde.model.io.recordings import Recording
 from scfde.model.settings import Settings, options_in_use
 from scfde.rtl.axi.registers import hardware_settings
+from scfde.rtl.board.protocol import BAUD, CLOCK_MHZ, Description
+from scfde.rtl.board.top import LEDS, Top
+from scfde.rtl.board.uart import MIN_DIVISOR
+from scfde.version import __version__
 
 PILOT_RAM = "pilot-ram.csv"
 # The settings of the link that `scfde detect` reads to synchronise a recording.
 RECEIVER = ("taps", "codes", "chip_ns", "rolloff")
 _OPTIONAL = ("symbols_per_clock", "train_interval", "carrier_loop", "buffer_blocks", "packets")
 _WEIGHTS_HEADING = "// imaginary_real, for phase 0, 1, ... of bin 0, then of bin 1, ..."
+BOARD_TOP = "scfde_board"
+CLOCKS_MHZ = range(MIN_DIVISOR * BAUD // 10**6, 1001)
 
 
 @all_or_none()
@@ -150,3 +173,33 @@ def _vector_files(vectors: Vectors, design: Design, prefix: str) -> dict[str, st
         "weights": [_WEIGHTS_HEADING, *weights],
     }
     return {f"sim/{prefix}{name}.hex": "\n".join(lines) + "\n" for name, lines in files.items()}
+
+
+@all_or_none()
+def export_board(
+    folder: Path | str,
+    settings: Settings,
+    formats: Formats | None = None,
+    *,
+    clock_mhz: int = CLOCK_MHZ,
+    top: str = BOARD_TOP,
+    split: bool = False,
+) -> list[Path]:
+    """Write the core, the link emulator and the serial link into `folder`, and return the files.
+
+    The serial line's rate is derived from `clock_mhz`, so the design must get that very clock.
+    """
+    folder, description = Path(folder), Description.of(settings, formats)
+    check_name(top)
+    if clock_mhz not in CLOCKS_MHZ:
+        raise InputError(f"the clock must be {CLOCKS_MHZ[0]} to {CLOCKS_MHZ[-1]} whole MHz")
+    check_outputs(folder / "README.md", folder / "rtl" / f"{top}.v")
+    facts = {"top": top, "version": __version__, "mhz": clock_mhz, "baud": BAUD, "leds": LEDS}
+    facts |= {"settings": description.built_in, "fingerprint": description.fingerprint}
+    key = ["board", description.to_dict(), clock_mhz]
+    verilog = elaborate_once(lambda: Top(description, clock_mhz), top, key).verilog
+    banner = comment(render("board_banner", **facts))
+    design = Design(top, f"{banner}\n\n{TIMESCALE}{plain_names(verilog, top)}")
+    files = with_file_list(source_files(design, split), top)
+    files["README.md"] = render("board_readme.md", **facts)
+    return write_folder(folder, top, files, description.built_in, description.formats)

@@ -27,11 +27,10 @@ from scfde.rtl.core.ports import symbol_beat
 from scfde.studies.engines import Engine
 from scfde.studies.io.documents import document, soft_histogram
 from scfde.studies.pool import Progress
-from scfde.tb.benches.casts import WrongCast, first_wrong_cast
+from scfde.tb.benches.casts import WrongCast, first_wrong_cast, view
 from scfde.tb.benches.core import ALL_SCENARIOS, LINK, Workload, core_script, model_runs
 from scfde.tb.benches.run import BenchResult, Outputs, play
 from scfde.tb.benches.stimuli import Mismatch, Script
-from scfde.tb.benches.waves import view
 
 __all__ = ["Case", "Comparison", "Workload", "compare", "sim_document", "workload"]
 
