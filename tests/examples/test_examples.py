@@ -29,7 +29,7 @@ def test_settings_file(tmp_path, capsys):
 
 @pytest.mark.parametrize(
     "page",
-    ["../README.md", "fixed-point.md", "library.md", "own-rule.md", "report.md", "word-lengths.md"],
+    ["../README.md", "library.md", "word-lengths.md"],
 )
 def test_the_python_in_the_docs(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

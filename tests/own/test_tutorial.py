@@ -1,6 +1,7 @@
-"""The commands of docs/own-rule.md, on a small core, in a folder outside the checkout."""
+"""The commands of the tutorial, on a small core, in a folder outside the checkout."""
 
 import json
+import re
 import shlex
 import shutil
 import subprocess
@@ -22,7 +23,8 @@ SHORT = ["--train", "8", "--test", "4", "--scenario", "power-up,link"]
 HELD = "input=8,5 diagonal=8 twiddle=10 fft=13,9 spectrum=13,9 tap=13,9 estimate=13,9 ifft=13,9 "
 HELD += "soft=13,9 target=13,9 error=13,9 weight=18,14"
 QUICK = {
-    "ber": ["--realizations", "2", "--train", "50", "--test", "10", "--workers", "1"],
+    "view": ["--train", "50", "--test", "10"],
+    "ber": ["--realizations", "3", "--train", "50", "--test", "10", "--workers", "1"],
     "ranges": SCENARIO,
     "wordlength": [*SCENARIO, "--no-rtl", *(f"--hold={each}" for each in HELD.split())],
     "soak": ["--blocks", "1", "--recovery", "4000"],
@@ -46,13 +48,16 @@ def run(line):
 
 
 def test_from_the_equation_to_verilog(folder):
-    shown = [words for _, *words in commands(ROOT / "docs" / "own-rule.md")]
+    page = ROOT / "docs" / "tutorial.md"
+    (rule,) = re.findall(r"^```python\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
+    (folder / "nlms.py").write_text(rule, encoding="utf-8")
+    shown = [words for program, *words in commands(page) if program == "scfde"]
     assert {words[0] for words in shown} == set(QUICK)
     for words in shown:
         assert run(words) == 0, shlex.join(words)
     assert json.loads((folder / "build/wordlength/nlms.json").read_text())["loss_db"] <= 0.1
-    assert "power" in (folder / "nlms/rtl/scfde_axi.v").read_text(encoding="utf-8")
-    icarus, export = require("icarus"), folder / "nlms"
+    assert "power" in (folder / "core/rtl/scfde_axi.v").read_text(encoding="utf-8")
+    icarus, export = require("icarus"), folder / "core"
     sources = "sim/scfde_axi_tb.v", "rtl/scfde_axi.v"
     icarus.run("-g2012", "-o", "bench.vvp", *sources, cwd=export)
     printed = subprocess.check_output([icarus.sibling("vvp"), "bench.vvp"], cwd=export, text=True)
