@@ -104,7 +104,8 @@ class Job:
         chosen, words = self._chosen, ["scfde", "wordlength"]
         algorithm = self._settings.algorithm
         words += ["--algorithm", algorithm.as_option, "--max-loss", f"{chosen['max_loss']:g}"]
-        words += ["--portable"] * chosen["portable"]
+        if chosen["portable"]:
+            words.append("--portable")
         for text in chosen["hold"]:
             words += ["--hold", text]
         for option in click.get_current_context().command.params:

@@ -116,7 +116,9 @@ def run(
         console.print_json(saved)
     else:
         for index, table in enumerate(ber_tables(saved)):
-            console.print_table(table.header, table.rows, "\n" * bool(index) + table.title)
+            console.print_table(
+                table.header, table.rows, f"\n{table.title}" if index else table.title
+            )
     if any(r.errors >= MANY_ERRORS and r.ber_high > WIDE * r.ber for r in results.records):
         console.note(
             "\nWhere an interval is wide despite many errors, a few bad channels decide the BER; "

@@ -72,9 +72,11 @@ def command(given: Given, out: Path, as_json: bool, **rest: Any) -> None:
     with given.pool(folder) as pool:
         jobs = [searches.Job(given, algorithm, rest, pool) for algorithm in algorithms]
         # What could fail after minutes of search is tried first.
-        for tool in ["verilator", "c++"] * rest["rtl"] + ["yosys"] * rest["synth"]:
-            require(tool)
+        if rest["rtl"]:
+            require("verilator")
+            require("c++")
         if rest["synth"]:
+            require("yosys")
             yowasp.version(yowasp.YOSYS)
         for path, job in zip(paths, jobs, strict=True):
             evidence, result = folder / f"{path.stem}.json", job.run(path)
@@ -87,7 +89,7 @@ def command(given: Given, out: Path, as_json: bool, **rest: Any) -> None:
             console.note(f"saved {path}, and the evidence in {evidence}")
             results.append(result)
     if plot:
-        plots.style.save(plots.tradeoff.tradeoff_figure(results), plot)
+        plots.style.save(plots.words.tradeoff_figure(results), plot)
         console.note(f"saved {plot}")
     if as_json:
         several = document("wordlengths", results=results)

@@ -136,7 +136,7 @@ def _details(content: Mapping[str, Any]) -> Iterator[Part]:
         summary = plots.chart.chart([content], x="time").summary
         yield picture(plots.curves.ber_figure(content, x="time"), summary)
     if histograms := [h for h in content.get("histograms", []) if any(h["counts"])]:
-        figure = plots.histograms.histogram_figure(histograms)
+        figure = plots.detector.histogram_figure(histograms)
         yield replace(picture(figure, "Histograms of soft symbols"), closed=True)
     formats = content.get("formats") or []
     for one in formats if isinstance(formats, list) else [formats]:
@@ -163,7 +163,7 @@ def _formats(
 ) -> Iterator[Part]:
     signals, title = formats["signals"], f"Formats of {formats['algorithm']}"
     if kind in ("wordlength", "ranges"):
-        yield picture(plots.formats.formats_figure(signals, ranges), title)
+        yield picture(plots.words.formats_figure(signals, ranges), title)
     table = records([{"signal": name} | row for name, row in signals.items()], title)
     yield replace(table, closed=True)
 

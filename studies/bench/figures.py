@@ -31,7 +31,7 @@ from scfde.model.settings import Settings
 from scfde.model.tally import Tally
 from scfde.studies.bench.baselines import DenseRls, NumpyLink, OwnLms, batched_errors
 from scfde.studies.ber import Plan, run_study, sweep
-from scfde.studies.ber.sweeps import AlgorithmChoice
+from scfde.studies.ber.trials import AlgorithmChoice
 from scfde.studies.engines import Engine
 from scfde.studies.pool import Pool, cores
 

@@ -3,8 +3,7 @@
 from scfde.studies.ber.plan import Plan
 from scfde.studies.ber.results import Record, Results, load_results
 from scfde.studies.ber.study import run_study
-from scfde.studies.ber.sweeps import sweep
-from scfde.studies.ber.trials import LinkTrial, Outcome, Run, Trial
+from scfde.studies.ber.trials import LinkTrial, Outcome, Run, Trial, sweep
 
 __all__ = [
     "LinkTrial",

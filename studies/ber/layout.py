@@ -96,7 +96,8 @@ def _formats_names(trials: Sequence[Trial]) -> list[dict[str, str]]:
         engine, name = trial.engine, "none"
         if engine.name != "float":
             own, formats = seen.setdefault(trial.algorithm, []), engine.formats_for(trial.settings)
-            own += [formats] * (formats not in own)
+            if formats not in own:
+                own.append(formats)
             default = formats == checked_formats(trial.settings)
             name = engine.formats_name or ("default" if default else f"#{own.index(formats) + 1}")
         names.append({"formats": name})

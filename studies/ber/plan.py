@@ -134,7 +134,8 @@ class Plan:
     @property
     def rates(self) -> list[str]:
         """The error rates that are counted. The stop rules watch the last."""
-        return ["ber", *["coded_ber"] * bool(self.code), *["per"] * bool(self.packet_bits)]
+        asked = {"ber": True, "coded_ber": self.code, "per": self.packet_bits}
+        return [rate for rate in asked if asked[rate]]
 
     def to_dict(self) -> dict[str, Any]:
         """The fields, without the questions that are not asked."""

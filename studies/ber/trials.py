@@ -1,12 +1,12 @@
-"""Trials: what turns settings, a seed and a realisation into counts."""
+"""Trials, which turn settings, a seed and a realisation into counts, and sweeps of them."""
 
 import math
 import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field, replace
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -15,13 +15,15 @@ from scfde.model.arrays import Int8, Real
 from scfde.model.detector import Detector
 from scfde.model.errors import InputError, ScfdeWarning
 from scfde.model.link import Link
-from scfde.model.own.algorithm import blamed_on_user
+from scfde.model.own.algorithm import algorithm_of, blamed_on_user
+from scfde.model.own.rule import Rule
 from scfde.model.prediction import predict, predictable
 from scfde.model.settings import Settings
 from scfde.model.tally import Tally
 from scfde.studies.ber.windows import Timeline, even_windows, learning_windows
 from scfde.studies.coding.packets import PacketCounter, Packets
 from scfde.studies.engines import Engine
+from scfde.studies.io.config import axes_of, canonical, check_names, combinations, several
 from scfde.studies.io.documents import soft_counts
 
 CHUNK_CHIPS = 1 << 16  # A chunk's chips then stay in the second-level cache.
@@ -32,6 +34,7 @@ HISTOGRAM_REALIZATIONS = 100
 LOST_RISE, LOST_DEVIATIONS = 0.1, 5.0
 # A sound detector's soft symbols have a mean power of about 1 at most, however poor the link.
 DIVERGED_POWER, DIVERGED_BER = 2.0, 1 / 3
+AlgorithmChoice = str | type[Detector] | type[Rule] | Rule
 
 
 @dataclass(frozen=True)
@@ -256,3 +259,29 @@ def training_stages(run: Run, settings: Settings) -> list[int]:
     if not run.learning:
         del edges[1:-2]
     return np.diff(edges).tolist() or [0]
+
+
+def sweep(
+    algorithm: AlgorithmChoice | Iterable[AlgorithmChoice] = "da-rls",
+    engine: str | Engine | Iterable[str | Engine] = "float",
+    **settings: Any,
+) -> list[Trial]:
+    """A trial for each combination. Any argument, and any field of `Settings`, may be several.
+
+    An algorithm is a name, a `Rule` or `Detector` subclass of your own, or "FILE.py:Class". Their
+    parameters are given like settings, and each sweeps the algorithms that have it.
+
+    >>> len(sweep(["da-rls", "da-cg"], snr_db=range(0, 12, 4), users=2))
+    6
+    """
+    engines = [
+        Engine(each) if isinstance(each, str) else each for each in several("engine", engine)
+    ]
+    axes = {canonical(name): several(canonical(name), value) for name, value in settings.items()}
+    algorithms = [algorithm_of(each) for each in several("algorithm", algorithm)]
+    check_names(algorithms, axes)
+    trials: list[Trial] = []
+    for chosen in algorithms:
+        points = combinations(axes_of(chosen, axes))
+        trials += [LinkTrial(point, each) for each in engines for point in points]
+    return trials

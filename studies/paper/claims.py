@@ -8,6 +8,7 @@ cases holds in part if it holds in some.
 
 import math
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -17,15 +18,35 @@ from scfde.model.arrays import Real
 from scfde.model.detectors.bounds import equalized_mmse_weights, mmse_weights
 from scfde.model.link import Link
 from scfde.model.link.channel_survey import survey
+from scfde.model.settings import Settings
 from scfde.studies.paper import figures
-from scfde.studies.paper.evidence import Evidence
-from scfde.studies.paper.figures import SCHEMES, SNRS_DB, TRAINED, USERS, training
-from scfde.studies.paper.training import Readings
+from scfde.studies.paper.figures import LEARNING, SCHEMES, SNRS_DB, TRAINED, USERS, training
+from scfde.studies.paper.training import Readings, Training
 
 CLOSE_DB = 1.0
 SIMILAR_COST = 1.5
 
 Finding = tuple[Iterable[Any], str]  # whether each case holds, and the numbers
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """The results that the claims are tested on."""
+
+    base: Settings
+    channels: int
+    seed: int
+    results: Mapping[Training, Readings]
+
+    def learned(self, algorithm: str, blocks: int = LEARNING[-1], **changes: Any) -> Readings:
+        """The readings of each channel at one point of a learning curve."""
+        readings = self.results[training(self.base, algorithm, LEARNING, **changes)]
+        return Readings(*(each[:, LEARNING.index(blocks)] for each in readings))
+
+    def trained(self, algorithm: str, **changes: Any) -> Readings:
+        """The same after the 500 blocks of Figures 4, 7 and 8, where σ² and K are estimated."""
+        run = training(self.base, algorithm, TRAINED, **{"side_info": "estimated"} | changes)
+        return Readings(*(each[:, 0] for each in self.results[run]))
 
 
 class ClaimVerdict(NamedTuple):

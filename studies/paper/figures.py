@@ -72,7 +72,8 @@ def curves(base: Settings) -> list[Curve]:
 
 
 def _algorithms(scheme: str) -> list[str]:
-    return [*(f"{scheme}-{rule}" for rule in VARIANTS), "mmse", *["sce-mmse"] * (scheme == "sce")]
+    bounds = ["mmse", "sce-mmse"] if scheme == "sce" else ["mmse"]
+    return [*(f"{scheme}-{rule}" for rule in VARIANTS), *bounds]
 
 
 def _learning(base: Settings) -> list[Curve]:

@@ -9,8 +9,7 @@ from scfde.model.prediction import predictable
 from scfde.model.settings import Settings
 from scfde.studies.io.documents import document, save_csv, save_document
 from scfde.studies.paper import figures
-from scfde.studies.paper.claims import ClaimVerdict, evaluate_claims
-from scfde.studies.paper.evidence import Evidence
+from scfde.studies.paper.claims import ClaimVerdict, Evidence, evaluate_claims
 from scfde.studies.paper.figures import Row
 from scfde.studies.paper.training import run_trainings
 from scfde.studies.pool import Pool, Progress

@@ -12,13 +12,10 @@ __all__ = [
     "chart",
     "curves",
     "detector",
-    "formats",
-    "histograms",
     "labels",
     "packets",
     "paper",
     "style",
-    "tradeoff",
     "words",
 ]
 
@@ -28,13 +25,10 @@ if TYPE_CHECKING:
         chart,
         curves,
         detector,
-        formats,
-        histograms,
         labels,
         packets,
         paper,
         style,
-        tradeoff,
         words,
     )
 else:

@@ -1,4 +1,7 @@
-"""The plot of `scfde view`: one trained detector on one channel."""
+"""Plots of a detector's output: the view of one trained detector, and saved histograms."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -6,12 +9,13 @@ from matplotlib.figure import Figure
 
 from scfde.model.arrays import Complex
 from scfde.studies.plots import labels
-from scfde.studies.plots.style import COLOURS, Sheet, styled
+from scfde.studies.plots.style import COLOURS, Sheet, literal, new_figure, styled
 from scfde.studies.trained import Trained
 
 RANGE_DB = 45
 MAX_DOTS = 6000
 SENT = {1: ("+1 sent", COLOURS[0]), -1: ("−1 sent", COLOURS[1])}
+MAX_HISTOGRAMS = 9
 
 
 @styled
@@ -75,3 +79,22 @@ def _draw_histogram(axes: Axes, seen: Trained, limit: float) -> None:
     tally = seen.tally
     found = f"{tally.errors:,} of {tally.bits:,} wrong, SINR {tally.sinr_db:.1f} dB"
     axes.set(title=f"After training: {found}", xlabel="soft symbol", ylabel="count")
+
+
+@styled
+def histogram_figure(histograms: Sequence[Mapping[str, Any]]) -> Figure:
+    """Histograms, each with `label`, `edges` and `counts`. At most nine are shown."""
+    picks = np.unique(np.linspace(0, len(histograms) - 1, MAX_HISTOGRAMS).round().astype(int))
+    columns = min(3, len(picks))
+    rows = -(-len(picks) // columns)
+    figure, panels = new_figure(columns, rows, size=(1 + 3.5 * columns, 0.4 + 2.1 * rows))
+    for axes, pick in zip(panels, picks, strict=False):
+        histogram = histograms[pick]
+        axes.stairs(histogram["counts"], histogram["edges"], fill=True, color=COLOURS[0])
+        axes.axvline(0, color="black", linewidth=0.8)
+        axes.set_title(literal(histogram["label"]), fontsize=9)
+    for axes in panels[len(picks) :]:
+        axes.remove()
+    figure.supxlabel("soft symbol", fontsize=10)
+    figure.supylabel("count", fontsize=10)
+    return figure

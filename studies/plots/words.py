@@ -1,4 +1,4 @@
-"""Plots of ranges and of sensitivity."""
+"""Plots of word lengths: ranges, sensitivity, the bits of each signal, and cost against loss."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -12,13 +12,25 @@ from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 from scfde.fixedpoint.formats import Formats, Rounding
 from scfde.fixedpoint.ranges import OCTAVES
-from scfde.studies.plots.style import COLOURS, MARKERS, new_figure, styled
+from scfde.studies.plots.style import COLOURS, MARKERS, line, literal, new_figure, styled
 from scfde.studies.wordlength import Reading, Survey
 from scfde.studies.wordlength.ranges import whole_bits
 from scfde.studies.wordlength.sensitivity import shortest
 
 LEAST_LOSS_DB = 1e-4
 PANELS_ACROSS = 6
+
+Record = Mapping[str, Any]
+TICKS_DB = (0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1.0)
+# The ends of a curve lie beyond the losses that it spans, by up to this factor.
+OVERHANG = 2.5
+# Labels of losses within this factor would touch, so every other one is raised.
+CROWDED = 1.3
+LABEL: dict[str, Any] = {"textcoords": "offset points", "fontsize": 8, "ha": "center"}
+ROWS = {
+    "cost, thousands of LUTs": ("cost",),
+    "LUTs and flip-flops, thousands": ("luts", "flip_flops"),
+}
 
 
 @styled
@@ -135,3 +147,84 @@ def _scale_sweep(upper: Axes, lower: Axes, readings: Sequence[Reading]) -> None:
         lower.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 100 * low else (1,)))
         lower.yaxis.set_major_formatter("{x:g}")
         lower.yaxis.set_minor_formatter(NullFormatter())
+
+
+@styled
+def formats_figure(
+    signals: Mapping[str, Mapping[str, Any]], ranges: Sequence[Mapping[str, Any]] = ()
+) -> Figure:
+    """A bar over the bits of each of a formats file's `signals`, tables left out.
+
+    Each of `ranges`, with `signal`, `min` and `max`, marks the largest magnitude that was seen.
+    """
+    words = {name: entry for name, entry in signals.items() if "fraction" in entry}
+    figure, (axes,) = new_figure(size=(8, 1.2 + 0.26 * len(words)))
+    widths = [entry["width"] for entry in words.values()]
+    lowest = [-entry["fraction"] for entry in words.values()]
+    bars = axes.barh(list(map(literal, words)), widths, left=lowest, color=COLOURS[5], height=0.7)
+    axes.bar_label(bars, [f"{width} bits" for width in widths], padding=4, fontsize=8)
+    peaks = [
+        (math.log2(peak), list(words).index(row["signal"]))
+        for row in ranges
+        if row.get("signal") in words
+        and (peak := max(abs(row.get("min") or 0), abs(row.get("max") or 0)))
+    ]
+    if peaks:
+        axes.plot(*zip(*peaks, strict=True), "D", color=COLOURS[1], label="largest magnitude")
+        figure.legend(loc="outside upper right")
+    axes.axvline(0, color="black", linewidth=0.8)
+    axes.use_sticky_edges = False
+    axes.margins(x=0.1, y=0.02)
+    axes.invert_yaxis()
+    axes.grid(axis="y", visible=False)
+    axes.set_xlabel("bit position: log₂ of its weight (0 is the binary point)")
+    return figure
+
+
+@styled
+def tradeoff_figure(results: Sequence[Record]) -> Figure:
+    """Cost and logic against loss, from the documents of `scfde wordlength --tradeoff`."""
+    across = len(results)
+    figure, panels = new_figure(across, len(ROWS), (max(5 * across, 7), 7))
+    for row, (label, summed) in enumerate(ROWS.items()):
+        first, *others = panels[row * across : (row + 1) * across]
+        for axes in others:
+            axes.sharey(first)
+        for axes, result in zip((first, *others), results, strict=True):
+            _draw(axes, result, summed)
+        first.set(ylabel=label, ylim=(0, 1.08 * first.get_ylim()[1]))
+    for upper, lower, result in zip(panels[:across], panels[-across:], results, strict=True):
+        upper.set_title(f"{result['algorithm']} on {result['family']}")
+        lower.set_xlabel("loss on unseen channels, dB")
+    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=2)
+    return figure
+
+
+def efficient(points: Sequence[Record]) -> list[Record]:
+    """The points that no other beats in both cost and loss, by rising loss."""
+    kept: list[Record] = []
+    for point in sorted(points, key=lambda point: (point["loss_db"], point["cost"])):
+        if not kept or point["cost"] < kept[-1]["cost"]:
+            kept.append(point)
+    return kept
+
+
+def _draw(axes: Axes, result: Record, summed: Sequence[str]) -> None:
+    def position(point: Record) -> tuple[float, float]:
+        return point["loss_db"], sum(point[key] for key in summed) / 1000
+
+    searched = efficient([*result["tradeoff"], result["modelled"]["searched"]])
+    uniform = efficient(result["uniform_tradeoff"])
+    dashed = line(1) | {"linestyle": "--", "fillstyle": "none"}
+    axes.semilogx(*zip(*map(position, searched), strict=True), label="searched", **line(0))
+    axes.semilogx(*zip(*map(position, uniform), strict=True), label="uniform, in bits", **dashed)
+    last_low = 0.0
+    for point in uniform:
+        raised = point["loss_db"] < CROWDED * last_low
+        last_low = last_low if raised else point["loss_db"]
+        offset = (10, 17) if raised else (3, 6)
+        leader = {"arrowstyle": "-", "color": "grey", "linewidth": 0.5} if raised else None
+        axes.annotate(point["width"], position(point), offset, arrowprops=leader, **LABEL)
+    axes.set_xticks(TICKS_DB, [f"{loss:g}" for loss in TICKS_DB])
+    axes.xaxis.set_minor_formatter(NullFormatter())
+    axes.set_xlim(min(TICKS_DB) / OVERHANG, max(TICKS_DB) * OVERHANG)

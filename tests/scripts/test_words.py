@@ -11,7 +11,7 @@ from scfde.fixedpoint.formats import Format, Formats
 from scfde.model.errors import ToolError
 from scfde.scripts.main import main
 from scfde.studies.plots.points import record_points
-from scfde.studies.plots.tradeoff import efficient
+from scfde.studies.plots.words import efficient
 from scfde.studies.wordlength import hardware
 
 TINY = shlex.split("--block-size 8 --spreading 1 --prefix 8 --set channel_cut=12 --workers 1")

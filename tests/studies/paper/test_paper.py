@@ -9,8 +9,7 @@ import pytest
 from scfde.model.settings import Settings
 from scfde.scripts.main import main
 from scfde.studies.paper import figures
-from scfde.studies.paper.claims import CLAIMS, evaluate_claims
-from scfde.studies.paper.evidence import Evidence
+from scfde.studies.paper.claims import CLAIMS, Evidence, evaluate_claims
 from scfde.studies.paper.training import Readings
 
 
