@@ -10,8 +10,6 @@ from scfde.model.arrays import Real
 from scfde.model.errors import InputError
 from scfde.model.jit import no_alloc_kernel
 
-__all__ = ["quantize"]
-
 _RANGE = 2.0**29  # far past any input format, and within the 32 bits that AVX2 converts to
 _PIECE = 1024  # so few words that the cast finds them in the processor's cache
 

@@ -145,7 +145,7 @@ class Algorithm(str):
         if self.is_own_rule:
             self.graph.check_buildable(self)
         elif not self.has_hardware:
-            advice = f"the bit-true engines run {', '.join(HARDWARE_ALGORITHMS)}"
+            advice = f"use --engine float, or one of {', '.join(HARDWARE_ALGORITHMS)}"
             if self.is_own_detector:
                 advice = "for hardware, write its update as a scfde.Rule"
             raise InputError(f"{self} runs on the float engine only; {advice}")

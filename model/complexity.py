@@ -5,12 +5,10 @@ As in Table II, the FFTs are left out, and so are SCE's equalizer and estimators
 
 from typing import NamedTuple
 
-from scfde.model.algorithms import Scheme, algorithm_named
+from scfde.model.algorithms import Scheme
 from scfde.model.detectors.rules import Costs, float_rule
 from scfde.model.errors import InputError
 from scfde.model.settings import Settings
-
-__all__ = ["Operations", "paper_operations", "structured_operations"]
 
 
 class Operations(NamedTuple):
@@ -52,5 +50,5 @@ def structured_operations(settings: Settings) -> Operations:
         Scheme.DA: [(m, m)],  # the filter's output
         Scheme.SCE: [(correlation, correlation / 2), (autocorrelation / 2, autocorrelation / 4)],
     }
-    costs = shared[algorithm_named(settings.algorithm).scheme] + rule_costs(settings)
+    costs = shared[settings.algorithm.scheme] + rule_costs(settings)
     return Operations(*(round(sum(column)) for column in zip(*costs, strict=True)))

@@ -11,8 +11,6 @@ from scfde.model.arrays import Complex, Int8, Real
 from scfde.model.errors import InputError
 from scfde.model.settings import Settings
 
-__all__ = ["Detector", "Mode", "SideInfo"]
-
 
 class Mode(IntEnum):
     """What a block adapts to: nothing, its pilots, or its own decisions."""

@@ -3,8 +3,6 @@
 import difflib
 from collections.abc import Iterable
 
-__all__ = ["CheckError", "InputError", "ScfdeError", "ScfdeWarning", "ToolError"]
-
 
 class ScfdeError(Exception):
     """Base of the errors whose message names a cause and a remedy."""
@@ -28,7 +26,7 @@ class ScfdeWarning(UserWarning):
 
 def quantity(count: int, thing: str) -> str:
     """A count with its noun, for messages: "1 error" or "1,200 errors"."""
-    return f"{count:,} {thing}{'s' * (count != 1)}"
+    return f"1 {thing}" if count == 1 else f"{count:,} {thing}s"
 
 
 def unknown(kind: str, name: str, known: Iterable[str]) -> InputError:

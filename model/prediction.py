@@ -14,8 +14,6 @@ from scfde.model.link import Link, spreading_codes
 from scfde.model.settings import Settings
 from scfde.model.tally import sinr_db
 
-__all__ = ["Prediction", "predict", "predictable"]
-
 _MAX_ENTRIES = 1 << 25  # of the matrix from symbols to chips, when blocks interfere
 
 

@@ -11,8 +11,6 @@ from scfde.model.arrays import Int8, Real
 from scfde.model.errors import InputError
 from scfde.model.jit import no_alloc_kernel
 
-__all__ = ["Tally"]
-
 SINR_LIMIT_DB = 150.0
 
 

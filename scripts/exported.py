@@ -14,7 +14,7 @@ from scfde.model.errors import InputError, unknown
 from scfde.model.io.recordings import read_pilots
 from scfde.model.settings import Settings
 from scfde.rtl.axi.registers import register_map
-from scfde.scripts.given import Given
+from scfde.scripts.given import CommandOptions
 from scfde.scripts.options import Count
 from scfde.studies.io.config import read_config
 
@@ -47,7 +47,7 @@ def read_export(folder: Path, top: str | None = None) -> Exported:
         training = Count(0).convert(config.options.get("train"), None, None)
     except click.BadParameter:
         raise InputError(f"{path} must give `train`, the blocks that train after a reset") from None
-    settings, formats = Given(config.settings, (words,), command="verify axi").hardware()
+    settings, formats = CommandOptions(config.settings, (words,), command="verify axi").hardware()
     ram = folder / f"{prefix}{PILOT_RAM}"
     pilots = read_pilots(ram, settings.block_size) if ram.exists() else None
     if pilots is not None and not (settings.packets and len(pilots) == training):

@@ -21,7 +21,7 @@ from scfde.studies.pool import Pool
 
 
 @dataclass
-class Given:
+class CommandOptions:
     """The shared options of a command.
 
     `values` lists the values of each setting that was named, by an option or in --config.

@@ -7,7 +7,7 @@ argument `given`. The others, such as `seed`, `as_json` and `out`, are arguments
     @options.core
     @options.formats
     @options.seed
-    def command(given: Given, seed: int) -> None:
+    def command(given: CommandOptions, seed: int) -> None:
         settings = given.settings()
 """
 
@@ -22,7 +22,7 @@ import click
 from scfde.model.algorithms import HARDWARE_ALGORITHMS
 from scfde.model.errors import InputError, ScfdeWarning
 from scfde.model.io.files import protect
-from scfde.scripts.given import Given
+from scfde.scripts.given import CommandOptions
 from scfde.studies.io.config import (
     FIELDS,
     PATHS,
@@ -190,11 +190,11 @@ def _gathered(*names: str, **attributes: Any) -> Callable[[F], F]:
     return click.option(*names, expose_value=False, **attributes)
 
 
-def _given(ctx: click.Context) -> Given:
+def _given(ctx: click.Context) -> CommandOptions:
     if "given" not in ctx.params:
         command = ctx.command_path.partition(" ")[2]
-        ctx.params["given"] = Given(command=command, typed=dict(ctx.meta.get(TYPED, {})))
-    given: Given = ctx.params["given"]
+        ctx.params["given"] = CommandOptions(command=command, typed=dict(ctx.meta.get(TYPED, {})))
+    given: CommandOptions = ctx.params["given"]
     return given
 
 
@@ -245,7 +245,7 @@ def _as_typed(name: str, value: Any) -> str | list[str]:
 
 
 def _kept(*names: str, **attributes: Any) -> Callable[[F], F]:
-    """An option whose value goes into the field of `Given` that has its name."""
+    """An option whose value goes into the field of `CommandOptions` that has its name."""
 
     def keep(ctx: click.Context, param: click.Parameter, value: Any) -> None:
         setattr(_given(ctx), str(param.name), value)

@@ -18,7 +18,7 @@ from scfde.model.settings import Settings
 from scfde.rtl.cost import family_named
 from scfde.scripts import suites
 from scfde.scripts.console import note, print_json, print_table, progress
-from scfde.scripts.given import Given
+from scfde.scripts.given import CommandOptions
 from scfde.studies.io.config import canonical
 from scfde.studies.io.documents import document
 from scfde.studies.pool import Pool
@@ -39,7 +39,9 @@ _RECORDED = ("family", "max_saturation", "realizations", "seed")
 class Job:
     """The search for one algorithm. `chosen` holds the command's options by name."""
 
-    def __init__(self, given: Given, algorithm: str, chosen: Mapping[str, Any], pool: Pool) -> None:
+    def __init__(
+        self, given: CommandOptions, algorithm: str, chosen: Mapping[str, Any], pool: Pool
+    ) -> None:
         scenarios = suites.standard(given, algorithm, chosen["levels"], portable=chosen["portable"])
         self._given, self._chosen, self._settings = given, chosen, scenarios[0].settings
         self._suite = Suite(scenarios, chosen["realizations"], chosen["seed"])

@@ -9,7 +9,7 @@ import click
 from scfde.model.io.files import all_or_none, check_outputs
 from scfde.scripts import console
 from scfde.scripts import options as shared
-from scfde.scripts.given import Given
+from scfde.scripts.given import CommandOptions
 from scfde.studies import plots
 from scfde.studies.io.config import split
 
@@ -84,7 +84,7 @@ def counts(ctx: click.Context, param: click.Parameter, text: str | None) -> list
 
 
 def run(
-    given: Given, trials: Sequence["Trial"], out: Path, as_json: bool, **plan: Any
+    given: CommandOptions, trials: Sequence["Trial"], out: Path, as_json: bool, **plan: Any
 ) -> "Results":
     """Run a study, print its table or JSON, and save its results and plots in `out`."""
     from scfde.studies.ber import Plan, run_study

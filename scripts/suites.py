@@ -13,7 +13,7 @@ from scfde.model.algorithms import Algorithm
 from scfde.model.errors import InputError
 from scfde.model.settings import Settings
 from scfde.scripts import options
-from scfde.scripts.given import Given
+from scfde.scripts.given import CommandOptions
 from scfde.studies.io.config import combinations, split
 from scfde.studies.io.documents import describe, document, save_csv, save_document
 
@@ -63,14 +63,14 @@ def scenario_options(snr: str, users: str, level: str) -> Callable[[Any], Any]:
 standard_options = scenario_options("0,16", "1,7", "-4,4")
 
 
-def algorithms(given: Given) -> list[Algorithm]:
+def algorithms(given: CommandOptions) -> list[Algorithm]:
     """The hardware algorithms that were asked for."""
     for algorithm in (chosen := given.algorithms()):
         algorithm.check_hardware()
     return chosen
 
 
-def one_algorithm(given: Given) -> Algorithm:
+def one_algorithm(given: CommandOptions) -> Algorithm:
     """The same, for a command that takes only one."""
     first, *others = algorithms(given)
     if others:
@@ -79,7 +79,7 @@ def one_algorithm(given: Given) -> Algorithm:
 
 
 def standard(
-    given: Given, algorithm: str, levels: list[float] | None, *, portable: bool = False
+    given: CommandOptions, algorithm: str, levels: list[float] | None, *, portable: bool = False
 ) -> tuple["Scenario", ...]:
     """The standard scenarios, once for each value of any other setting that has several."""
     from scfde.studies.wordlength.scenarios import LEVELS_DB, SNRS_DB, standard_scenarios
@@ -98,7 +98,9 @@ def standard(
     return scenarios
 
 
-def listed(given: Given, algorithm: str, levels: list[float] | None) -> tuple["Scenario", ...]:
+def listed(
+    given: CommandOptions, algorithm: str, levels: list[float] | None
+) -> tuple["Scenario", ...]:
     """Just the combinations of the values given."""
     from scfde.studies.wordlength import Scenario
 

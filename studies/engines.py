@@ -8,8 +8,6 @@ from scfde.model.detector import Detector, SideInfo
 from scfde.model.errors import InputError, unknown
 from scfde.model.settings import Settings
 
-__all__ = ["ENGINES", "Engine"]
-
 
 @dataclass(frozen=True)
 class Engine:

@@ -20,8 +20,6 @@ from scfde.studies import plots
 from scfde.studies.engines import Engine
 from scfde.studies.hardware.hil import free_running
 
-__all__ = ["PacketStudy"]
-
 OFFSETS_KHZ = (0, 1, 2, 4, 10, 20, 30, 40, 80, 160, 240, 320, 400)
 DRIFTS_CHIPS = (0.1, 0.2, 0.5, 1.0)
 # Any timing offset at all makes the link keep the pulse's precursors, which cost 0.1 dB.

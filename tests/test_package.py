@@ -7,7 +7,10 @@ import sys
 from collections import Counter
 from pathlib import Path
 
+import pytest
+
 import scfde
+from scfde.model.digest import LAYERS
 
 PACKAGE = Path(scfde.__file__).parent
 
@@ -27,9 +30,11 @@ def test_importing_the_package_loads_no_library():
     assert subprocess.check_output([sys.executable, "-c", program], text=True).strip() == ""
 
 
-def test_no_two_classes_share_a_name():
-    files = [path for layer in PACKAGE.iterdir() for path in layer.rglob("*.py")]
+@pytest.mark.parametrize("layer", [*LAYERS, "scripts"])
+def test_no_two_classes_of_a_layer_share_a_name(layer):
+    """Across layers, the same name marks the same role, as that of `Trainer` does."""
+    files = (PACKAGE / layer).rglob("*.py")
     nodes = [node for path in files for node in ast.parse(path.read_text("utf-8")).body]
     names = Counter(node.name.lstrip("_") for node in nodes if isinstance(node, ast.ClassDef))
-    assert len(names) > 100
+    assert len(names) > 10
     assert [name for name, count in names.items() if count > 1] == []

@@ -27,7 +27,7 @@ _LOCK = ".scfde-lock"
 
 
 @dataclass
-class _Run:
+class _WritingRun:
     """A command, or one call from Python. It holds each output's scratch folder until it ends."""
 
     held: ExitStack
@@ -36,19 +36,19 @@ class _Run:
     ownership: Ownership = field(default_factory=Ownership)
 
 
-_run: ContextVar[_Run | None] = ContextVar("run", default=None)
+_run: ContextVar[_WritingRun | None] = ContextVar("run", default=None)
 # The scratch file that is to replace each path; None deletes the path.
 _pending: ContextVar[dict[Path, Path | None] | None] = ContextVar("pending", default=None)
 
 
 @contextmanager
-def guarding() -> Iterator[_Run]:
+def guarding() -> Iterator[_WritingRun]:
     """One run, unless one has begun: it replaces no input, and no other run takes its outputs."""
     if run := _run.get():
         yield run
         return
     with ExitStack() as held:
-        held.callback(_run.reset, _run.set(run := _Run(held)))
+        held.callback(_run.reset, _run.set(run := _WritingRun(held)))
         yield run
 
 

@@ -16,8 +16,6 @@ from scfde.model.link.source import channel_count, file_state, impulse_response
 from scfde.model.link.streams import Stream, generator
 from scfde.model.settings import MAX_BLOCK_CHIPS, MAX_BLOCK_SIZE, PAPER_CUT, Settings, settings_in
 
-__all__ = ["Channel"]
-
 MAX_CHIPS = 1 << 16
 LATE_ENERGY = 1e-3  # the share of a channel's energy that may follow the prefix unremarked
 _MODEL_DRAWS, _FILE_DRAWS = 50, 2000  # the most that the remark looks at

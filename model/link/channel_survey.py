@@ -18,8 +18,6 @@ from scfde.model.link.source import impulse_response
 from scfde.model.link.streams import Stream, generator
 from scfde.model.settings import PAPER_CUT, Settings
 
-__all__ = ["ChannelSurvey", "Statistics", "response_at_8ghz", "statistics", "survey"]
-
 TAP_NS = 1e9 / RATE
 MAX_REALIZATIONS = 1_000_000
 

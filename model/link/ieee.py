@@ -14,8 +14,6 @@ import numpy as np
 from scfde.model.arrays import Complex, Real
 from scfde.model.jit import kernel
 
-__all__ = ["MODELS", "RATE", "Realization", "draw"]
-
 RATE = 8e9
 """Taps per second."""
 

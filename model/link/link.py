@@ -16,8 +16,6 @@ from scfde.model.link.streams import Stream, key
 from scfde.model.link.transmitter import Transmitter
 from scfde.model.settings import Settings
 
-__all__ = ["Link"]
-
 # glibc hands every freed chunk of chips back to the system, and faulting the next one in takes a
 # third of a study's time. Once it has seen one larger block freed, it keeps them. This touches no
 # memory, and does nothing under other allocators.

@@ -5,8 +5,6 @@ from numpy.typing import ArrayLike
 
 from scfde.model.arrays import Real
 
-__all__ = ["SPAN", "pulse_taps", "raised_cosine", "root_raised_cosine"]
-
 SPAN = 8
 """The chips that a sampled pulse reaches on either side of its peak."""
 

@@ -18,8 +18,6 @@ from scfde.model.settings import CHANNELS, Settings, settings_in
 if TYPE_CHECKING:
     from scfde.model.io.channels import MeasuredChannels
 
-__all__ = ["Response", "channel_count", "impulse_response"]
-
 # The settings that affect how a file is read, and the warnings about it.
 _READ_SETTINGS = ("chip_ns", *settings_in(Scope.CHANNEL_FILE))
 # A study of a model may stop after so many draws, so a longer file of profiles is shuffled.

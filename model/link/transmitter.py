@@ -8,8 +8,6 @@ from scfde.model.link.kernels import draw_symbols, spread_symbols
 from scfde.model.link.streams import Stream, key
 from scfde.model.settings import Settings
 
-__all__ = ["Transmitter", "spreading_codes"]
-
 
 def spreading_codes(settings: Settings) -> Real:
     """Users × Nc: each user's Sylvester-Hadamard row over √Nc, times that user's amplitude."""

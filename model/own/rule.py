@@ -12,8 +12,6 @@ from typing import Any, ClassVar, Literal, NoReturn
 from scfde.model.errors import InputError
 from scfde.model.fields import checked
 
-__all__ = ["Rule", "parameter", "signal", "state"]
-
 LARGEST_PARAMETER = 1e6
 _FOLDER = Path(__file__).parent
 

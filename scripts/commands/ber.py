@@ -7,7 +7,7 @@ import click
 from scfde.model.algorithms import ALGORITHMS
 from scfde.model.errors import InputError
 from scfde.scripts import options, study
-from scfde.scripts.given import Given
+from scfde.scripts.given import CommandOptions
 from scfde.studies.io.config import axes_of, split
 
 
@@ -34,7 +34,7 @@ from scfde.studies.io.config import axes_of, split
         help="Adapt only as often as the core that `scfde export` would build.",
     ),
 )
-def command(given: Given, engine: str, core_intervals: bool, **rest: Any) -> None:
+def command(given: CommandOptions, engine: str, core_intervals: bool, **rest: Any) -> None:
     """Measure bit error rates, with 95 % intervals.
 
     The engine and every setting take a comma list, and all combinations run on the same channels,
@@ -51,6 +51,8 @@ def command(given: Given, engine: str, core_intervals: bool, **rest: Any) -> Non
     from scfde.studies.ber import sweep
     from scfde.studies.hardware.intervals import at_core_intervals
 
+    if core_intervals and "update_interval" in given.typed:
+        raise InputError("give --core-intervals or --update-interval, not both")
     axes = given.axes(algorithm="da-rls")
     axes["snr_db"] = axes.pop("snr_db", study.SNR_DB)  # Last, so that it changes fastest.
     names, trials = split("engine", engine.lower()), []
@@ -62,7 +64,5 @@ def command(given: Given, engine: str, core_intervals: bool, **rest: Any) -> Non
         given.ignore("it only limits the length of packets; add --packet-bits", "buffer_blocks")
     given.review_engines(names)
     if core_intervals:
-        if "update_interval" in given.typed:
-            raise InputError("give --core-intervals or --update-interval, not both")
         trials = [at_core_intervals(trial) for trial in trials]
     study.run(given, trials, **rest)

@@ -9,7 +9,7 @@ import click
 from scfde.model.errors import CheckError, ToolError
 from scfde.model.io.files import all_or_none, check_outputs
 from scfde.scripts import console, options
-from scfde.scripts.given import Given
+from scfde.scripts.given import CommandOptions
 from scfde.studies.io.documents import document, save_document
 
 
@@ -27,7 +27,9 @@ def command() -> None:
 @options.out("build/board", "The folder of the bitstream and its report.")
 @options.as_json
 @all_or_none()
-def build(given: Given, board: str, clock: int, seed: int, out: Path, as_json: bool) -> None:
+def build(
+    given: CommandOptions, board: str, clock: int, seed: int, out: Path, as_json: bool
+) -> None:
     """Build the bitstream of the core and its link emulator.
 
     The algorithm, the sizes, the taps, the formats and the rule's constants (λ and δ of RLS) are
@@ -72,7 +74,9 @@ def build(given: Given, board: str, clock: int, seed: int, out: Path, as_json: b
 @options.split
 @options.out("build/board/verilog", "The folder to write.")
 @options.as_json
-def verilog(given: Given, clock: int, name: str, split: bool, out: Path, as_json: bool) -> None:
+def verilog(
+    given: CommandOptions, clock: int, name: str, split: bool, out: Path, as_json: bool
+) -> None:
     """Write the gateware as Verilog, for any FPGA. You add the PLL and the pins.
 
     The same settings are built in as for `scfde board build`.
@@ -97,7 +101,7 @@ def verilog(given: Given, clock: int, name: str, split: bool, out: Path, as_json
 @options.board
 @options.seed
 @options.as_json
-def selftest(given: Given, seed: int, as_json: bool) -> None:
+def selftest(given: CommandOptions, seed: int, as_json: bool) -> None:
     """Check a board's line, core and emulator against the bit-true models.
 
     Give the options that its bitstream was built with.
@@ -136,7 +140,7 @@ def selftest(given: Given, seed: int, as_json: bool) -> None:
 @options.formats
 @options.number("--faults", "CHANCE", "How often a byte is dropped, flipped or delayed.", 0.0)
 @options.seed
-def serve(given: Given, faults: float, seed: int) -> None:
+def serve(given: CommandOptions, faults: float, seed: int) -> None:
     """Run a simulated board until Ctrl-C, and print its device for --port."""
     from scfde.tb.board import VirtualBoard
 

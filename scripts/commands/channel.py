@@ -7,7 +7,7 @@ import click
 from scfde.model.errors import InputError, quantity
 from scfde.model.io.files import all_or_none, reserve
 from scfde.scripts import console, figures, options
-from scfde.scripts.given import Given
+from scfde.scripts.given import CommandOptions
 from scfde.studies import plots
 from scfde.studies.io.documents import document
 
@@ -37,7 +37,7 @@ LABELS = {
 @options.as_json
 @all_or_none()
 def command(
-    given: Given,
+    given: CommandOptions,
     realizations: int | None,
     seed: int,
     out: Path | None,

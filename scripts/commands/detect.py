@@ -10,7 +10,7 @@ from scfde.model.algorithms import TABLE
 from scfde.model.errors import InputError
 from scfde.model.io.files import all_or_none, check_outputs
 from scfde.scripts import console, options, recordings
-from scfde.scripts.given import Given
+from scfde.scripts.given import CommandOptions
 from scfde.studies.io.documents import save_document
 
 ROWS = {
@@ -69,7 +69,7 @@ LISTED = 10  # bursts, and runs of untrusted blocks
 @options.out("build/detect/detected.npz", "The output; a .json goes beside it.", folder=False)
 @options.as_json
 @all_or_none()
-def command(given: Given, capture: Path, out: Path, as_json: bool, **chosen: Any) -> None:
+def command(given: CommandOptions, capture: Path, out: Path, as_json: bool, **chosen: Any) -> None:
     """Run a detector over CAPTURE, and write its soft symbols and bits.
 
     A .npz capture holds `samples` (chips, from a prefix on) and `pilots`, and is used as it stands.

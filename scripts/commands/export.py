@@ -9,7 +9,7 @@ import click
 
 from scfde.model.errors import InputError
 from scfde.scripts import console, options, recordings
-from scfde.scripts.given import Given
+from scfde.scripts.given import CommandOptions
 from scfde.studies.io.documents import document
 
 
@@ -32,7 +32,7 @@ from scfde.studies.io.documents import document
 @options.out("build/export", "The folder to write.")
 @options.as_json
 def command(
-    given: Given, train: int | None, name: str, out: Path, as_json: bool, **rest: Any
+    given: CommandOptions, train: int | None, name: str, out: Path, as_json: bool, **rest: Any
 ) -> None:
     """Write the core as Verilog, with register map, constraints and test vectors.
 

@@ -6,7 +6,7 @@ import click
 
 from scfde.model.errors import CheckError, InputError
 from scfde.scripts import console, options, study
-from scfde.scripts.given import Given
+from scfde.scripts.given import CommandOptions
 
 
 @options.at_full_rate
@@ -20,7 +20,7 @@ from scfde.scripts.given import Given
     help="Add the float engine, and check only that the two BER intervals overlap.",
 )
 @click.option("--replay", is_flag=True, help="Use no board, and give its counts from software.")
-def command(given: Given, check: bool, golden: bool, replay: bool, **rest: Any) -> None:
+def command(given: CommandOptions, check: bool, golden: bool, replay: bool, **rest: Any) -> None:
     """Measure bit error rates inside an FPGA, real (--port) or simulated (--virtual).
 
     Data, channel and noise are made on the chip, and only the counts come back. Options, records

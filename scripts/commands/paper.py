@@ -9,7 +9,7 @@ from scfde.model.algorithms import ALGORITHMS
 from scfde.model.errors import InputError
 from scfde.model.io.files import all_or_none, check_outputs
 from scfde.scripts import console, options
-from scfde.scripts.given import Given
+from scfde.scripts.given import CommandOptions
 from scfde.studies import plots
 from scfde.studies.io.documents import text
 
@@ -29,7 +29,12 @@ TABLE_HEADER = ("algorithm", *(f"{by}: {n}" for by in ("paper", "structured") fo
 @options.as_json
 @all_or_none()
 def command(
-    given: Given, quick: bool, realizations: int | None, seed: int, out: Path, as_json: bool
+    given: CommandOptions,
+    quick: bool,
+    realizations: int | None,
+    seed: int,
+    out: Path,
+    as_json: bool,
 ) -> None:
     """Make Figures 2 to 8 and Table II, as PNG, PDF and CSV, and test the paper's claims.
 

@@ -7,7 +7,7 @@ import click
 
 from scfde.model.io.files import all_or_none, check_outputs
 from scfde.scripts import console, options, suites
-from scfde.scripts.given import Given
+from scfde.scripts.given import CommandOptions
 from scfde.studies import plots
 
 HEADER = ("signal", "width", "fraction", "suggested", "min", "max", "saturated", "underflowed")
@@ -21,7 +21,12 @@ HEADER = ("signal", "width", "fraction", "suggested", "min", "max", "saturated",
 @options.workers
 @all_or_none()
 def command(
-    given: Given, levels: list[float] | None, realizations: int, seed: int, out: Path, as_json: bool
+    given: CommandOptions,
+    levels: list[float] | None,
+    realizations: int,
+    seed: int,
+    out: Path,
+    as_json: bool,
 ) -> None:
     """Measure the range of every bit-true signal.
 

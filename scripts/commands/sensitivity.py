@@ -9,7 +9,7 @@ import click
 from scfde.fixedpoint.formats import Rounding
 from scfde.model.io.files import all_or_none, check_outputs
 from scfde.scripts import console, options, suites
-from scfde.scripts.given import Given
+from scfde.scripts.given import CommandOptions
 from scfde.studies import plots
 from scfde.studies.io.config import canonical, split
 
@@ -33,7 +33,9 @@ if TYPE_CHECKING:
 @options.as_json
 @options.workers
 @all_or_none()
-def command(given: Given, signal: str | None, max_loss: float, out: Path, **rest: Any) -> None:
+def command(
+    given: CommandOptions, signal: str | None, max_loss: float, out: Path, **rest: Any
+) -> None:
     """Sweep the word length and rounding of each signal.
 
     A signal keeps its range, and gains or loses its last bits. The loss is that of the worst

@@ -11,7 +11,7 @@ from scfde.model.errors import CheckError, quantity
 from scfde.model.io.files import all_or_none, check_outputs, verdict_in
 from scfde.model.settings import core_name
 from scfde.scripts import console, options
-from scfde.scripts.given import Given
+from scfde.scripts.given import CommandOptions
 from scfde.studies import plots
 from scfde.studies.io.documents import save_document, text
 from scfde.studies.io.fields import result_field
@@ -47,7 +47,7 @@ SNR_DB = 6.0
 @options.out("build/sim", "Folder for the results, the plot and the report.")
 @options.as_json
 def command(
-    given: Given, simulator: str, waves: bool, workers: int | None, out: Path, **rest: Any
+    given: CommandOptions, simulator: str, waves: bool, workers: int | None, out: Path, **rest: Any
 ) -> None:
     """Check the RTL against the bit-true model under cocotb, and compare BERs.
 
@@ -138,7 +138,7 @@ def _cause(result: "Comparison") -> str:
     return "Every cast up to there equals the model's, so look at the control and the queues."
 
 
-def _replay(result: "Comparison", given: Given, out: Path) -> str:
+def _replay(result: "Comparison", given: CommandOptions, out: Path) -> str:
     """The command that runs the failed scenario alone."""
     case, algorithm = result.case, result.case.settings.algorithm
     words = ["scfde", "sim", "--algorithm", algorithm.as_option]

@@ -9,7 +9,7 @@ from scfde.fixedpoint.limits import checked_formats
 from scfde.model.errors import CheckError
 from scfde.model.io.files import check_outputs
 from scfde.scripts import console, options, suites
-from scfde.scripts.given import Given
+from scfde.scripts.given import CommandOptions
 from scfde.studies.io.documents import document, save_document
 
 
@@ -23,7 +23,7 @@ from scfde.studies.io.documents import document, save_document
 @options.seed
 @options.out("build/soak", "The folder for the result.")
 @options.as_json
-def command(given: Given, out: Path, as_json: bool, **rest: Any) -> None:
+def command(given: CommandOptions, out: Path, as_json: bool, **rest: Any) -> None:
     """Check that the bit-true detector survives a long stress test.
 
     One detector, never restarted, meets silence, clipping, another channel, one user at 40 dB,

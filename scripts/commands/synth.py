@@ -9,7 +9,7 @@ from scfde.model.errors import CheckError
 from scfde.model.io.files import check_outputs
 from scfde.model.settings import core_name, settings_in
 from scfde.scripts import console, effects, options
-from scfde.scripts.given import Given
+from scfde.scripts.given import CommandOptions
 from scfde.studies.io.documents import save_document
 
 CLOCKS = click.FloatRange(1, 1000)
@@ -31,7 +31,7 @@ EXTRAS = {"carrier_loop": "loop", "buffer_blocks": "buffer", "packets": "packets
 @options.out("build/synth", "The folder for the result.")
 @options.as_json
 def command(
-    given: Given, family: str, no_route: bool, out: Path, as_json: bool, **routing: Any
+    given: CommandOptions, family: str, no_route: bool, out: Path, as_json: bool, **routing: Any
 ) -> None:
     """Synthesise, place and route the core, as `scfde export` writes it.
 

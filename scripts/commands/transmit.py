@@ -9,7 +9,7 @@ import click
 from scfde.model.errors import InputError
 from scfde.model.io.files import all_or_none, reserve
 from scfde.scripts import console, options
-from scfde.scripts.given import Given
+from scfde.scripts.given import CommandOptions
 from scfde.studies.io.documents import document
 
 NOISELESS_DB = 200.0
@@ -41,7 +41,7 @@ SHARED_WITH_DETECT = ("block_size", "spreading", "prefix", "codes", "chip_ns", "
 @options.seed
 @options.as_json
 @all_or_none()
-def command(given: Given, out: Path, as_json: bool, **chosen: Any) -> None:
+def command(given: CommandOptions, out: Path, as_json: bool, **chosen: Any) -> None:
     """Write the users' signal as SigMF, raw I/Q, .npy, .mat, CSV or a .npz capture.
 
     By default it is the clean waveform, for a signal generator. With a channel, noise, a delay
@@ -91,7 +91,7 @@ def _beside(out: Path) -> Path:
     return out.with_name(f"{stem}-pilots{suffix}")
 
 
-def _detect_command(out: Path, named: dict[str, Any], given: Given) -> str:
+def _detect_command(out: Path, named: dict[str, Any], given: CommandOptions) -> str:
     words = ["scfde", "detect", str(out)]
     for flag, value in named.items():
         words += [flag, str(value)] if value else []

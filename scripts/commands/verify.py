@@ -14,7 +14,7 @@ from scfde.model.errors import CheckError, InputError
 from scfde.model.io.files import all_or_none, verdict_in, write_text
 from scfde.model.settings import Settings, core_name
 from scfde.scripts import console, options
-from scfde.scripts.given import Given
+from scfde.scripts.given import CommandOptions
 from scfde.studies.io.documents import document, save_document, text
 from scfde.studies.io.fields import result_field
 
@@ -53,7 +53,7 @@ command.command_class = Check
 @command.command()
 @cores()
 @options.wrapper
-def lint(given: Given, out: Path, as_json: bool) -> None:
+def lint(given: CommandOptions, out: Path, as_json: bool) -> None:
     """Lint the exported Verilog of each detector with Verilator's -Wall."""
     from scfde.flow.export import axi_design
     from scfde.flow.lint import lint
@@ -73,7 +73,7 @@ def lint(given: Given, out: Path, as_json: bool) -> None:
 @command.command()
 @cores(BLOCK_CHECKED)
 @click.option("--simulator", default="verilator", help="verilator or icarus.")
-def blocks(given: Given, simulator: str, out: Path, as_json: bool) -> None:
+def blocks(given: CommandOptions, simulator: str, out: Path, as_json: bool) -> None:
     """Check each block of the core alone; this narrows down a mismatch of `scfde sim`."""
     from scfde.tb.benches.blocks import BLOCKS
     from scfde.tb.benches.run import play
@@ -100,7 +100,9 @@ def blocks(given: Given, simulator: str, out: Path, as_json: bool) -> None:
 @click.option("--verilog", type=FOLDER, help="Test this export, with its own settings and formats.")
 @click.option("--name", help="Its top module, if that folder holds several cores.")
 @output
-def axi(given: Given, train: int, simulator: str, out: Path, as_json: bool, **chosen: Any) -> None:
+def axi(
+    given: CommandOptions, train: int, simulator: str, out: Path, as_json: bool, **chosen: Any
+) -> None:
     """Test the exported core through its AXI ports, against the bit-true model.
 
     That is a fresh export with these options, or the files in --verilog, edited or not.
@@ -147,7 +149,7 @@ def axi(given: Given, train: int, simulator: str, out: Path, as_json: bool, **ch
 @options.count("--blocks", "Blocks of the long run, which all adapt.", 200)
 @options.count("--seed", "That of `scfde synth`, which decides the copies.", 0, least=0)
 @output
-def netlist(given: Given, train: int | None, out: Path, as_json: bool, **run: int) -> None:
+def netlist(given: CommandOptions, train: int | None, out: Path, as_json: bool, **run: int) -> None:
     """Simulate the ECP5 netlist that `scfde synth` routes, against the bit-true model."""
     from scfde.tb.netlist import NetlistResult, check_netlist
 
@@ -170,7 +172,7 @@ def netlist(given: Given, train: int | None, out: Path, as_json: bool, **run: in
 
 @command.command()
 @cores()
-def coverage(given: Given, out: Path, as_json: bool) -> None:
+def coverage(given: CommandOptions, out: Path, as_json: bool) -> None:
     """Measure line, toggle and functional coverage, by default of cores with N = 16, Nc = 4."""
     from scfde.tb.coverage import LINE_GOAL, measure
 
@@ -193,7 +195,7 @@ def coverage(given: Given, out: Path, as_json: bool) -> None:
 @cores(MUTATED)
 @options.count("--faults", "Faults per core.", 150)
 @options.seed
-def mutation(given: Given, faults: int, seed: int, out: Path, as_json: bool) -> None:
+def mutation(given: CommandOptions, faults: int, seed: int, out: Path, as_json: bool) -> None:
     """Inject random faults into small cores, and count those that the core's bench catches."""
     from scfde.tb.mutation import GOAL, campaign
 
@@ -228,7 +230,7 @@ def formal(names: tuple[str, ...], out: Path, as_json: bool) -> None:
         raise CheckError(f"{failed[0].name}: {failed[0].detail}")
 
 
-def _cores(given: Given, **defaults: Any) -> list[tuple[Settings, Formats]]:
+def _cores(given: CommandOptions, **defaults: Any) -> list[tuple[Settings, Formats]]:
     defaults.setdefault("algorithm", list(HARDWARE_ALGORITHMS))
     return [(s, given.formats_of(s.algorithm)) for s in given.each_algorithm(**defaults)]
 

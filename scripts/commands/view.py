@@ -7,7 +7,7 @@ import click
 from scfde.model.algorithms import ALGORITHMS
 from scfde.model.errors import quantity
 from scfde.scripts import console, figures, options
-from scfde.scripts.given import Given
+from scfde.scripts.given import CommandOptions
 from scfde.studies import plots
 
 
@@ -27,7 +27,7 @@ from scfde.studies import plots
 @options.seed
 @figures.options(out="build/view.png")
 def command(
-    given: Given,
+    given: CommandOptions,
     engine: str,
     train: int | None,
     test: int,

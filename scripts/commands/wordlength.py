@@ -8,7 +8,7 @@ import click
 from scfde.model.errors import InputError
 from scfde.model.io.files import check_outputs
 from scfde.scripts import console, options, suites
-from scfde.scripts.given import Given
+from scfde.scripts.given import CommandOptions
 from scfde.studies import plots
 from scfde.studies.io.documents import document, save_document
 
@@ -39,7 +39,7 @@ FOLDER = Path("build/wordlength")
 )
 @options.as_json
 @options.workers
-def command(given: Given, out: Path, as_json: bool, **rest: Any) -> None:
+def command(given: CommandOptions, out: Path, as_json: bool, **rest: Any) -> None:
     """Search for the cheapest formats within a loss budget.
 
     The loss is the mean over the channels, in the worst scenario, during training or after it.

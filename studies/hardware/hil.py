@@ -21,8 +21,6 @@ from scfde.studies.ber.trials import counted, training_stages
 if TYPE_CHECKING:
     from scfde.tb.board import Board
 
-__all__ = ["EmulatorTrial", "against_golden", "free_running"]
-
 
 @dataclass(frozen=True)
 class EmulatorTrial(Trial):

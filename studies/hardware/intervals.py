@@ -8,8 +8,6 @@ from scfde.model.settings import core_name
 from scfde.studies.ber import Trial
 from scfde.studies.hardware.hil import free_running
 
-__all__ = ["at_core_intervals", "stall_remarks"]
-
 
 def at_core_intervals(trial: Trial) -> Trial:
     """The trial with the update interval that `export` gives its core. A bound stays as it is."""

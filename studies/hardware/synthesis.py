@@ -11,15 +11,12 @@ from scfde.fixedpoint.formats import Formats
 from scfde.flow.export.design import axi_design
 from scfde.flow.synth import Target, resources, route
 from scfde.flow.synth.nextpnr import DEVICE
-from scfde.model.algorithms import algorithm_named
 from scfde.model.detectors import open_detector
 from scfde.model.link import Link
 from scfde.model.prediction import predict
 from scfde.model.settings import Settings
 from scfde.studies.io.documents import document
 from scfde.tb.harness import RtlDetector
-
-__all__ = ["synthesis_report"]
 
 RATE_UPDATES = 64
 TRAINING_CHANNELS = 20
@@ -106,7 +103,7 @@ def measure_training(settings: Settings, formats: Formats) -> TrainingTime:
     every_block = replace(settings, update_interval=1, train_interval=None, carrier_loop=False)
     lengths = np.unique(np.geomspace(1, TRAINING_UPDATES, 64).round().astype(int))
     curves, bounds = [], []
-    bound = algorithm_named(settings.algorithm).bound
+    bound = settings.algorithm.bound
     for realization in range(TRAINING_CHANNELS):
         link, detector = Link(every_block, 0, realization), FixedDetector(every_block, formats)
         mmse = open_detector(replace(every_block, algorithm=bound), link.side_info)

@@ -20,8 +20,6 @@ from scfde.model.io.text import read_toml
 from scfde.model.own.algorithm import names_file
 from scfde.model.settings import PAPER_CUT, SETTINGS_FORMAT, Settings
 
-__all__ = ["Config", "read_config"]
-
 # What a file of format 1 means where it is silent.
 FORMAT_1_SETTINGS = {"channel_cut": PAPER_CUT, "train_interval": None}
 FORMAT_1_TRAINING = 500

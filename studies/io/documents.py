@@ -18,8 +18,6 @@ from scfde.model.io.files import write_text
 from scfde.model.io.text import decode
 from scfde.version import __version__
 
-__all__ = ["document", "load_document", "save_csv", "save_document", "soft_histogram"]
-
 T = TypeVar("T")
 FORMAT = 1
 MAX_BYTES = 256 << 20

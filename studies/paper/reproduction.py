@@ -14,8 +14,6 @@ from scfde.studies.paper.figures import Row
 from scfde.studies.paper.training import run_trainings
 from scfde.studies.pool import Pool, Progress
 
-__all__ = ["Reproduction", "reproduce"]
-
 PAPER_CHANNELS = 100
 MAX_CHANNELS = 2000
 VARIED = ("algorithm", "snr_db", "users", "side_info", "iterations")

@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scfde.model.algorithms import algorithm_named
 from scfde.model.arrays import Real
 from scfde.model.detector import Detector
 from scfde.model.detectors import StructuredDetector, open_detector
@@ -57,7 +56,7 @@ def train(task: tuple[Training, int, int]) -> list[list[float]]:
     training, seed, realization = task
     link = Link(training.settings, seed, realization)
     detector = open_detector(training.settings, link.side_info)
-    rows, energy, adaptive = [], 0.0, algorithm_named(training.settings.algorithm).adaptive
+    rows, energy, adaptive = [], 0.0, training.settings.algorithm.adaptive
     for length in training.lengths:
         while link.position < length and adaptive:
             chips, pilots = link.send(min(CHUNK, length - link.position))

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from scfde.model.algorithms import Scheme, algorithm_named
+from scfde.model.algorithms import Scheme
 from scfde.model.arrays import Complex, Int8, Real
 from scfde.model.detector import Mode, SideInfo
 from scfde.model.errors import InputError, ScfdeWarning
@@ -51,7 +51,7 @@ class Detect:
     progress: Progress = lambda done, total: None
 
     def __post_init__(self) -> None:
-        if not algorithm_named(self.settings.algorithm).adaptive:
+        if not self.settings.algorithm.adaptive:
             raise InputError(
                 f"{self.settings.algorithm} needs the true channel, which a recording lacks; "
                 "use an adaptive algorithm such as da-rls"
@@ -174,7 +174,7 @@ class Detect:
 
     def _side_info(self, level: float) -> SideInfo | None:
         """σ² of chips whose RMS is `level`, if K users of equal power and noise make them up."""
-        settings, scheme = self.settings, algorithm_named(self.settings.algorithm).scheme
+        settings, scheme = self.settings, self.settings.algorithm.scheme
         if scheme != Scheme.SCE or settings.side_info != "known":
             return None
         noise = 10 ** (-settings.snr_db / 10)

@@ -14,8 +14,6 @@ from scfde.model.sync import Transmission
 from scfde.model.tally import Tally
 from scfde.studies.recordings.detection import Detect
 
-__all__ = ["OffsetLoss", "offset_loss"]
-
 LONGEST_DELAY = 5000  # chips
 
 

@@ -12,8 +12,6 @@ from scfde.model.link import Link
 from scfde.model.settings import Settings
 from scfde.model.tally import Tally
 
-__all__ = ["level_loss"]
-
 TEST_BLOCKS = 200
 
 

@@ -11,7 +11,6 @@ import numpy as np
 from scfde.fixedpoint.detector import FixedDetector, quantize
 from scfde.fixedpoint.formats import Format, Formats
 from scfde.fixedpoint.tables import Words
-from scfde.model.algorithms import algorithm_named
 from scfde.model.arrays import Int8, Real
 from scfde.model.detector import schedule
 from scfde.model.detectors import open_detector
@@ -161,7 +160,7 @@ def check_convergence(suite: Suite, pool: Pool) -> None:
     if not failures:
         return
     scenario, count = max(failures, key=lambda failure: failure[1])
-    algorithm = algorithm_named(scenario.settings.algorithm)
+    algorithm = scenario.settings.algorithm
     advice = f"lower {algorithm.step_size}" if algorithm.step_size else "make its steps smaller"
     raise CheckError(
         f"{algorithm} diverges in floating point in {len(failures)} of the "

@@ -7,7 +7,6 @@ from typing import Any
 
 from scfde.fixedpoint.formats import Format, Formats
 from scfde.fixedpoint.limits import checked_formats
-from scfde.model.algorithms import algorithm_named
 from scfde.model.arrays import Complex, Int8
 from scfde.model.errors import InputError
 from scfde.model.link import Link
@@ -111,7 +110,7 @@ def standard_scenarios(
     middle = replace(busy, snr_db=(min(snrs_db) + max(snrs_db)) / 2)
     found.append(Scenario(busy, train=LONG_TRAIN, note="long"))
     found += [Scenario(middle, level, SHORT_TRAIN) for level in levels_db if level]
-    if algorithm_named(settings.algorithm).uses("iterations"):
+    if settings.algorithm.uses("iterations"):
         fewer = (count for count in (1, 3) if count < settings.iterations)
         found += [_variant(hardest, SHORT_TRAIN, 1.0, iterations=count) for count in fewer]
     if settings.carrier_loop:
@@ -154,7 +153,7 @@ def if_legal(scenarios: Sequence[Scenario], formats: Formats, **changes: Format)
 
 def _detector_key(settings: Settings) -> tuple[Any, ...]:
     """The settings of the detector, without those of its link."""
-    run_time = ("intervals", *algorithm_named(settings.algorithm).run_settings)
+    run_time = ("intervals", *settings.algorithm.run_settings)
     return *built_in_settings(settings).values(), *(getattr(settings, name) for name in run_time)
 
 
@@ -186,6 +185,6 @@ def _other_cores(settings: Settings) -> Iterator[Scenario]:
             channel_cut=3 * (chips - 1),
         )
         yield Scenario(other, 0.0, SHORT_TRAIN, TEST, PORTABLE_ALLOWANCE, f"{size} × {spreading}")
-    for name in filter(algorithm_named(settings.algorithm).uses, OTHER_CONSTANTS):
+    for name in filter(settings.algorithm.uses, OTHER_CONSTANTS):
         for value in OTHER_CONSTANTS[name]:
             yield _variant(settings, TRAIN, PORTABLE_ALLOWANCE, **{name: value})

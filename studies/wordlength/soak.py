@@ -17,8 +17,6 @@ from scfde.model.settings import Settings
 from scfde.model.tally import Tally
 from scfde.studies.pool import Progress
 
-__all__ = ["UPSETS", "Episode", "SoakPlan", "soak"]
-
 BLOCKS, MAX_BLOCKS = 10**7, 10**10
 TOLERANCE_DB = 0.1
 CHUNK = 250

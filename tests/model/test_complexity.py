@@ -32,7 +32,7 @@ def test_the_variants_are_not_in_the_paper():
 
 
 def test_an_algorithm_without_a_count_is_refused(monkeypatch):
-    with pytest.raises(InputError, match="mmse does not adapt"):
+    with pytest.raises(InputError, match="mmse has no update rule"):
         structured_operations(Settings(algorithm="mmse"))
     monkeypatch.setattr(lms, "RULE", lms.RULE._replace(costs=None))
     with pytest.raises(InputError, match="da-lms has no operation count"):

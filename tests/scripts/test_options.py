@@ -167,7 +167,8 @@ def test_a_poor_link_is_no_failure_of_the_detector(shell):
 
 def test_a_signals_loss_is_its_own_even_where_another_saturates(shell):
     link = "--snr 16 --users 7 --track --set interferer_db=20"
-    found, err = records(shell, f"{SENSITIVITY} --widths 10,16 {link}")
+    Formats.default("da-rls").replace(weight=Format(14, 12)).save("narrow.toml")
+    found, err = records(shell, f"{SENSITIVITY} --widths 10,16 {link} --formats narrow.toml")
     losses = [record["loss_db"] for record in found if record["varied"] == "width"]
     # So much does the float detector lose on these draws when only its chips are rounded.
     np.testing.assert_allclose(losses, [0.0062, 0.0], atol=0.001)

@@ -43,8 +43,15 @@ def assert_equal_over(settings, calls, stalls=0.0):
         return rtl.blocks * settings.block_size
 
 
-@pytest.mark.parametrize("width", [1, 4])
-@pytest.mark.parametrize("algorithm", ["da-rls", "da-cg"])
+@pytest.mark.parametrize(
+    ("algorithm", "width"),
+    [
+        ("da-rls", 4),
+        pytest.param("da-rls", 1, marks=pytest.mark.long),
+        pytest.param("da-cg", 1, marks=pytest.mark.long),
+        pytest.param("da-cg", 4, marks=pytest.mark.long),
+    ],
+)
 def test_a_million_bits_at_the_papers_size(algorithm, width):
     settings = Settings(algorithm=algorithm, update_interval=8 * width, symbols_per_clock=width)
     assert assert_equal_over(settings, [1, 1250, *[3001] * 10]) >= 10**6

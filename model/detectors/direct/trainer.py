@@ -30,7 +30,7 @@ class AdaptiveTrainer(Trainer):
     def __init__(self, settings: Settings, side_info: SideInfo | None, bin_filter: Filter) -> None:
         super().__init__(settings, side_info, bin_filter)
         carrier.check_offset(settings)
-        self.state = _State(
+        self.state = _DirectState(
             rule=rules.float_rule(settings).start(settings),
             schedule=rules.make_schedule(settings),
             weights=bins.zeros(settings, settings.spreading),
@@ -49,7 +49,7 @@ class AdaptiveTrainer(Trainer):
         return super().newest_frequency + float(self.state.loop[carrier.FREQUENCY_STEP])
 
 
-class _State(NamedTuple):
+class _DirectState(NamedTuple):
     rule: Any
     schedule: rules.Schedule
     weights: Real  # the newest, which the filter gets at the next due block

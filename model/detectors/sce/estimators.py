@@ -11,8 +11,6 @@ import numpy as np
 from scfde.model.arrays import Complex
 from scfde.model.jit import no_alloc_kernel
 
-__all__ = ["Estimates", "subspace_estimate", "users_from_power"]
-
 
 class Estimates(NamedTuple):
     """σ² on the detector's scale, and K before it is truncated, capped and kept at 1 or more."""

@@ -70,7 +70,7 @@ class StructuredTrainer(Trainer):
             raise InputError(
                 "the subspace estimator needs spreading > 1; set side_info to estimated"
             )
-        self.state = _State(
+        self.state = _StructuredState(
             rule=rules.float_rule(settings).start(settings),
             schedule=rules.make_schedule(settings),
             fit=make_fit(settings),
@@ -120,7 +120,7 @@ class StructuredTrainer(Trainer):
         self._record["source"], self._record["max_users"] = _GIVEN, self.settings.spreading
 
 
-class _State(NamedTuple):
+class _StructuredState(NamedTuple):
     rule: Any
     schedule: rules.Schedule
     fit: ChannelFit
@@ -156,7 +156,7 @@ class _State(NamedTuple):
 
 
 @no_alloc_kernel
-def _estimate(state: _State, block: Complex) -> None:
+def _estimate(state: _StructuredState, block: Complex) -> None:
     """The paper's estimates: σ² from this block's residual, K from all blocks' mean power."""
     record, taps, energy = state.record[0], state.fit.taps, dot(block, block)
     residual = energy - explained_energy(state.fit, record["source"] == _ML)
@@ -168,7 +168,7 @@ def _estimate(state: _State, block: Complex) -> None:
 
 
 @no_alloc_kernel
-def _redesign(state: _State) -> None:
+def _redesign(state: _StructuredState) -> None:
     record = state.record[0]
     users = max(1.0, np.floor(min(record["users"], record["max_users"])))
     design(state.equalizer, state.fit.taps, record["noise_variance"] / users)

@@ -9,7 +9,7 @@ from scfde.flow.tools import require, run
 from scfde.model.errors import InputError
 from scfde.rtl.board import protocol
 from scfde.rtl.board.protocol import Description, Read
-from scfde.scripts.given import Given
+from scfde.scripts.given import CommandOptions
 from scfde.scripts.main import main
 from scfde.studies.io.config import read_config
 from scfde.tb.board.connection import Decoder, encode
@@ -52,8 +52,10 @@ def test_it_answers_at_one_megabaud_as_the_host_of_its_settings_expects(tmp_path
     reply = bytes.fromhex(run([icarus.sibling("vvp"), "bench.vvp"], tmp_path))
 
     config = read_config(tmp_path / "settings.toml")
-    host = Given(config.settings, (tmp_path / config.options["formats"],))
-    fingerprint = Description.of(host.settings(), host.formats_of("da-lms")).fingerprint
+    host = CommandOptions(config.settings, (tmp_path / config.options["formats"],))
+    fingerprint = Description.of(
+        host.settings(), host.formats_of(host.settings().algorithm)
+    ).fingerprint
     assert Decoder().feed(reply) == [
         (protocol.OPEN, fingerprint, MHZ * 10**6, protocol.Status.DONE)
     ]

@@ -182,10 +182,10 @@ def test_a_serial_kind_of_trial_runs_here_beside_the_others():
 @pytest.mark.parametrize(
     ("chosen", "plan", "cause"),
     [
-        ({"algorithm": "sce-rls", "engine": "rtl"}, {}, "not sce-rls; use --engine float"),
+        ({"algorithm": "sce-rls", "engine": "rtl"}, {}, "sce-rls runs on the float engine only"),
         ({"engine": "board"}, {}, "--port DEVICE or --virtual"),
         ({"engine": "fixd"}, {}, "did you mean 'fixed'"),
-        ({"snr": 3}, {}, "did you mean 'snr_db'"),
+        ({"snrdb": 3}, {}, "did you mean 'snr_db'"),
         ({"snr_db": []}, {}, "at least one value"),
         ({"doppler_hz": 100}, {"semi_analytic": True}, "time-invariant"),
         ({}, {"test": 0}, "counts nothing"),

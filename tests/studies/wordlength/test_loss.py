@@ -73,7 +73,7 @@ def test_the_scenarios_follow_the_table_and_not_the_name(monkeypatch):
 
     assert "mu_w = 0.04" in notes()
     assert "iterations = 3" not in notes()
-    row = replace(TABLE["da-lms"], build_settings=("forgetting",), run_settings=("iterations",))
-    monkeypatch.setitem(TABLE, "da-lms", row)
+    monkeypatch.setattr(TABLE["da-lms"], "build_settings", ("forgetting",))
+    monkeypatch.setattr(TABLE["da-lms"], "run_settings", ("iterations",))
     assert {"iterations = 3", "forgetting = 0.99"} <= set(notes())
     assert "mu_w = 0.04" not in notes()

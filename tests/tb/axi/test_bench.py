@@ -25,12 +25,14 @@ def test_lms_passes_under_both_simulators(simulator):
     assert len(check_axi(SMALL, simulator=simulator)) == TESTS
 
 
+@pytest.mark.long
 def test_cg_with_words_that_do_not_fill_their_bytes():
     settings = replace(SMALL, algorithm="da-cg", iterations=2, track=True)
     formats = Formats.default("da-cg").replace(input=Format(14, 11), soft=Format(17, 14))
     assert len(check_axi(settings, formats)) == TESTS
 
 
+@pytest.mark.long
 def test_rls_with_one_lane():
     assert len(check_axi(replace(SMALL, algorithm="da-rls", spreading=1))) == TESTS
 
@@ -48,6 +50,7 @@ def test_packets_under_both_simulators(simulator):
     assert len(passed) == BUFFER_TESTS + PACKET_TESTS + TESTS * (simulator == "verilator")
 
 
+@pytest.mark.long
 def test_a_wide_core_with_a_buffer_alone():
     settings = replace(SMALL, **PACKETS, block_size=16, symbols_per_clock=4)
     assert len(check_axi(settings, training=8)) == TESTS + BUFFER_TESTS
