@@ -205,9 +205,10 @@ def _commit(pending: dict[Path, Path | None], ownership: Ownership) -> None:
     """All that can fail for lack of space comes before the first file is replaced."""
     written = {path: scratch for path, scratch in pending.items() if scratch}
     unrecorded = ownership.review(written)
-    stale = [path for path in pending if path not in written and Ledger(path.parent).owns(path)]
+    stale = [path for path in pending if path not in written and ownership.may_delete(path)]
+    unrecorded += [path for path in stale if not Ledger(path.parent).owns(path)]
     for path in pending.keys() - {*written, *stale}:
-        _warn(f"{path} is no part of this result; it stays, as it is not as scfde wrote it")
+        _warn(f"{path} is no part of this result; it stays, as it may be yours")
     if copies := sorted({str(keep_copy(path)) for path in unrecorded}):
         files = quantity(len(unrecorded), "earlier file")
         _warn(f"scfde cannot tell whether {files} had been edited; see {', '.join(copies)}")

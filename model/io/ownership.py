@@ -22,12 +22,15 @@ COPIES = ".scfde-replaced"
 FORMAT = 1
 LISTED = 3
 # Folders from the first release have no ledger, and a copied folder may have lost it. These marks
-# tell that scfde wrote a file, though not whether it was changed: results, SigMF recordings, an
-# export's Verilog, formats files and reports.
+# tell that scfde wrote a file, though not whether it was changed: results, a study's tables, SigMF
+# recordings, an export's Verilog and settings, formats files and reports.
 _MARK = re.compile(
-    rb'\A\{\s+"format": 1,\s+"kind": "|"core:recorder": "scfde |Written by scfde \d'
+    rb'\A\{\s+"format": 1,\s+"kind": "|\Acurve,(blocks|channel),|\Aalgorithm,engine,'
+    rb'|"core:recorder": "scfde |Written by scfde \d|\A# The (settings|formats) of \w+, for --'
     rb"|\A# Made by: scfde |<footer>Made by scfde "
 )
+# A marked file vouches for the other outputs of its run, but not for these, which have marks too.
+_ALWAYS_MARKED = re.compile(r"(ber.*|learning)\.csv")
 _FIGURES, _FIGURE_MARK = (".png", ".pdf", ".svg"), b"Matplotlib"
 _MARK_BYTES = 1 << 16
 
@@ -50,7 +53,7 @@ def _content_digest(path: Path, *_: int) -> str:
 class Ledger:
     """The files that scfde wrote in one folder.
 
-    For each it has the digest, and the name of the main output that the file was written with.
+    For each it has the digest, and the names of the main outputs that the file was written with.
     """
 
     def __init__(self, folder: Path) -> None:
@@ -61,7 +64,7 @@ class Ledger:
             if stored["format"] > FORMAT:
                 raise InputError(f"a newer scfde wrote into {folder}; upgrade, or change --out")
             self.entries = {
-                name: {"sha256": list(entry["sha256"]), "with": str(entry["with"])}
+                name: {"sha256": list(entry["sha256"]), "with": list(entry["with"])}
                 for name, entry in stored["files"].items()
             }
         except InputError:
@@ -73,9 +76,9 @@ class Ledger:
         """Whether the file is as scfde wrote it."""
         return path.name in self.entries and file_digest(path) in self.entries[path.name]["sha256"]
 
-    def main_output(self, path: Path) -> Path:
-        """The output that this file was written with, which may be the file itself."""
-        return self.folder / str(self.entries[path.name]["with"])
+    def main_outputs(self, path: Path) -> list[Path]:
+        """The outputs that this file was written with, which may include the file itself."""
+        return [self.folder / str(name) for name in self.entries[path.name]["with"]]
 
     def enter(self, path: Path, scratch: Path, main: Path) -> None:
         """Record that `scratch` is to become `path`.
@@ -83,8 +86,10 @@ class Ledger:
         The present content stays ours too, since a kill may come before it is replaced.
         """
         digests = {file_digest(scratch), *([file_digest(path)] if self.owns(path) else [])}
-        relative = os.path.relpath(main, self.folder)
-        self.entries[path.name] = {"sha256": sorted(filter(None, digests)), "with": relative}
+        mains = {os.path.relpath(main, self.folder)}
+        if self.owns(path) and len(digests) == 1:  # Unchanged, it still serves the earlier ones.
+            mains.update(self.entries[path.name]["with"])
+        self.entries[path.name] = {"sha256": sorted(filter(None, digests)), "with": sorted(mains)}
 
     def text(self, coming: Collection[Path]) -> str:
         """The ledger's file, without the outputs that are gone and are not `coming`."""
@@ -125,14 +130,31 @@ class Ownership:
             elif not ledger.owns(path):
                 changed.append(path)
             elif path in self.companions:
-                _check_companion(path, ledger.main_output(path), outputs)
-        only_figures = all(path.suffix.lower() in _FIGURES for path in outputs)
-        self.is_rerun |= any(_is_marked(path, only_figures) for path in unknown)
+                for main in ledger.main_outputs(path):
+                    _check_companion(path, main, outputs)
+        self.is_rerun |= any(map(is_marked, unknown))
         if changed:
             raise InputError(_refusal("was edited after scfde wrote it", changed))
-        if unknown and not self.is_rerun:
-            raise InputError(_refusal("scfde has no record of writing", unknown))
+        if foreign := [path for path in unknown if not self._is_from_earlier_run(path)]:
+            raise InputError(_refusal("scfde has no record of writing", foreign))
         return unknown
+
+    def _is_from_earlier_run(self, path: Path) -> bool:
+        if _ALWAYS_MARKED.fullmatch(path.name):
+            return is_marked(path)
+        if path.suffix.lower() not in _FIGURES:
+            return self.is_rerun
+        # A figure does not name scfde. It needs a result beside it, or a place by default.
+        beside_result = self.is_rerun or is_marked(path.with_suffix(".csv"))
+        return (beside_result or path.parts[0] == "build") and _FIGURE_MARK in _ends(path)
+
+    def may_delete(self, path: Path) -> bool:
+        """Whether an output that the new result lacks is ours. Without a record, keep a copy."""
+        ledger = Ledger(path.parent)
+        if path.name in ledger.entries:
+            return ledger.owns(path)
+        is_figure = path.suffix.lower() in _FIGURES
+        return self.is_rerun and is_marked(path.with_suffix(".csv") if is_figure else path)
 
 
 def keep_copy(path: Path) -> Path:
@@ -151,13 +173,16 @@ def _check_companion(path: Path, main: Path, outputs: Collection[Path]) -> None:
         raise InputError(f"{path} goes beside --out, but it is {owner}; choose another --out")
 
 
-def _is_marked(path: Path, only_figures: bool) -> bool:
-    """A figure does not name scfde, so it counts only where nothing but figures are asked for."""
+def is_marked(path: Path) -> bool:
+    """Whether the file's content shows that scfde wrote it."""
+    return path.is_file() and bool(_MARK.search(_ends(path)))
+
+
+def _ends(path: Path) -> bytes:
     with path.open("rb") as file:
-        ends = file.read(_MARK_BYTES)
-        file.seek(max(len(ends), path.stat().st_size - _MARK_BYTES))
-        ends += file.read()
-    return _FIGURE_MARK in ends if only_figures else bool(_MARK.search(ends))
+        start = file.read(_MARK_BYTES)
+        file.seek(max(len(start), path.stat().st_size - _MARK_BYTES))
+        return start + file.read()
 
 
 def _refusal(fault: str, paths: list[Path]) -> str:

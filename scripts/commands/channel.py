@@ -35,7 +35,6 @@ LABELS = {
     help="A .png, .pdf or .svg file.  [default: beside --out, or build/channel/channel.png]",
 )
 @options.as_json
-@all_or_none()
 def command(
     given: CommandOptions,
     realizations: int | None,
@@ -60,10 +59,12 @@ def command(
     count = realizations or (DEFAULT_REALIZATIONS if is_model else held)
     with console.progress("channels") as advance:
         found = survey(settings, count, seed, advance)
+    with all_or_none():
+        if out:
+            found.save(out)
+        plots.style.save(plots.channel.channel_figure(found), plot)
     if out:
-        found.save(out)
         console.note(f"wrote {out}: {count} × {len(found.profile)} taps")
-    plots.style.save(plots.channel.channel_figure(found), plot)
     console.note(f"wrote {plot}")
     summary = found.summary()
     if as_json:

@@ -68,7 +68,6 @@ LISTED = 10  # bursts, and runs of untrusted blocks
 @options.setting("--users", "K", "For --side-info known.")
 @options.out("build/detect/detected.npz", "The output; a .json goes beside it.", folder=False)
 @options.as_json
-@all_or_none()
 def command(given: CommandOptions, capture: Path, out: Path, as_json: bool, **chosen: Any) -> None:
     """Run a detector over CAPTURE, and write its soft symbols and bits.
 
@@ -82,14 +81,14 @@ def command(given: CommandOptions, capture: Path, out: Path, as_json: bool, **ch
     settings = given.settings(side_info="subspace")
     summary = out.with_suffix(".json")
     _check_outputs(out, summary)
-    with console.progress("detect") as advance:
+    with all_or_none(), console.progress("detect") as advance:
         job = Detect(settings, given.engine(chosen["engine"], settings), chosen["gain"], advance)
         files = chosen["pilots"], chosen["sent"]
         pilots, sent = (path and read_pilots(path, settings.block_size) for path in files)
         reading = {name: chosen[name] for name in recordings.READING}
         with recordings.opened(capture, settings, pilots, **reading) as recording:
             result = job.document(recording, job.run(recording, out, sent))
-    save_document(summary, result)
+        save_document(summary, result)
     if as_json:
         console.print_json(result)
         return

@@ -40,7 +40,6 @@ SHARED_WITH_DETECT = ("block_size", "spreading", "prefix", "codes", "chip_ns", "
 @options.config
 @options.seed
 @options.as_json
-@all_or_none()
 def command(given: CommandOptions, out: Path, as_json: bool, **chosen: Any) -> None:
     """Write the users' signal as SigMF, raw I/Q, .npy, .mat, CSV or a .npz capture.
 
@@ -66,12 +65,12 @@ def command(given: CommandOptions, out: Path, as_json: bool, **chosen: Any) -> N
     defaults = {"train": min(200, chosen["blocks"]), "samples_per_chip": 1 if capture else 3}
     plan = Transmission(**defaults | {k: v for k, v in chosen.items() if v is not None})
     recording = plan.record(settings)
-    with console.progress("transmit") as advance:
+    with all_or_none(), console.progress("transmit") as advance:
         write_recording(out, recording, datatype, advance)
-    if pilots and recording.pilots is not None:
-        write_pilots(pilots, recording.pilots)
-    if sent:
-        write_pilots(sent, plan.symbols(settings))
+        if pilots and recording.pilots is not None:
+            write_pilots(pilots, recording.pilots)
+        if sent:
+            write_pilots(sent, plan.symbols(settings))
     if as_json:
         files = {"out": out, "pilots": pilots, "sent": sent}
         facts = {"samples": len(recording), "sample_rate": recording.sample_rate}

@@ -67,6 +67,8 @@ def required_snr(curve: Sequence[CurvePoint], target: float) -> dict[str, Any]:
         note = f"already met at {snrs[0]:g} dB; add lower SNRs"
     elif again := [point.snr_db for point in curve[first:] if point.rate > target]:
         note = f"missed again at {again[0]:g} dB"
+    elif math.isnan(curve[0].high):
+        note = "too few draws for an interval"
     elif math.isnan(low + high):
         note = "the interval reaches past the sweep; add SNRs or draws"
     return {"snr_db": snr_db, "snr_low": low, "snr_high": high, "note": note}

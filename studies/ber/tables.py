@@ -55,6 +55,8 @@ def _rates(result: Row) -> TextTable:
     failures = ("lost_lock", "diverged")
     columns += _values(*(name for name in failures if any(r.get(name) for r in records)))
     title = [conditions(settings, skip=list(names)), *_unusual(settings, names)]
+    if any(record["bits"] and record["ber_high"] is None for record in records):
+        title.append("too few draws for intervals")
     return _table(columns, records, ", ".join(title))
 
 

@@ -241,7 +241,7 @@ def test_the_pilots_of_another_recording_stay(shell):
         (f"{BER} --out .", "ber.csv"),
         (f"{EXPORT} --out .", "syn/scfde_axi.lpf"),
         ("transmit --blocks 5 --out x.sigmf-meta", "x-pilots.npy"),
-        ("view --train 9 --out x.pdf", "x.pdf"),
+        ("view --train 9 --out build/x.pdf", "build/x.pdf"),
     ],
 )
 def test_a_folder_without_a_ledger_takes_a_rerun_and_loses_no_edit(shell, line, name):
@@ -253,6 +253,32 @@ def test_a_folder_without_a_ledger_takes_a_rerun_and_loses_no_edit(shell, line, 
     assert shell(f"{line} --seed 1")[0] == 0
     assert path.read_bytes() != edited
     assert (path.parent / COPIES / path.name).read_bytes() == edited
+
+
+def test_pilots_that_two_recordings_share_stay_with_both(shell):
+    for name in ("lab.sigmf-meta", "lab.cs16"):
+        assert shell(f"transmit --blocks 5 --out {name}")[0] == 0
+    before = contents()
+    status, out, err = shell("transmit --blocks 5 --out lab.cs16 --seed 1")
+    assert (status, out, "lab.sigmf-data" in err, contents()) == (2, "", True, before)
+
+
+def test_a_figure_of_the_users_own_stays(shell):
+    assert shell(BER)[0] == 0
+    style.Figure().savefig("mine.png")
+    before = contents()
+    assert (shell("plot --out mine.png")[0], contents()) == (2, before)
+
+
+def test_a_folder_without_a_ledger_tells_its_side_tables_from_a_users(shell):
+    assert shell(f"{BER} --learning --out .")[0] == 0
+    Path(LEDGER).unlink()
+    Path("ber-channels.csv").write_text("mine\n")
+    assert shell(f"{BER} --per-channel --out .")[0] == 2
+    assert shell(f"{BER} --out .")[0] == 0
+    assert Path("ber-channels.csv").read_text() == "mine\n"
+    assert not list(Path().glob("learning.*"))
+    assert len(list(Path(COPIES).glob("learning.*"))) == 2
 
 
 def test_a_second_run_into_a_folder_is_refused_and_a_killed_one_leaves_nothing(shell):
