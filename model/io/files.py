@@ -241,16 +241,20 @@ def _locked_scratch(path: Path, seconds: float) -> AbstractContextManager[Path]:
 
 @contextmanager
 def _locked(folder: Path, seconds: float) -> Iterator[Path]:
-    with FileLock(folder / _LOCK, timeout=seconds):
-        try:
-            yield folder
-        finally:
+    lock = FileLock(folder / _LOCK)
+    try:
+        lock.acquire(timeout=seconds)
+        yield folder
+    finally:
+        # A signal may have come while the folder was being made, before the lock was held.
+        with suppress(Timeout), lock.acquire(timeout=0):
             # The lock goes last: once it is gone, another run may begin to fill the folder.
             for entry in folder.iterdir():
                 if entry.name != _LOCK:
                     _delete(entry)
             (folder / _LOCK).unlink(missing_ok=True)
             _remove_if_empty(folder)
+        lock.release(force=True)
 
 
 def _clear_leftovers(folder: Path) -> None:

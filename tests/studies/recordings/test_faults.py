@@ -139,11 +139,12 @@ def test_a_run_of_equal_symbols_is_not_taken_for_dc(monkeypatch, ppm):
         symbols[0, max(120 - first, 0) : max(190 - first, 0)] = 1
         return symbols
 
+    reference = clean_sinr()  # It is cached for other tests, so it must not see the patch.
     monkeypatch.setattr(Transmitter, "symbols", padded)
     plan = replace(PLAN, carrier_ppm=ppm)
     result, said = detect(clean.__wrapped__(plan), sent=plan.symbols(LINK))
     assert (result.dc, result.gain_steps, said) == (0, 0, "")
-    assert result.sent.sinr_db > clean_sinr() - 1  # Other symbols meet other interference.
+    assert result.sent.sinr_db > reference - 1  # Other symbols meet other interference.
 
 
 def test_users_who_join_are_not_taken_for_a_step_in_gain():
