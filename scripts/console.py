@@ -1,4 +1,7 @@
-"""The terminal: results on standard output, progress and notes on standard error."""
+"""The terminal: results on standard output, progress and notes on standard error.
+
+A command prints its result both as a document and as text, and --json decides which appears.
+"""
 
 import sys
 from collections import deque
@@ -8,9 +11,13 @@ from datetime import timedelta
 from time import monotonic
 from typing import Any
 
+import click
+
 from scfde.studies.io.documents import to_json
 from scfde.studies.pool import Progress
 
+# In the context's `meta`: the flag of each option that was typed, by the option's name.
+TYPED = "scfde.typed"
 LOG_SECONDS = 10.0
 DRAW_SECONDS = 0.1
 RATE_SECONDS = 120
@@ -23,8 +30,21 @@ def note(text: str) -> None:
 
 
 def print_json(document: Any) -> None:
-    """Print one JSON document, with null for whatever is not finite."""
-    print(to_json(document))
+    """With --json, print the one JSON document, with null for whatever is not finite."""
+    if _wants_json():
+        print(to_json(document))
+
+
+def print_text(text: str = "") -> None:
+    """Without --json, print lines of the result."""
+    if not _wants_json():
+        print(text)
+
+
+def footnote(text: str) -> None:
+    """Without --json, add a note to the printed result."""
+    if not _wants_json():
+        note(text)
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]], title: str = "") -> None:
@@ -35,12 +55,12 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]], title: 
     right = numeric_columns(header, body)
     rule = ["-" * (w - 1) + (":" if r else "-") for w, r in zip(widths, right, strict=True)]
     if title:
-        print(f"{title}\n")
+        print_text(f"{title}\n")
     for row in ([column[0] for column in columns], rule, *body):
         cells = (
             c.rjust(w) if r else c.ljust(w) for c, w, r in zip(row, widths, right, strict=True)
         )
-        print(f"| {' | '.join(cells)} |")
+        print_text(f"| {' | '.join(cells)} |")
 
 
 def numeric_columns(header: Sequence[str], rows: Sequence[Sequence[str]]) -> list[bool]:
@@ -108,6 +128,10 @@ class _TimeLeft:
         then, before = self.samples[0]
         left = (now - then) * max(total - done, 0) / (done - before)
         return f"{share}, {timedelta(seconds=round(min(left, 1e12)))} left"
+
+
+def _wants_json() -> bool:
+    return "as_json" in click.get_current_context().meta[TYPED]
 
 
 def _cell(value: object) -> str:

@@ -20,7 +20,7 @@ SUFFIXES = (".png", ".pdf", ".svg")
 
 
 def options(out: str) -> Callable[[shared.F], shared.F]:
-    """The options that arrive as `width`, `title`, `out` and `as_json`."""
+    """The options that arrive as `width`, `title` and `out`."""
     return shared.together(
         click.option(
             "--width",
@@ -52,11 +52,9 @@ def check_suffix(path: Path, flag: str) -> None:
         raise InputError(f"{flag} must end in {', '.join(SUFFIXES)}, not {path.name!r}")
 
 
-def save(figure: "Figure", out: Sequence[Path], as_json: bool, kind: str, **facts: object) -> None:
+def save(figure: "Figure", out: Sequence[Path], kind: str, **facts: object) -> None:
     """Write all files or none, and say so."""
     with all_or_none():
         plots.style.save(figure, *out)
-    if as_json:
-        console.print_json(document(kind, figures=out, **facts))
-    else:
-        print(f"Wrote {', '.join(map(str, out))}.")
+    console.print_json(document(kind, figures=out, **facts))
+    console.print_text(f"Wrote {', '.join(map(str, out))}.")

@@ -7,6 +7,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from scfde.fixedpoint.first_formats import first_formats
 from scfde.fixedpoint.formats import Formats
 from scfde.fixedpoint.limits import checked_formats
 from scfde.fixedpoint.trainers import signals_of
@@ -16,6 +17,7 @@ from scfde.model.own.algorithm import algorithm_of
 from scfde.model.settings import Settings, default_training
 from scfde.scripts.effects import IGNORED, without_effect
 from scfde.studies.engines import Engine
+from scfde.studies.hardware.hil import free_running
 from scfde.studies.io.config import FIELDS, axes_of, check_names, combinations, is_list_setting
 from scfde.studies.pool import Pool
 
@@ -95,7 +97,7 @@ class CommandOptions:
             used = {path for algorithm in hardware for path in self._files_for(algorithm)}
             for path in self.formats:
                 if used and path not in used:
-                    _warn(f"--formats {path} has no effect: it is for another algorithm")
+                    warn(f"--formats {path} has no effect: it is for another algorithm")
 
     def review_engines(self, names: Iterable[str]) -> None:
         """The same, for the options that only some engines read."""
@@ -115,7 +117,7 @@ class CommandOptions:
         """Warn, once, of each of these settings and options that is on the command line."""
         for name in names:
             if spelled := self.typed.pop(name, None):
-                _warn(f"{spelled} has no effect: {reason}")
+                warn(f"{spelled} has no effect: {reason}")
 
     @cached_property
     def loaded_formats(self) -> tuple[Formats, ...]:
@@ -135,20 +137,23 @@ class CommandOptions:
         formats = (formats or self._first_formats(algorithm)).for_algorithm(algorithm)
         return formats.with_carrier_loop(any(self.values.get("carrier_loop", [])))
 
-    def hardware(self) -> tuple[Settings, Formats]:
-        """The settings and formats of a core, `at_full_rate`."""
+    def core(self) -> tuple[Settings, Formats]:
+        """The settings and formats of a command that takes one core."""
         settings = self.settings()
-        formats = checked_formats(settings, self.formats_of(settings.algorithm))
+        return settings, self.formats_of(settings.algorithm)
+
+    def hardware(self) -> tuple[Settings, Formats]:
+        """The same as an export has them: checked, and `at_full_rate`."""
+        settings, formats = self.core()
+        formats = checked_formats(settings, formats)
         return self.at_full_rate(settings, formats), formats
 
-    def default_training(self, settings: Settings) -> int:
-        """The pilot blocks of a command that was given no --train."""
-        return self.file_training or default_training(settings)
+    def training(self, settings: Settings, train: int | None) -> int:
+        """The pilot blocks: those of --train, or else the default."""
+        return (self.file_training or default_training(settings)) if train is None else train
 
     def at_full_rate(self, settings: Settings, formats: Formats | None) -> Settings:
         """`settings` with the least update interval that never stalls, unless one was given."""
-        from scfde.studies.hardware.hil import free_running
-
         return settings if "update_interval" in self else free_running(settings, formats)
 
     def pool(self, checkpoints: Path | None = None) -> Pool:
@@ -201,7 +206,7 @@ class CommandOptions:
             return
         problem = f"other_users_db has {len(powers)} powers, one per user, for {others} other users"
         if "users" in self.typed and "other_users_db" not in self.typed:
-            _warn(f"{problem}; the first {others} are used")
+            warn(f"{problem}; the first {others} are used")
             return
         sweep = ";".join(f"{power:g}" for power in powers)
         raise InputError(f'{problem}; a sweep is written with semicolons: "{sweep}"')
@@ -228,13 +233,11 @@ class CommandOptions:
             held = f"{self.formats[0]} is for {self.loaded_formats[0].algorithm}"
             if self.loaded_formats[0].algorithm not in self.algorithms():
                 raise InputError(f"{held}, not {algorithm}; change --algorithm or --formats")
-            _warn(f"{held}; {algorithm} keeps its default formats")
+            warn(f"{held}; {algorithm} keeps its default formats")
         return {"default": None if algorithm.is_own_rule else Formats.default(algorithm)}
 
     def _first_formats(self, algorithm: Algorithm) -> Formats:
         """Formats for a user's rule, at all the sizes and parameters that were given."""
-        from scfde.fixedpoint.first_formats import first_formats
-
         shaping = ("algorithm", "block_size", "spreading")
         axes = {n: v for n, v in self.axes_of(algorithm).items() if n in shaping or n not in FIELDS}
         return Formats(algorithm, first_formats(combinations(axes | {"prefix": [0]})))
@@ -245,7 +248,8 @@ class CommandOptions:
         return [algorithm_of(text) for text in dict.fromkeys(self.values.get("algorithm", []))]
 
 
-def _warn(message: str) -> None:
+def warn(message: str) -> None:
+    """Tell the user of a doubtful option, and go on."""
     warnings.warn(message, ScfdeWarning, stacklevel=1)
 
 

@@ -67,16 +67,6 @@ class LazyGroup(click.Group):
         module = importlib.import_module(f"scfde.scripts.commands.{cmd_name}")
         return cast(click.Command, module.command)
 
-    def resolve_command(
-        self, ctx: click.Context, args: list[str]
-    ) -> tuple[str | None, click.Command | None, list[str]]:
-        name, command, words = super().resolve_command(ctx, args)
-        if command:
-            from scfde.scripts.options import note_options  # The command has imported it.
-
-            note_options(ctx, command, words)
-        return name, command, words
-
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         width = max(map(len, COMMANDS))
         for job, commands in JOBS.items():

@@ -1,9 +1,9 @@
 """The options that commands share, as decorators.
 
 Options that name settings, formats, the board or the workers reach the command together, as its
-argument `given`. The others, such as `seed`, `as_json` and `out`, are arguments of their own:
+argument `given`. The others, such as `seed` and `out`, are arguments of their own:
 
-    @click.command()
+    @click.command(cls=options.Command)
     @options.core
     @options.formats
     @options.seed
@@ -11,7 +11,6 @@ argument `given`. The others, such as `seed`, `as_json` and `out`, are arguments
         settings = given.settings()
 """
 
-import warnings
 from collections import Counter
 from collections.abc import Callable, Iterable
 from pathlib import Path
@@ -20,9 +19,10 @@ from typing import Any, TypeVar
 import click
 
 from scfde.model.algorithms import HARDWARE_ALGORITHMS
-from scfde.model.errors import InputError, ScfdeWarning
+from scfde.model.errors import InputError
 from scfde.model.io.files import protect
-from scfde.scripts.given import CommandOptions
+from scfde.scripts.console import TYPED
+from scfde.scripts.given import CommandOptions, warn
 from scfde.studies.io.config import (
     FIELDS,
     PATHS,
@@ -30,11 +30,10 @@ from scfde.studies.io.config import (
     file_named,
     read_config,
     setting_values,
+    split,
 )
 
 F = TypeVar("F", bound=Callable[..., Any])
-# In the context's `meta`: the flag of each option that was typed, by the option's name.
-TYPED = "scfde.typed"
 CHANNEL_FILES = "Reading a channel file"  # Few need these options, so they come last.
 
 
@@ -93,13 +92,25 @@ def section(title: str, *decorators: Callable[[Any], Any]) -> Callable[[F], F]:
     return apply
 
 
-class SectionedCommand(click.Command):
-    """A command whose --help lists its options by their `section`."""
+class Command(click.Command):
+    """A command that gathers its shared options, and whose --help lists all by their `section`."""
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        """Record the options in `args`, and warn of any whose earlier value click would drop."""
+        lenient = click.Context(self, parent=ctx.parent, resilient_parsing=True)
+        _, _, order = self.make_parser(lenient).parse_args(list(args))
+        counts = Counter(param for param in order if isinstance(param, click.Option))
+        for option, count in counts.items():
+            if count > 1 and not option.multiple and not option.is_flag:
+                warn(f"{option.opts[0]} is given {count} times, and only the last counts")
+        typed = ctx.meta[TYPED] = {str(option.name): option.opts[0] for option in counts}
+        ctx.obj = CommandOptions(command=ctx.command_path.partition(" ")[2], typed=dict(typed))
+        return super().parse_args(ctx, args)
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         sections: dict[str, list[tuple[str, str]]] = {"Options": []}
         for param in self.get_params(ctx):
-            if record := param.get_help_record(ctx):
+            if isinstance(param, click.Option) and (record := param.get_help_record(ctx)):
                 sections.setdefault(getattr(param, "section", "Options"), []).append(record)
         for title in sorted(sections, key=lambda title: title == CHANNEL_FILES):
             with formatter.section(title):
@@ -143,6 +154,21 @@ def number(flag: str, metavar: str, text: str, default: float | None = None) -> 
     return click.option(flag, type=float, metavar=metavar, default=default, help=text)
 
 
+def numbers(*names: str, kind: Callable[[str], Any], **attributes: Any) -> Callable[[F], F]:
+    """An option that takes a comma list of numbers, or ranges of them."""
+
+    def parse(_: click.Context, param: click.Parameter, text: str | None) -> list[Any] | None:
+        if text is None:
+            return None
+        items = split(str(param.name), text)
+        try:
+            return [kind(item) for item in items]
+        except ValueError:
+            raise click.BadParameter(f"{text!r} is not a comma list of numbers") from None
+
+    return click.option(*names, callback=parse, **attributes)
+
+
 def algorithm(
     names: Iterable[str] = HARDWARE_ALGORITHMS, default: str | None = None, *, own: bool = False
 ) -> Callable[[F], F]:
@@ -172,44 +198,21 @@ def at_full_rate(command: click.Command) -> click.Command:
     return command
 
 
-def note_options(ctx: click.Context, command: click.Command, words: list[str]) -> None:
-    """Record the options among `words`, and warn of any whose earlier value click would drop."""
-    while isinstance(command, click.Group) and words and words[0] in command.commands:
-        command, words = command.commands[words[0]], words[1:]
-    lenient = click.Context(command, parent=ctx, resilient_parsing=True)
-    _, _, order = command.make_parser(lenient).parse_args(list(words))
-    counts = Counter(param for param in order if isinstance(param, click.Option))
-    ctx.meta[TYPED] = {option.name: option.opts[0] for option in counts}
-    for option, count in counts.items():
-        if count > 1 and not option.multiple and not option.is_flag:
-            message = f"{option.opts[0]} is given {count} times, and only the last counts"
-            warnings.warn(message, ScfdeWarning, stacklevel=1)
-
-
 def _gathered(*names: str, **attributes: Any) -> Callable[[F], F]:
     return click.option(*names, expose_value=False, **attributes)
 
 
-def _given(ctx: click.Context) -> CommandOptions:
-    if "given" not in ctx.params:
-        command = ctx.command_path.partition(" ")[2]
-        ctx.params["given"] = CommandOptions(command=command, typed=dict(ctx.meta.get(TYPED, {})))
-    given: CommandOptions = ctx.params["given"]
-    return given
-
-
 def _store(ctx: click.Context, param: click.Parameter, value: Any) -> None:
-    _given(ctx)
     if value is not None:
         _take(ctx, str(param.name), value)
 
 
 def _take(ctx: click.Context, name: str, text: Any) -> None:
     """Store a setting from the command line."""
-    given, values = _given(ctx), _protected(name, setting_values(name, text))
+    given, values = ctx.obj, _protected(name, setting_values(name, text))
     taken = ctx.meta.setdefault("scfde.taken", {})
     if taken.setdefault(name, values) != values:
-        warnings.warn(f"{name} is given twice, and only {text} counts", ScfdeWarning, 1)
+        warn(f"{name} is given twice, and only {text} counts")
     given.values[name] = values
     given.typed.setdefault(name, name)
 
@@ -223,11 +226,10 @@ def _assign(ctx: click.Context, _: click.Parameter, assignments: tuple[str, ...]
 
 
 def _configure(ctx: click.Context, _: click.Parameter, path: Path | None) -> None:
-    given = _given(ctx)
     if path is not None:
         read = read_config(path)
-        given.values = {n: _protected(n, v) for n, v in read.settings.items()} | given.values
-        given.file_training = read.default_training
+        ctx.obj.values = {name: _protected(name, v) for name, v in read.settings.items()}
+        ctx.obj.file_training = read.default_training
         ctx.default_map = {name: _as_typed(name, value) for name, value in read.options.items()}
 
 
@@ -248,27 +250,27 @@ def _kept(*names: str, **attributes: Any) -> Callable[[F], F]:
     """An option whose value goes into the field of `CommandOptions` that has its name."""
 
     def keep(ctx: click.Context, param: click.Parameter, value: Any) -> None:
-        setattr(_given(ctx), str(param.name), value)
+        setattr(ctx.obj, str(param.name), value)
 
     return _gathered(*names, callback=keep, **attributes)
 
 
-config = together(
-    _gathered(
-        "--config",
-        type=FILE,
-        is_eager=True,
-        callback=_configure,
-        help="A TOML file of settings; options override it.",
-    ),
-    _gathered(
-        "--set",
-        metavar="NAME=VALUE",
-        multiple=True,
-        callback=_assign,
-        help="A setting, such as forgetting=0.99, or your own parameter. May be repeated.",
-    ),
+config_file = _gathered(
+    "--config",
+    type=FILE,
+    is_eager=True,
+    callback=_configure,
+    help="A TOML file of settings; options override it.",
 )
+assignments = _gathered(
+    "--set",
+    metavar="NAME=VALUE",
+    multiple=True,
+    callback=_assign,
+    help="A setting, such as forgetting=0.99, or your own parameter. May be repeated.",
+)
+# Every command with shared options has these two, so they also hand it `given`.
+config = together(config_file, assignments, click.pass_obj)
 loop = switch("--carrier-loop")
 adaptation = section(
     "Adaptation",
@@ -318,22 +320,12 @@ board = together(
     _kept("--port", metavar="DEVICE", help="The board's serial port."),
     _kept("--virtual", is_flag=True, help="The simulated board."),
 )
-recording = section(
-    "Reading a recording",
-    number("--sample-rate", "HZ", "The sample rate, if the file does not give it."),
-    number("--samples-per-chip", "S", "The sample rate divided by the chip rate."),
-    click.option(
-        "--datatype", metavar="TYPE", help="The type of raw I/Q: cf32_le, ci16_be, cu8, …"
-    ),
-    click.option("--variable", metavar="NAME", help="The samples in a .mat or .npz file."),
-    number("--gain", "G", "Scale by G.  [default: to unit mean power]"),
-)
-split = click.option("--split", is_flag=True, help="Write one Verilog file for each module.")
+split_files = click.option("--split", is_flag=True, help="Write one Verilog file for each module.")
 engine = click.option(
     "--engine", metavar="NAME", default="float", help="float, fixed, rtl or board."
 )
 seed = count("--seed", "Seed of channels, data and noise.", 0, least=0)
-as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON document.")
+as_json = _gathered("--json", "as_json", is_flag=True, help="Print one JSON document.")
 workers = together(
     _kept("--workers", type=Count(), help="Local processes.  [default: one per core]"),
     _kept("--scheduler", metavar="ADDRESS", help="A Dask scheduler to use instead."),

@@ -1,22 +1,31 @@
-"""Opening a recording as the options of `options.recording` describe it."""
+"""What `scfde detect` and `scfde export` share: a recording's options, and opening it."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
+
+import click
 
 from scfde.model.arrays import Int8
 from scfde.model.errors import InputError
+from scfde.model.io.recordings import Recording, open_recording
 from scfde.model.settings import Settings
-
-if TYPE_CHECKING:
-    from scfde.model.io.recordings import Recording
+from scfde.scripts.options import number, section
 
 READING = ("sample_rate", "samples_per_chip", "datatype", "variable")
+options = section(
+    "Reading a recording",
+    number("--sample-rate", "HZ", "The sample rate, if the file does not give it."),
+    number("--samples-per-chip", "S", "The sample rate divided by the chip rate."),
+    click.option(
+        "--datatype", metavar="TYPE", help="The type of raw I/Q: cf32_le, ci16_be, cu8, …"
+    ),
+    click.option("--variable", metavar="NAME", help="The samples in a .mat or .npz file."),
+    number("--gain", "G", "Scale by G.  [default: to unit mean power]"),
+)
 
 
-def opened(path: Path, settings: Settings, pilots: Int8 | None, **reading: Any) -> "Recording":
+def opened(path: Path, settings: Settings, pilots: Int8 | None, **reading: Any) -> Recording:
     """The recording, with these `pilots` if any. `reading` has the options of `READING`."""
-    from scfde.model.io.recordings import open_recording
-
     rate, per_chip = reading.pop("sample_rate"), reading.pop("samples_per_chip")
     if rate is not None and per_chip is not None:
         raise InputError("give --sample-rate or --samples-per-chip, not both")

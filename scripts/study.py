@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
@@ -11,10 +11,10 @@ from scfde.scripts import console
 from scfde.scripts import options as shared
 from scfde.scripts.given import CommandOptions
 from scfde.studies import plots
-from scfde.studies.io.config import split
-
-if TYPE_CHECKING:
-    from scfde.studies.ber import Results, Trial
+from scfde.studies.ber import Plan, Results, Trial, run_study
+from scfde.studies.ber.results import SIDE_TABLES
+from scfde.studies.ber.tables import ber_tables
+from scfde.studies.hardware.intervals import stall_remark
 
 MANY_ERRORS = 30
 WIDE = 5
@@ -33,10 +33,10 @@ def options(out: str, *more: Callable[[Any], Any]) -> Callable[[shared.F], share
     extent = shared.section(
         "How much is counted",
         count("--realizations", "Channel draws.  [default: as the BER needs, or all in a file]"),
-        option(
+        shared.numbers(
             "--train",
             metavar="BLOCKS",
-            callback=counts,
+            kind=shared.Count(0),
             help="Training blocks per draw; a list is a sweep.  [default: 500 updates]",
         ),
         count("--test", "Counted blocks per draw.  [default: until a stop rule holds]", least=0),
@@ -76,22 +76,8 @@ def options(out: str, *more: Callable[[Any], Any]) -> Callable[[shared.F], share
     )
 
 
-def counts(ctx: click.Context, param: click.Parameter, text: str | None) -> list[int] | None:
-    """The callback of an option that takes a list of whole numbers."""
-    if text is None:
-        return None
-    return [shared.Count(0).convert(item, param, ctx) for item in split(str(param.name), text)]
-
-
-def run(
-    given: CommandOptions, trials: Sequence["Trial"], out: Path, as_json: bool, **plan: Any
-) -> "Results":
+def run(given: CommandOptions, trials: Sequence[Trial], out: Path, **plan: Any) -> Results:
     """Run a study, print its table or JSON, and save its results and plots in `out`."""
-    from scfde.studies.ber import Plan, run_study
-    from scfde.studies.ber.results import SIDE_TABLES
-    from scfde.studies.ber.tables import ber_tables
-    from scfde.studies.hardware.intervals import stall_remarks
-
     if plan["train"] is None:
         plan["train"] = given.file_training
     planned, names = Plan(**plan), ["ber.json", "ber.csv", "ber.png"]
@@ -112,19 +98,15 @@ def run(
         names += [file for name, file in SIDE_TABLES.items() if saved.get(name)]
         plots.style.save(plots.curves.ber_figure(saved), out / "ber.png")
         names += [path.name for path in plots.curves.save_learning(saved, out)]
-    if as_json:
-        console.print_json(saved)
-    else:
-        for index, table in enumerate(ber_tables(saved)):
-            console.print_table(
-                table.header, table.rows, f"\n{table.title}" if index else table.title
-            )
+    console.print_json(saved)
+    for index, (header, rows, title) in enumerate(ber_tables(saved)):
+        console.print_table(header, rows, f"\n{title}" if index else title)
     if any(r.errors >= MANY_ERRORS and r.ber_high > WIDE * r.ber for r in results.records):
         console.note(
             "\nWhere an interval is wide despite many errors, a few bad channels decide the BER; "
             "more --realizations narrow it."
         )
-    for remark in stall_remarks(trials):
+    if remark := stall_remark(trials):
         console.note(f"\n{remark}")
     reused = f" {pool.reused:,} runs came from checkpoints." if pool.reused else ""
     console.note(f"\nSaved in {out}: {', '.join(names)}.{reused}")

@@ -1,10 +1,11 @@
 """The options by which the word-length commands get their scenarios, and the files they save."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
+from itertools import product, starmap
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
@@ -14,23 +15,11 @@ from scfde.model.errors import InputError
 from scfde.model.settings import Settings
 from scfde.scripts import options
 from scfde.scripts.given import CommandOptions
-from scfde.studies.io.config import combinations, split
+from scfde.studies.io.config import combinations
 from scfde.studies.io.documents import describe, document, save_csv, save_document
-
-if TYPE_CHECKING:
-    from scfde.studies.wordlength import Scenario, Suite
-
-
-def numbers(kind: Callable[[str], Any]) -> Callable[[click.Context, click.Parameter, Any], Any]:
-    """The callback of an option that takes a comma list of numbers."""
-
-    def parse(_: click.Context, param: click.Parameter, text: str | None) -> list[Any] | None:
-        try:
-            return None if text is None else [kind(x) for x in split(str(param.name), text)]
-        except ValueError:
-            raise click.BadParameter(f"{text!r} is not a comma list of numbers") from None
-
-    return parse
+from scfde.studies.wordlength import Scenario, Suite
+from scfde.studies.wordlength.loss import check_runs
+from scfde.studies.wordlength.scenarios import LEVELS_DB, SNRS_DB, standard_scenarios
 
 
 def max_loss(text: str, default: float = 0.1, kind: Any = float) -> Callable[[Any], Any]:
@@ -48,11 +37,11 @@ def scenario_options(snr: str, users: str, level: str) -> Callable[[Any], Any]:
         options.setting("--snr", "DB", "Eb/N0 of one user; a list.", snr),
         options.setting("--users", "K", "Active users; a list.", users),
         options.channel,
-        click.option(
+        options.numbers(
             "--level",
             "levels",
             metavar="DB",
-            callback=numbers(float),
+            kind=float,
             help=f"Input levels relative to unit power; a list.  [default: {level}]",
         ),
         options.count("--realizations", "Channels per scenario.", 20),
@@ -78,12 +67,12 @@ def one_algorithm(given: CommandOptions) -> Algorithm:
     return first
 
 
-def standard(
-    given: CommandOptions, algorithm: str, levels: list[float] | None, *, portable: bool = False
-) -> tuple["Scenario", ...]:
-    """The standard scenarios, once for each value of any other setting that has several."""
-    from scfde.studies.wordlength.scenarios import LEVELS_DB, SNRS_DB, standard_scenarios
+def standard(given: CommandOptions, algorithm: str, chosen: Mapping[str, Any]) -> Suite:
+    """The standard scenarios, once for each value of any other setting that has several.
 
+    `chosen` holds the command's options by name.
+    """
+    levels, portable = chosen["levels"], chosen.get("portable", False)
     axes: dict[str, Any] = given.axes_of(algorithm)
     _check_size(axes, levels)
     snrs, users = axes.pop("snr_db", SNRS_DB), axes.pop("users", [])
@@ -95,22 +84,19 @@ def standard(
         )
     )
     given.review([scenario.settings for scenario in scenarios])
-    return scenarios
+    return Suite(scenarios, chosen["realizations"], chosen["seed"])
 
 
-def listed(
-    given: CommandOptions, algorithm: str, levels: list[float] | None
-) -> tuple["Scenario", ...]:
+def listed(given: CommandOptions, algorithm: str, chosen: Mapping[str, Any]) -> Suite:
     """Just the combinations of the values given."""
-    from scfde.studies.wordlength import Scenario
-
-    _check_size(given.axes(), levels)
+    _check_size(given.axes(), chosen["levels"])
     links = combinations(given.axes_of(algorithm))
     given.review(links)
-    return tuple(Scenario(settings, level) for settings in links for level in levels or [0.0])
+    scenarios = tuple(starmap(Scenario, product(links, chosen["levels"] or [0.0])))
+    return Suite(scenarios, chosen["realizations"], chosen["seed"])
 
 
-def save(kind: str, suite: "Suite", formats: Formats, out: Path, **fields: Any) -> dict[str, Any]:
+def save(kind: str, suite: Suite, formats: Formats, out: Path, **fields: Any) -> dict[str, Any]:
     """Write a result as ALGORITHM.json and its `records` as ALGORITHM.csv, and return it."""
     settings, labels = suite.scenarios[0].settings, [each.label for each in suite.scenarios]
     head = {"algorithm": settings.algorithm, "seed": suite.seed, "realizations": suite.channels}
@@ -122,8 +108,6 @@ def save(kind: str, suite: "Suite", formats: Formats, out: Path, **fields: Any) 
 
 def _check_size(axes: dict[str, list[Any]], levels: list[float] | None) -> None:
     """Refuse too many scenarios before they are made."""
-    from scfde.studies.wordlength.loss import check_runs
-
     check_runs(math.prod(map(len, axes.values())) * len(levels or [0]))
 
 

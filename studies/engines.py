@@ -1,12 +1,16 @@
-"""The table of engines. Each is imported only when it opens a detector."""
+"""The engines. Those that need Amaranth are imported only when they open a detector."""
 
 from dataclasses import dataclass, field
 
+from scfde.fixedpoint.detector import FixedDetector
 from scfde.fixedpoint.formats import Formats
 from scfde.fixedpoint.limits import checked_formats
 from scfde.model.detector import Detector, SideInfo
+from scfde.model.detectors import open_detector
 from scfde.model.errors import InputError, unknown
 from scfde.model.settings import Settings
+
+ENGINES = ("float", "fixed", "rtl", "board")
 
 
 @dataclass(frozen=True)
@@ -43,31 +47,14 @@ class Engine:
     def open(self, settings: Settings, side_info: SideInfo | None = None) -> Detector:
         """A fresh detector. Close it when done: `with contextlib.closing(engine.open(…))`."""
         self.check(settings)
-        return ENGINES[self.name](self, settings, side_info)
+        if self.name == "float":
+            return open_detector(settings, side_info)
+        if self.name == "fixed":
+            return FixedDetector(settings, self.formats)
+        if self.name == "rtl":
+            from scfde.tb.harness import RtlDetector
 
+            return RtlDetector(settings, self.formats)
+        from scfde.tb.board.board import BoardDetector
 
-def _float(engine: Engine, settings: Settings, side_info: SideInfo | None) -> Detector:
-    from scfde.model.detectors import open_detector
-
-    return open_detector(settings, side_info)
-
-
-def _fixed(engine: Engine, settings: Settings, _: SideInfo | None) -> Detector:
-    from scfde.fixedpoint.detector import FixedDetector
-
-    return FixedDetector(settings, engine.formats)
-
-
-def _rtl(engine: Engine, settings: Settings, _: SideInfo | None) -> Detector:
-    from scfde.tb.harness import RtlDetector
-
-    return RtlDetector(settings, engine.formats)
-
-
-def _board(engine: Engine, settings: Settings, _: SideInfo | None) -> Detector:
-    from scfde.tb.board.board import BoardDetector
-
-    return BoardDetector(settings, engine.formats, port=engine.port)
-
-
-ENGINES = {"float": _float, "fixed": _fixed, "rtl": _rtl, "board": _board}
+        return BoardDetector(settings, self.formats, port=self.port)

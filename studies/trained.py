@@ -16,10 +16,10 @@ from scfde.model.own.algorithm import blamed_on_user
 from scfde.model.prediction import predictable
 from scfde.model.settings import Settings
 from scfde.model.tally import Tally
+from scfde.studies.ber.trials import detect
 from scfde.studies.engines import Engine
 
 MAX_SYMBOLS = 10**7
-CHUNK_CHIPS = 1 << 18
 
 
 @dataclass(frozen=True)
@@ -54,16 +54,12 @@ def train_one(
     if (train + test) * settings.block_size > MAX_SYMBOLS:
         raise InputError(f"a view holds at most {MAX_SYMBOLS:,} symbols; lower --train or --test")
     link = Link(settings, seed, realization)
-    chunk, soft, sent = max(1, CHUNK_CHIPS // settings.frame_chips), [], []
     with (
         closing(engine.open(settings, link.side_info)) as detector,
         blamed_on_user(settings.algorithm),
     ):
-        for blocks, pilots in ((train, True), (test, False)):
-            for start in range(0, blocks, chunk):
-                chips, symbols = link.send(min(chunk, blocks - start))
-                soft.append(detector.process(chips, symbols if pilots else None))
-                sent.append(symbols)
+        chunks = list(detect(link, detector, train, pilots=True))
+        chunks += detect(link, detector, test, pilots=False)
         try:
             own = filter_response(detector.weights)
         except NotImplementedError as error:
@@ -80,10 +76,10 @@ def train_one(
     conditions["engine"] = "simulated board" if engine.virtual else engine.name
     if engine.formats and engine.formats_for(settings) != checked_formats(settings):
         conditions["formats"] = "custom"
-    run = train, np.vstack(soft), np.vstack(sent), taps, lead
-    return Trained(
-        settings, conditions | {"draw": realization}, *run, np.fft.fft(folded), own, best
-    )
+    conditions["draw"] = realization
+    soft, sent = map(np.vstack, zip(*chunks, strict=True))
+    responses = np.fft.fft(folded), own, best
+    return Trained(settings, conditions, train, soft, sent, taps, lead, *responses)
 
 
 def filter_response(weights: Complex) -> Complex:

@@ -9,6 +9,7 @@ import click
 from scfde.model.errors import unknown
 from scfde.model.io.files import check_outputs
 from scfde.scripts import console, options
+from scfde.studies.bench import PARTS, instruction_set, measure
 from scfde.studies.io.config import split
 from scfde.studies.io.documents import document, save_document
 from scfde.studies.pool import cores
@@ -16,18 +17,16 @@ from scfde.studies.pool import cores
 SCALES = click.FloatRange(0.001, 1000)
 
 
-@click.command()
+@click.command(cls=options.Command)
 @click.option("--only", metavar="PARTS", help="Of engines, own, rtl, workers, growth and startup.")
 @click.option("--scale", type=SCALES, default=1.0, help="Multiplies the work; less is rougher.")
 @options.out("build/bench", "The folder for bench.json.")
 @options.as_json
-def command(only: str | None, scale: float, out: Path, as_json: bool) -> None:
+def command(only: str | None, scale: float, out: Path) -> None:
     """Measure speed and memory, each against a baseline in the same run.
 
     It takes about two minutes once the simulators are built. Keep the machine otherwise idle.
     """
-    from scfde.studies.bench import PARTS, instruction_set, measure
-
     parts = split("only", only) if only else list(PARTS)
     for part in parts:
         if part not in PARTS:
@@ -41,9 +40,7 @@ def command(only: str | None, scale: float, out: Path, as_json: bool) -> None:
     machine = f"{processor}, {cores()} cores, Python {platform.python_version()}"
     result = document("bench", machine=machine, scale=scale, records=figures)
     save_document(out / "bench.json", result)
-    if as_json:
-        console.print_json(result)
-        return
+    console.print_json(result)
     header = ["figure", "unit", "measured", "baseline", "ratio", "aim", "met"]
     console.print_table(header, map(_row, result["records"]), machine)
 

@@ -8,10 +8,12 @@ from scfde.model.algorithms import ALGORITHMS
 from scfde.model.errors import InputError
 from scfde.scripts import options, study
 from scfde.scripts.given import CommandOptions
+from scfde.studies.ber import sweep
+from scfde.studies.hardware.intervals import at_core_intervals
 from scfde.studies.io.config import axes_of, split
 
 
-@click.command(cls=options.SectionedCommand)
+@click.command(cls=options.Command)
 @options.algorithm(ALGORITHMS, own=True)
 @options.engine
 @study.options(
@@ -19,10 +21,10 @@ from scfde.studies.io.config import axes_of, split
     options.count("--timeline", "Add BER and SINR against time, in windows of this many blocks."),
     options.count("--packet-bits", "Add the error rate of packets of this many information bits."),
     click.option("--code", metavar="conv-k7", help="Add the BER after soft Viterbi decoding."),
-    click.option(
+    options.numbers(
         "--soft-bits",
         metavar="BITS",
-        callback=study.counts,
+        kind=options.Count(0),
         help="Bits per soft symbol for the decoder; a list is a sweep.  [default: 0, for all]",
     ),
 )
@@ -48,9 +50,6 @@ def command(given: CommandOptions, engine: str, core_intervals: bool, **rest: An
       scfde ber --engine float,fixed --baseline float --target-ber 1e-3
       scfde ber --snr 0:4 --code conv-k7 --packet-bits 1000 --test 630
     """
-    from scfde.studies.ber import sweep
-    from scfde.studies.hardware.intervals import at_core_intervals
-
     if core_intervals and "update_interval" in given.typed:
         raise InputError("give --core-intervals or --update-interval, not both")
     axes = given.axes(algorithm="da-rls")

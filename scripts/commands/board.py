@@ -6,16 +6,25 @@ from pathlib import Path
 
 import click
 
+from scfde.flow.bitstream import build_bitstream
+from scfde.flow.export import export_board
 from scfde.model.errors import CheckError, ToolError
 from scfde.model.io.files import all_or_none, check_outputs
+from scfde.rtl.board.boards import pinout_of
+from scfde.rtl.board.protocol import Description
 from scfde.scripts import console, options
 from scfde.scripts.given import CommandOptions
 from scfde.studies.io.documents import document, save_document
+from scfde.tb.board import Board, VirtualBoard
+from scfde.tb.board import selftest as checks
 
 
 @click.group()
 def command() -> None:
     """Build a bitstream or write its Verilog, test a board, or run a simulated one."""
+
+
+command.command_class = options.Command
 
 
 @command.command()
@@ -27,21 +36,14 @@ def command() -> None:
 @options.out("build/board", "The folder of the bitstream and its report.")
 @options.as_json
 @all_or_none()
-def build(
-    given: CommandOptions, board: str, clock: int, seed: int, out: Path, as_json: bool
-) -> None:
+def build(given: CommandOptions, board: str, clock: int, seed: int, out: Path) -> None:
     """Build the bitstream of the core and its link emulator.
 
     The algorithm, the sizes, the taps, the formats and the rule's constants (λ and δ of RLS) are
     built in. The host sets all else at run time. A design that misses its clock gives no
     bitstream.
     """
-    from scfde.flow.bitstream import build_bitstream
-    from scfde.rtl.board.boards import pinout_of
-    from scfde.rtl.board.protocol import Description
-
-    settings = given.settings()
-    formats = given.formats_of(settings.algorithm)
+    settings, formats = given.core()
     path = out / f"{board}-{settings.algorithm}.bit"
     check_outputs(path, path.with_suffix(".json"))
     built = build_bitstream(settings, formats, board=board, clock_mhz=clock, seed=seed)
@@ -59,10 +61,8 @@ def build(
     built_in = Description.of(settings, formats).built_in
     report = document("bitstream", **facts, seed=seed, settings=built_in, formats=formats)
     save_document(path.with_suffix(".json"), report)
-    if as_json:
-        console.print_json(report)
-    else:
-        console.print_table(["figure", "value"], facts.items())
+    console.print_json(report)
+    console.print_table(["figure", "value"], facts.items())
     console.note(f"\nLoad it with: {pinout_of(board).load} {shlex.quote(str(path))}")
 
 
@@ -71,27 +71,20 @@ def build(
 @options.formats
 @click.option("--clock", default=75, metavar="MHZ", help="The clock that your PLL will give it.")
 @click.option("--name", default="scfde_board", help="The top module's name.")
-@options.split
+@options.split_files
 @options.out("build/board/verilog", "The folder to write.")
 @options.as_json
-def verilog(
-    given: CommandOptions, clock: int, name: str, split: bool, out: Path, as_json: bool
-) -> None:
+def verilog(given: CommandOptions, clock: int, name: str, split: bool, out: Path) -> None:
     """Write the gateware as Verilog, for any FPGA. You add the PLL and the pins.
 
     The same settings are built in as for `scfde board build`.
     """
-    from scfde.flow.export import export_board
-
-    settings = given.settings()
-    formats = given.formats_of(settings.algorithm)
+    settings, formats = given.core()
     files = export_board(out, settings, formats, clock_mhz=clock, top=name, split=split)
-    if as_json:
-        facts = {"top": name, "clock_mhz": clock, "files": [str(file) for file in files]}
-        console.print_json(document("gateware", algorithm=settings.algorithm, **facts))
-    else:
-        print(f"{name}: {settings.algorithm}, for a clock of {clock} MHz")
-        print(f"{len(files)} files in {out}; start with {out / 'README.md'}")
+    facts = {"top": name, "clock_mhz": clock, "files": files}
+    console.print_json(document("gateware", algorithm=settings.algorithm, **facts))
+    console.print_text(f"{name}: {settings.algorithm}, for a clock of {clock} MHz")
+    console.print_text(f"{len(files)} files in {out}; start with {out / 'README.md'}")
 
 
 @options.at_full_rate
@@ -101,33 +94,28 @@ def verilog(
 @options.board
 @options.seed
 @options.as_json
-def selftest(given: CommandOptions, seed: int, as_json: bool) -> None:
+def selftest(given: CommandOptions, seed: int) -> None:
     """Check a board's line, core and emulator against the bit-true models.
 
     Give the options that its bitstream was built with.
     """
-    from scfde.tb.board import Board
-    from scfde.tb.board import selftest as checks
-
     settings = given.settings()
     engine = given.engine("board", settings)
     settings = given.at_full_rate(settings, engine.formats)
     with Board(settings, engine.formats, engine.port) as board:
         steps = list(checks.selftest(board, seed))
         rates = checks.rates(board, seed)
-    if as_json:
-        facts = {"board": given.port or "simulated", "settings": settings, "records": steps}
-        console.print_json(document("selftest", seed=seed, **facts, **asdict(rates)))
-    else:
-        rows = [(step.name, "passed" if step.passed else "FAILED", step.detail) for step in steps]
-        where = given.port or "a simulated board"
-        title = f"{settings.algorithm}, update interval {settings.update_interval}, on {where}"
-        console.print_table(["check", "result", "detail"], rows, title)
-        print(
-            f"\nboard: {rates.computed_mbit_per_s:.1f} Mbit/s, computed from "
-            f"{rates.clock_mhz:g} MHz and {rates.clocks_per_block:.2f} clocks per block of data\n"
-            f"fixed: {rates.fixed_mbit_per_s:.1f} Mbit/s, measured on one core, the detector alone"
-        )
+    facts = {"board": given.port or "simulated", "settings": settings, "records": steps}
+    console.print_json(document("selftest", seed=seed, **facts, **asdict(rates)))
+    rows = [(step.name, "passed" if step.passed else "FAILED", step.detail) for step in steps]
+    where = given.port or "a simulated board"
+    title = f"{settings.algorithm}, update interval {settings.update_interval}, on {where}"
+    console.print_table(["check", "result", "detail"], rows, title)
+    console.print_text(
+        f"\nboard: {rates.computed_mbit_per_s:.1f} Mbit/s, computed from "
+        f"{rates.clock_mhz:g} MHz and {rates.clocks_per_block:.2f} clocks per block of data\n"
+        f"fixed: {rates.fixed_mbit_per_s:.1f} Mbit/s, measured on one core, the detector alone"
+    )
     if failed := [step.name for step in steps if not step.passed]:
         raise CheckError(
             f"the board's {' and '.join(failed)} gave wrong words; check its power, then build "
@@ -142,8 +130,6 @@ def selftest(given: CommandOptions, seed: int, as_json: bool) -> None:
 @options.seed
 def serve(given: CommandOptions, faults: float, seed: int) -> None:
     """Run a simulated board until Ctrl-C, and print its device for --port."""
-    from scfde.tb.board import VirtualBoard
-
     settings = given.settings()
     if not faults:
         given.ignore("only --faults are random", "seed")

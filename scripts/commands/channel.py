@@ -6,6 +6,8 @@ import click
 
 from scfde.model.errors import InputError, quantity
 from scfde.model.io.files import all_or_none, reserve
+from scfde.model.link.channel_survey import survey
+from scfde.model.link.source import channel_count, file_responses, how_read
 from scfde.scripts import console, figures, options
 from scfde.scripts.given import CommandOptions
 from scfde.studies import plots
@@ -22,7 +24,7 @@ LABELS = {
 }
 
 
-@click.command(cls=options.SectionedCommand)
+@click.command(cls=options.Command)
 @options.channel
 @options.count("--realizations", "Channels.  [default: 100, or all in a file]")
 @options.setting("--prefix", "CHIPS", "Length of the cyclic prefix.")
@@ -36,12 +38,7 @@ LABELS = {
 )
 @options.as_json
 def command(
-    given: CommandOptions,
-    realizations: int | None,
-    seed: int,
-    out: Path | None,
-    plot: Path | None,
-    as_json: bool,
+    given: CommandOptions, realizations: int | None, seed: int, out: Path | None, plot: Path | None
 ) -> None:
     """Draw or read impulse responses, print their statistics and plot them.
 
@@ -50,10 +47,6 @@ def command(
     """
     settings = given.settings()
     plot = _reserve(out, plot)
-
-    from scfde.model.link.channel_survey import survey
-    from scfde.model.link.source import channel_count, file_responses, how_read
-
     held = file_responses(settings)
     is_model = channel_count(settings) is None and held <= 1  # One profile is a model too.
     count = realizations or (DEFAULT_REALIZATIONS if is_model else held)
@@ -67,13 +60,11 @@ def command(
         console.note(f"wrote {out}: {count} × {len(found.profile)} taps")
     console.note(f"wrote {plot}")
     summary = found.summary()
-    if as_json:
-        records = [{"statistic": name, **values} for name, values in summary.items()]
-        facts = {"seed": seed, "realizations": count, "taps": len(found.profile)}
-        reading = {"read_as": line} if (line := how_read(settings)) else {}
-        result = document("channel", settings=settings, **facts, **reading, records=records)
-        console.print_json(result)
-        return
+    records = [{"statistic": name, **values} for name, values in summary.items()]
+    facts = {"seed": seed, "realizations": count, "taps": len(found.profile)}
+    reading = {"read_as": line} if (line := how_read(settings)) else {}
+    result = document("channel", settings=settings, **facts, **reading, records=records)
+    console.print_json(result)
     rows = [[LABELS[name], *(f"{v:.2f}" for v in row.values())] for name, row in summary.items()]
     title = f"{settings.channel_name}: {quantity(count, 'realisation')} at 8 GHz"
     console.print_table(["", "mean", "deviation", "least", "most"], rows, title)

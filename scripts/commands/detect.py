@@ -9,9 +9,11 @@ import click
 from scfde.model.algorithms import TABLE
 from scfde.model.errors import InputError
 from scfde.model.io.files import all_or_none, check_outputs
+from scfde.model.io.recordings import read_pilots
 from scfde.scripts import console, options, recordings
 from scfde.scripts.given import CommandOptions
 from scfde.studies.io.documents import save_document
+from scfde.studies.recordings.detection import Detect
 
 ROWS = {
     "blocks": ("blocks", "{:,}"),
@@ -48,13 +50,13 @@ REASONS = {
 LISTED = 10  # bursts, and runs of untrusted blocks
 
 
-@click.command(cls=options.SectionedCommand)
+@click.command(cls=options.Command)
 @click.argument("capture", type=options.FILE)
 @click.option("--pilots", type=options.FILE, help="The first blocks' symbols: .npy, .mat or CSV.")
 @click.option(
     "--sent", type=options.FILE, help="All the symbols sent, pilots first, to count errors."
 )
-@options.recording
+@recordings.options
 @options.algorithm((name for name, row in TABLE.items() if row.adaptive), own=True)
 @options.adaptation
 @options.sizes
@@ -68,19 +70,17 @@ LISTED = 10  # bursts, and runs of untrusted blocks
 @options.setting("--users", "K", "For --side-info known.")
 @options.out("build/detect/detected.npz", "The output; a .json goes beside it.", folder=False)
 @options.as_json
-def command(given: CommandOptions, capture: Path, out: Path, as_json: bool, **chosen: Any) -> None:
+def command(given: CommandOptions, capture: Path, out: Path, **chosen: Any) -> None:
     """Run a detector over CAPTURE, and write its soft symbols and bits.
 
     A .npz capture holds `samples` (chips, from a prefix on) and `pilots`, and is used as it stands.
     A recording in SigMF, raw I/Q, .npy, .mat or CSV is synchronised to its --pilots first.
     Blocks that cannot be trusted are named in the table, and in `trusted` of the output.
     """
-    from scfde.model.io.recordings import read_pilots
-    from scfde.studies.recordings.detection import Detect
-
     settings = given.settings(side_info="subspace")
-    summary = out.with_suffix(".json")
-    _check_outputs(out, summary)
+    if out.suffix.lower() != ".npz":
+        raise InputError(f"--out must name a .npz file, not {out}")
+    check_outputs(out, beside=(summary := out.with_suffix(".json")))
     with all_or_none(), console.progress("detect") as advance:
         job = Detect(settings, given.engine(chosen["engine"], settings), chosen["gain"], advance)
         files = chosen["pilots"], chosen["sent"]
@@ -89,12 +89,10 @@ def command(given: CommandOptions, capture: Path, out: Path, as_json: bool, **ch
         with recordings.opened(capture, settings, pilots, **reading) as recording:
             result = job.document(recording, job.run(recording, out, sent))
         save_document(summary, result)
-    if as_json:
-        console.print_json(result)
-        return
+    console.print_json(result)
     header = (capture.name, f"{result['algorithm']}, {result['engine']}")
     console.print_table(header, list(_rows(result)))
-    console.note(f"Wrote {out} and {summary}")
+    console.footnote(f"Wrote {out} and {summary}")
 
 
 def _rows(result: dict[str, Any]) -> Iterator[tuple[str, str]]:
@@ -113,9 +111,3 @@ def _rows(result: dict[str, Any]) -> Iterator[tuple[str, str]]:
         yield "bursts", f"{len(bursts):,}"
         for number, burst in enumerate(bursts[1:LISTED], 2):
             yield f"burst {number} starts at block", f"{burst['first_block']:,}"
-
-
-def _check_outputs(out: Path, summary: Path) -> None:
-    if out.suffix.lower() != ".npz":
-        raise InputError(f"--out must name a .npz file, not {out}")
-    check_outputs(out, beside=summary)

@@ -7,10 +7,13 @@ import click
 from scfde.model.errors import CheckError, InputError
 from scfde.scripts import console, options, study
 from scfde.scripts.given import CommandOptions
+from scfde.studies.ber import LinkTrial, Trial
+from scfde.studies.ber.study import MEAN
+from scfde.studies.hardware.hil import EmulatorTrial, against_golden
 
 
 @options.at_full_rate
-@click.command(cls=options.SectionedCommand)
+@click.command(cls=options.Command)
 @options.algorithm()
 @study.options(out="build/hil")
 @click.option("--check", is_flag=True, help="Replay each run in software; counts must be equal.")
@@ -33,10 +36,6 @@ def command(given: CommandOptions, check: bool, golden: bool, replay: bool, **re
       scfde hil --port /dev/ttyUSB0 --snr 0:2:20 --max-bits 1e11
       scfde hil --virtual --snr 4,8 --realizations 5 --test 200 --check --golden
     """
-    from scfde.studies.ber import LinkTrial, Trial
-    from scfde.studies.ber.study import MEAN
-    from scfde.studies.hardware.hil import EmulatorTrial, against_golden
-
     if sum((bool(given.port), given.virtual, replay)) != 1:
         raise InputError("give one of --port DEVICE, --virtual and --replay")
     if replay and check:

@@ -12,13 +12,15 @@ from scfde.scripts import console, options
 from scfde.scripts.given import CommandOptions
 from scfde.studies import plots
 from scfde.studies.io.documents import text
+from scfde.studies.paper.reproduction import PAPER_CHANNELS, VARIED, reproduce
+from scfde.studies.wordlength.scenarios import most_users
 
 QUICK_CHANNELS = 4
 COUNTS = ("additions", "multiplications")
 TABLE_HEADER = ("algorithm", *(f"{by}: {n}" for by in ("paper", "structured") for n in COUNTS))
 
 
-@click.command(cls=options.SectionedCommand)
+@click.command(cls=options.Command)
 @click.option("--quick", is_flag=True, help=f"Use {QUICK_CHANNELS} channels, for a first look.")
 @options.count("--realizations", "Channels.  [default: 100]", least=2)
 @options.channel
@@ -29,20 +31,12 @@ TABLE_HEADER = ("algorithm", *(f"{by}: {n}" for by in ("paper", "structured") fo
 @options.as_json
 @all_or_none()
 def command(
-    given: CommandOptions,
-    quick: bool,
-    realizations: int | None,
-    seed: int,
-    out: Path,
-    as_json: bool,
+    given: CommandOptions, quick: bool, realizations: int | None, seed: int, out: Path
 ) -> None:
     """Make Figures 2 to 8 and Table II, as PNG, PDF and CSV, and test the paper's claims.
 
     An interrupted run resumes when the same command is given again.
     """
-    from scfde.studies.paper.reproduction import PAPER_CHANNELS, VARIED, reproduce
-    from scfde.studies.wordlength.scenarios import most_users
-
     if varied := [name for name in VARIED if name in given.typed]:
         raise InputError(f"the paper's experiments set {varied[0]} themselves; leave it out")
     given.values = {name: v for name, v in given.values.items() if name not in VARIED}
@@ -68,9 +62,7 @@ def command(
     for name, figure in drawn.items():
         plots.style.save(figure, out / f"{name}.png", out / f"{name}.pdf")
     console.note(f"wrote the figures and their data to {out}")
-    if as_json:
-        console.print_json(result.to_dict())
-        return
+    console.print_json(result.to_dict())
     console.print_table(TABLE_HEADER, table, title)
     heading = f"\nThe paper's claims, on {channels} channels (dB are output SINR unless stated)"
     console.print_table(["where", "claim", "verdict", "measured"], result.verdicts, heading)

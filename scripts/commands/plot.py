@@ -7,13 +7,14 @@ import click
 
 from scfde.model.errors import InputError
 from scfde.model.io.files import protect
-from scfde.scripts import figures
+from scfde.scripts import figures, options
 from scfde.studies import plots
+from scfde.studies.ber.results import load_results, result_file
 from scfde.studies.io.config import canonical
 from scfde.studies.io.documents import reporting_damage
 
 
-@click.command()
+@click.command(cls=options.Command)
 @click.argument("paths", nargs=-1, type=click.Path(path_type=Path))
 @click.option(
     "--x",
@@ -39,13 +40,7 @@ from scfde.studies.io.documents import reporting_damage
     help="How to show the 95 % intervals.",
 )
 @figures.options(out="build/figure.png")
-def command(
-    paths: tuple[Path, ...],
-    only: tuple[str, ...],
-    out: tuple[Path, ...],
-    as_json: bool,
-    **rest: Any,
-) -> None:
+def command(paths: tuple[Path, ...], only: tuple[str, ...], out: list[Path], **rest: Any) -> None:
     """Draw the studies in PATHS (default: build/ber) in one figure, without running anything.
 
     A path is the ber.json of `scfde ber` or `scfde hil`, or its folder.
@@ -55,8 +50,6 @@ def command(
       scfde plot build/float build/fixed --only algorithm=da-rls
       scfde plot --x users --only snr=8,12
     """
-    from scfde.studies.ber.results import load_results, result_file
-
     files = list(dict.fromkeys(map(result_file, paths or [Path("build/ber")])))
     protect(*files)
     figures.check(out)
@@ -64,7 +57,7 @@ def command(
     names = [str(file.parent if file.name == "ber.json" else file) for file in files]
     with reporting_damage(*files):
         figure = plots.curves.ber_figure(*results, only=_chosen(only), names=names, **rest)
-    figures.save(figure, out, as_json, "plot", results=files)
+    figures.save(figure, out, "plot", results=files)
 
 
 def _chosen(assignments: tuple[str, ...]) -> dict[str, str]:

@@ -5,29 +5,24 @@ from typing import Any
 
 import click
 
+from scfde.fixedpoint.ranges import OCTAVES
 from scfde.model.io.files import all_or_none, check_outputs
 from scfde.scripts import console, options, suites
 from scfde.scripts.given import CommandOptions
 from scfde.studies import plots
+from scfde.studies.wordlength import survey
 
 HEADER = ("signal", "width", "fraction", "suggested", "min", "max", "saturated", "underflowed")
 
 
-@click.command(cls=options.SectionedCommand)
+@click.command(cls=options.Command)
 @suites.standard_options
 @options.formats
 @options.out("build/ranges", "The folder for the table, the plot and the checkpoints.")
 @options.as_json
 @options.workers
 @all_or_none()
-def command(
-    given: CommandOptions,
-    levels: list[float] | None,
-    realizations: int,
-    seed: int,
-    out: Path,
-    as_json: bool,
-) -> None:
+def command(given: CommandOptions, out: Path, **chosen: Any) -> None:
     """Measure the range of every bit-true signal.
 
     The values are those before each cast, over the scenarios of `scfde wordlength`. The suggested
@@ -37,11 +32,8 @@ def command(
       scfde ranges --algorithm da-cg
       scfde ranges --formats mine.toml --snr 5,25 --users 1,4 --level -10,10
     """
-    from scfde.fixedpoint.ranges import OCTAVES
-    from scfde.studies.wordlength import Suite, survey
-
     algorithm = suites.one_algorithm(given)
-    suite = Suite(suites.standard(given, algorithm, levels), realizations, seed)
+    suite = suites.standard(given, algorithm, chosen)
     formats = given.formats_of(algorithm)
     check_outputs(*(out / f"{algorithm}{end}" for end in (".json", ".csv", ".png")))
     with given.pool(out) as pool, console.progress("ranges") as advance:
@@ -50,15 +42,13 @@ def command(
     octaves = {"octaves": OCTAVES, "counts_by_octave": [r.histogram for r in found.ranges.values()]}
     result = suites.save("ranges", suite, formats, out, records=records, **octaves)
     plots.style.save(plots.words.ranges_figure(found), out / f"{algorithm}.png")
-    if as_json:
-        console.print_json(result)
-        return
+    console.print_json(result)
     title = (
-        f"{algorithm}: {len(suite.scenarios)} scenarios of {realizations} channels; "
+        f"{algorithm}: {len(suite.scenarios)} scenarios of {suite.channels} channels; "
         "the last two columns are shares of all values"
     )
     console.print_table(HEADER, map(_row, records), title)
-    console.note(f"saved {out / algorithm}.json, .csv and .png")
+    console.footnote(f"saved {out / algorithm}.json, .csv and .png")
 
 
 def _row(record: dict[str, Any]) -> list[Any]:

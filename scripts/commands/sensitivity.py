@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
@@ -12,17 +12,15 @@ from scfde.scripts import console, options, suites
 from scfde.scripts.given import CommandOptions
 from scfde.studies import plots
 from scfde.studies.io.config import canonical, split
-
-if TYPE_CHECKING:
-    from scfde.studies.wordlength import Reading
+from scfde.studies.wordlength import Reading, Sweep, bits_needed, sensitivity
 
 
-@click.command(cls=options.SectionedCommand)
+@click.command(cls=options.Command)
 @click.option("--signal", metavar="NAME", help="Signals to sweep; a list.  [default: all]")
-@click.option(
+@options.numbers(
     "--widths",
     metavar="BITS",
-    callback=suites.numbers(int),
+    kind=int,
     help="Word lengths; a list.  [default: from 2 above a signal's own, down to a loss of 1 dB]",
 )
 @click.option("--alone/--together", default=True, help="Make the other signals long, or keep them.")
@@ -45,14 +43,8 @@ def command(
       scfde sensitivity --algorithm da-cg
       scfde sensitivity --signal input --widths 3,4,5,6,8 --snr 16 --users 7
     """
-    from scfde.studies.wordlength import Suite, Sweep, bits_needed, sensitivity
-
     algorithm = suites.one_algorithm(given)
-    scenarios, formats = (
-        suites.listed(given, algorithm, rest["levels"]),
-        given.formats_of(algorithm),
-    )
-    suite = Suite(scenarios, rest["realizations"], rest["seed"])
+    suite, formats = suites.listed(given, algorithm, rest), given.formats_of(algorithm)
     names = [canonical(name) for name in split("signal", signal)] if signal else []
     sweep = Sweep(names, rest["widths"] or (), rest["alone"], max(max_loss, Sweep.until_db))
     ends = ".json", ".csv", "-ranking.png", "-sweeps.png"
@@ -70,16 +62,14 @@ def command(
     }
     for name, figure in figures.items():
         plots.style.save(figure, out / f"{algorithm}-{name}.png")
-    if rest["as_json"]:
-        console.print_json(result)
-        return
+    console.print_json(result)
     if names:
         _print_readings(readings)
     _print_ranking(readings, texts, max_loss)
-    console.note(f"saved {out / algorithm}.json, .csv, -ranking.png and -sweeps.png")
+    console.footnote(f"saved {out / algorithm}.json, .csv, -ranking.png and -sweeps.png")
 
 
-def _print_readings(readings: Sequence["Reading"]) -> None:
+def _print_readings(readings: Sequence[Reading]) -> None:
     console.print_table(
         ["signal", "width", "fraction", "rounding", "loss, dB", "BER", "BER of float"],
         (
@@ -89,10 +79,10 @@ def _print_readings(readings: Sequence["Reading"]) -> None:
             if r.varied == "width"
         ),
     )
-    print()
+    console.print_text()
 
 
-def _print_ranking(readings: Sequence["Reading"], needed: dict[str, str], budget: float) -> None:
+def _print_ranking(readings: Sequence[Reading], needed: dict[str, str], budget: float) -> None:
     losses = {(r.signal, r.rounding): f"{r.loss_db:.4f}" for r in readings if r.varied != "width"}
     console.print_table(
         ["signal", "bits needed", *Rounding],

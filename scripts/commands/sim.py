@@ -3,7 +3,7 @@
 import shlex
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
@@ -12,12 +12,11 @@ from scfde.model.io.files import all_or_none, check_outputs, verdict_in
 from scfde.model.settings import core_name
 from scfde.scripts import console, options
 from scfde.scripts.given import CommandOptions
+from scfde.scripts.report import write_report
 from scfde.studies import plots
+from scfde.studies.hardware.sim import Case, Comparison, compare, sim_document, workload
 from scfde.studies.io.documents import save_document, text
 from scfde.studies.io.fields import result_field
-
-if TYPE_CHECKING:
-    from scfde.studies.hardware.sim import Comparison
 
 CORE = ("algorithm", "symbols_per_clock", "simulator")
 COLUMNS = (*CORE, "words_compared", "mismatches", "train", "bits")
@@ -27,7 +26,7 @@ CHOOSING_A_CORE = ("algorithm", "block_size", "spreading", "symbols_per_clock")
 SNR_DB = 6.0
 
 
-@click.command(cls=options.SectionedCommand)
+@click.command(cls=options.Command)
 @options.algorithm(default="da-rls,da-cg")
 @options.adaptation
 @options.sizes
@@ -60,9 +59,6 @@ def command(
       scfde sim --algorithm da-lms --simulator verilator --snr 8 --test 5000
       scfde sim --algorithm da-rls --simulator icarus --scenario misframed --waves
     """
-    from scfde.studies.hardware.sim import Case, compare, workload
-
-    as_json = rest.pop("as_json")
     if rest["scenarios"]:
         rest["scenarios"] = _names(rest["scenarios"])
         if not {"link", "all"} & set(rest["scenarios"]):
@@ -75,19 +71,16 @@ def command(
         runs.append((replace(cores[0], symbols_per_clock=4), "verilator"))
     cases = []
     for settings, name in runs:
-        formats = given.engine("rtl", settings).formats
+        formats = given.engine("rtl", settings).formats_for(settings)
         vcd = out / f"{core_name(settings)}-{name}.vcd" if waves else None
         cases.append(Case(settings, name, formats, workload(name, **changes), vcd))
     verdicts = out / "sim.json", out / "report.html"
     check_outputs(*verdicts, out / "learning.png")
     for each in cases:
         check_outputs(each.waves, each.waves and each.waves.with_suffix(".gtkw"))
-    with (
-        verdict_in(*verdicts),
-        console.progress("simulating") as advance,
-    ):
+    with verdict_in(*verdicts), console.progress("simulating") as advance:
         results = compare(cases, workers, advance)
-    _present(results, out, as_json)
+    _present(results, out)
     for result in results:
         if result.first:
             console.note(_cause(result) if waves else _replay(result, given, out))
@@ -99,22 +92,16 @@ def _names(text: str) -> list[str]:
     return list(dict.fromkeys(name.strip().lower() for name in text.split(",")))
 
 
-def _present(results: list["Comparison"], out: Path, as_json: bool) -> None:
-    from scfde.scripts.report import write_report
-    from scfde.studies.hardware.sim import sim_document
-
+def _present(results: list[Comparison], out: Path) -> None:
     result = sim_document(results)
-    if as_json:
-        console.print_json(result)
-    else:
-        rows = [
-            [text(record[name]) for name in COLUMNS]
-            + [f"{record[name]:.2e}" if record["bits"] else "–" for name in RATES]
-            for record in result["records"]
-        ]
-        console.print_table(
-            [result_field(name).heading for name in COLUMNS + RATES], rows, _title(results[0])
-        )
+    console.print_json(result)
+    rows = [
+        [text(record[name]) for name in COLUMNS]
+        + [f"{record[name]:.2e}" if record["bits"] else "–" for name in RATES]
+        for record in result["records"]
+    ]
+    header = [result_field(name).heading for name in COLUMNS + RATES]
+    console.print_table(header, rows, _title(results[0]))
     saved = [out / "sim.json"]
     with all_or_none():
         save_document(saved[0], result)
@@ -125,20 +112,20 @@ def _present(results: list["Comparison"], out: Path, as_json: bool) -> None:
     console.note(f"\nSaved {', '.join(map(str, saved))}")
 
 
-def _title(result: "Comparison") -> str:
+def _title(result: Comparison) -> str:
     s = result.case.settings
     link = f"{quantity(s.users, 'user')}, {s.snr_db:g} dB, one draw of {s.channel_name}"
     return f"N = {s.block_size}, Nc = {s.spreading}, {link}"
 
 
-def _cause(result: "Comparison") -> str:
+def _cause(result: Comparison) -> str:
     if result.first_cast and (vcd := result.case.waves):
         viewer = shlex.join(["gtkwave", str(vcd), str(vcd.with_suffix(".gtkw"))])
         return f"The first wrong cast is {result.first_cast}\nTo see it: {viewer}"
     return "Every cast up to there equals the model's, so look at the control and the queues."
 
 
-def _replay(result: "Comparison", given: CommandOptions, out: Path) -> str:
+def _replay(result: Comparison, given: CommandOptions, out: Path) -> str:
     """The command that runs the failed scenario alone."""
     case, algorithm = result.case, result.case.settings.algorithm
     words = ["scfde", "sim", "--algorithm", algorithm.as_option]

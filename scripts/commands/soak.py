@@ -11,9 +11,10 @@ from scfde.model.io.files import check_outputs
 from scfde.scripts import console, options, suites
 from scfde.scripts.given import CommandOptions
 from scfde.studies.io.documents import document, save_document
+from scfde.studies.wordlength.soak import SoakPlan, soak
 
 
-@click.command(cls=options.SectionedCommand)
+@click.command(cls=options.Command)
 @options.core
 @options.formats
 @options.link
@@ -23,17 +24,15 @@ from scfde.studies.io.documents import document, save_document
 @options.seed
 @options.out("build/soak", "The folder for the result.")
 @options.as_json
-def command(given: CommandOptions, out: Path, as_json: bool, **rest: Any) -> None:
+def command(given: CommandOptions, out: Path, **rest: Any) -> None:
     """Check that the bit-true detector survives a long stress test.
 
     One detector, never restarted, meets silence, clipping, another channel, one user at 40 dB,
     and steps of 20 dB in level. After each, the link returns to --snr, --users and unit level.
     The status is 1 unless the detector always recovers there.
     """
-    from scfde.studies.wordlength.soak import SoakPlan, soak
-
-    settings = given.settings()
-    formats = checked_formats(settings, given.formats_of(settings.algorithm))
+    settings, formats = given.core()
+    formats = checked_formats(settings, formats)
     plan = SoakPlan(rest["blocks"], rest["recovery"], rest["max_loss"], rest["seed"])
     check_outputs(path := out / f"{settings.algorithm}.json")
     with console.progress("soak") as advance:
@@ -53,18 +52,16 @@ def command(given: CommandOptions, out: Path, as_json: bool, **rest: Any) -> Non
         settings=settings,
     )
     save_document(path, result)
-    if as_json:
-        console.print_json(result)
-    else:
-        console.print_table(
-            ["from block", "upset", "mode", "saturations", "recovered after", "loss then, dB"],
-            (
-                [e.first_block, e.upset, e.mode, e.saturations, after, f"{e.loss_db:.3f}"]
-                for e in episodes
-                for after in ["never" if e.recovered_after is None else e.recovered_after]
-            ),
-            f"{settings.algorithm}: {plan.total} blocks, {plan.upset} in each upset",
-        )
+    console.print_json(result)
+    console.print_table(
+        ["from block", "upset", "mode", "saturations", "recovered after", "loss then, dB"],
+        (
+            [e.first_block, e.upset, e.mode, e.saturations, after, f"{e.loss_db:.3f}"]
+            for e in episodes
+            for after in ["never" if e.recovered_after is None else e.recovered_after]
+        ),
+        f"{settings.algorithm}: {plan.total} blocks, {plan.upset} in each upset",
+    )
     if failed:
         raise CheckError(
             f"{len(failed)} of {len(episodes)} recoveries missed {plan.tolerance_db:g} dB; the "

@@ -5,11 +5,13 @@ from typing import Any
 
 import click
 
+from scfde.flow.synth import Target
 from scfde.model.errors import CheckError
 from scfde.model.io.files import check_outputs
 from scfde.model.settings import core_name, settings_in
 from scfde.scripts import console, effects, options
 from scfde.scripts.given import CommandOptions
+from scfde.studies.hardware.synthesis import synthesis_report
 from scfde.studies.io.documents import save_document
 
 CLOCKS = click.FloatRange(1, 1000)
@@ -17,7 +19,7 @@ EXTRAS = {"carrier_loop": "loop", "buffer_blocks": "buffer", "packets": "packets
 
 
 @options.at_full_rate
-@click.command(cls=options.SectionedCommand)
+@click.command(cls=options.Command)
 @options.core
 @options.wrapper
 @options.core_training
@@ -30,19 +32,13 @@ EXTRAS = {"carrier_loop": "loop", "buffer_blocks": "buffer", "packets": "packets
 @options.seed
 @options.out("build/synth", "The folder for the result.")
 @options.as_json
-def command(
-    given: CommandOptions, family: str, no_route: bool, out: Path, as_json: bool, **routing: Any
-) -> None:
+def command(given: CommandOptions, family: str, no_route: bool, out: Path, **routing: Any) -> None:
     """Synthesise, place and route the core, as `scfde export` writes it.
 
     The link's options shape only the training time. --seed varies the placement.
     """
-    from scfde.flow.synth import Target
-    from scfde.studies.hardware.synthesis import synthesis_report
-
     settings, formats = given.hardware()
-    if (train := routing.pop("train")) is None:
-        train = given.default_training(settings)
+    train = given.training(settings, routing.pop("train"))
     target = Target(**routing) if family == "ecp5" and not no_route else None
     if not target:
         reason = "nothing is routed" if no_route else "UltraScale+ is not routed"
@@ -52,10 +48,8 @@ def command(
     check_outputs(path := out / f"{core_name(settings)}{extras}-{variant}.json")
     result = synthesis_report(settings, formats, family, target, train)
     save_document(path, result)
-    if as_json:
-        console.print_json(result)
-    else:
-        _show(result)
+    console.print_json(result)
+    _show(result)
     if target and (reached := result["fmax_mhz"]) < target.mhz:
         raise CheckError(f"{reached:.1f} MHz is short of {target.mhz:g}; try another --seed")
 

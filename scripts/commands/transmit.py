@@ -8,6 +8,9 @@ import click
 
 from scfde.model.errors import InputError
 from scfde.model.io.files import all_or_none, reserve
+from scfde.model.io.recordings import write_pilots, write_recording
+from scfde.model.io.recordings.pilots import check_suffix
+from scfde.model.sync import Transmission
 from scfde.scripts import console, options
 from scfde.scripts.given import CommandOptions
 from scfde.studies.io.documents import document
@@ -16,7 +19,7 @@ NOISELESS_DB = 200.0
 SHARED_WITH_DETECT = ("block_size", "spreading", "prefix", "codes", "chip_ns", "rolloff")
 
 
-@click.command(cls=options.SectionedCommand)
+@click.command(cls=options.Command)
 @options.out("build/transmit/waveform.sigmf-meta", "Its suffix sets the format.", folder=False)
 @click.option(
     "--pilots", type=options.OUTPUT_FILE, help="The pilots' file.  [default: beside --out]"
@@ -40,16 +43,12 @@ SHARED_WITH_DETECT = ("block_size", "spreading", "prefix", "codes", "chip_ns", "
 @options.config
 @options.seed
 @options.as_json
-def command(given: CommandOptions, out: Path, as_json: bool, **chosen: Any) -> None:
+def command(given: CommandOptions, out: Path, **chosen: Any) -> None:
     """Write the users' signal as SigMF, raw I/Q, .npy, .mat, CSV or a .npz capture.
 
     By default it is the clean waveform, for a signal generator. With a channel, noise, a delay
     and offsets it is what a receiver would record.
     """
-    from scfde.model.io.recordings import write_pilots, write_recording
-    from scfde.model.io.recordings.pilots import check_suffix
-    from scfde.model.sync import Transmission
-
     settings = given.settings(channel="awgn", snr_db=NOISELESS_DB)
     capture = out.suffix.lower() == ".npz"
     pilots, sent, datatype = (chosen.pop(name) for name in ("pilots", "sent", "datatype"))
@@ -71,16 +70,16 @@ def command(given: CommandOptions, out: Path, as_json: bool, **chosen: Any) -> N
             write_pilots(pilots, recording.pilots)
         if sent:
             write_pilots(sent, plan.symbols(settings))
-    if as_json:
-        files = {"out": out, "pilots": pilots, "sent": sent}
-        facts = {"samples": len(recording), "sample_rate": recording.sample_rate}
-        console.print_json(document("transmit", **files, **facts, **vars(plan), settings=settings))
-        return
-    print(f"Wrote {len(recording):,} samples at {recording.sample_rate:g} Hz to {out}.")
+    files = {"out": out, "pilots": pilots, "sent": sent}
+    facts = {"samples": len(recording), "sample_rate": recording.sample_rate}
+    console.print_json(document("transmit", **files, **facts, **vars(plan), settings=settings))
+    console.print_text(
+        f"Wrote {len(recording):,} samples at {recording.sample_rate:g} Hz to {out}."
+    )
     named = {"--pilots": pilots, "--sent": sent}
     if ".sigmf" not in out.name.lower() and out.suffix.lower() not in (".npz", ".mat"):
         named |= {"--samples-per-chip": f"{plan.samples_per_chip:.12g}", "--datatype": datatype}
-    print(f"To detect them: {_detect_command(out, named, given)}")
+    console.print_text(f"To detect them: {_detect_command(out, named, given)}")
 
 
 def _beside(out: Path) -> Path:

@@ -6,9 +6,15 @@ from typing import Any, NamedTuple
 from scfde.fixedpoint.formats import Formats
 from scfde.fixedpoint.limits import checked_formats
 from scfde.model.errors import InputError
-from scfde.studies.ber.comparisons import baselines, gain, partners
+from scfde.studies.ber.comparisons import (
+    CurvePoint,
+    baselines,
+    curves,
+    gain,
+    partners,
+    required_snrs,
+)
 from scfde.studies.ber.plan import Plan
-from scfde.studies.ber.required import CurvePoint, curves, required_snrs
 from scfde.studies.ber.results import MAIN_SETTINGS, Record, Results
 from scfde.studies.ber.sample import Sample
 from scfde.studies.ber.trials import Trial

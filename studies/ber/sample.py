@@ -9,7 +9,7 @@ import numpy as np
 
 from scfde.model.arrays import Real
 from scfde.studies.ber import intervals
-from scfde.studies.ber.rounds import RoundSummary
+from scfde.studies.ber.plan import RoundSummary
 from scfde.studies.ber.trials import Outcome
 from scfde.studies.coding.packets import Packets
 from scfde.studies.io.documents import SOFT_EDGES
@@ -59,7 +59,7 @@ class Sample:
                 self.sums[name][user, realization % self.channels] += value
 
     def include(self, earlier: "Sample") -> None:
-        """Begin with the draws of an earlier round, which had fewer channels."""
+        """Begin with the draws of an earlier round, which had fewer channels or none."""
         more = (0, 0), (0, self.channels - earlier.channels)
         self.sums.update({name: np.pad(values, more) for name, values in earlier.sums.items()})
         self.curves.update(earlier.curves)

@@ -5,8 +5,9 @@ import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import nullcontext
 from dataclasses import replace
+from itertools import product
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from scfde.model.algorithms import TABLE
 from scfde.model.errors import InputError, ScfdeWarning, quantity
@@ -15,13 +16,13 @@ from scfde.model.link.source import channel_count, file_responses
 from scfde.model.settings import Settings
 from scfde.studies.ber.intervals import FEWEST_CHANNELS
 from scfde.studies.ber.layout import RecordFields, RecordLayout
-from scfde.studies.ber.plan import Plan
+from scfde.studies.ber.plan import Extent, Plan, Rounds
 from scfde.studies.ber.results import Record, Results
-from scfde.studies.ber.rounds import Extent, Rounds
 from scfde.studies.ber.sample import Sample
 from scfde.studies.ber.trials import Outcome, Run, Trial
 from scfde.studies.coding.packets import Packets
 from scfde.studies.io.config import NOT_PARAMETERS
+from scfde.studies.io.documents import grouped
 from scfde.studies.pool import Pool, Progress
 from scfde.studies.pool.checkpoints import fingerprint
 
@@ -43,10 +44,7 @@ def run_study(
     plan = plan or Plan()
     with nullcontext(pool) if pool else Pool() as workers:
         points, layout = _prepare(trials, plan, workers)
-        counter = _BlockCounter(points, progress)
-        while unfinished := [point for point in points if not point.stopped]:
-            for serial in (False, True):
-                _round([p for p in unfinished if p.serial == serial], workers, counter)
+        _measure(points, workers, progress or (lambda done, total: None))
         results = layout.results([finding for point in points for finding in point.findings])
         for message in _failure_warnings(r for r in results.records if r.swept.get("user") != MEAN):
             workers.warn(message)
@@ -56,20 +54,6 @@ def run_study(
                 "intervals; leave out --realizations, and the study takes as many as it needs"
             )
     return results
-
-
-class _TrialTask(NamedTuple):
-    trial: Trial
-    run: Run
-    channel_digest: str | None
-
-
-class _Draws(NamedTuple):
-    """A point's draws so far, and the workers' time that they took."""
-
-    realizations: int
-    sample: Sample
-    seconds: float
 
 
 class _PointState:
@@ -92,7 +76,9 @@ class _PointState:
         self.channels_differ = settings.channel != "awgn"
         self.rounds = Rounds(plan, train, settings.block_size, self.channels, self.channels_differ)
         self.extent = self.rounds.first()
-        self.earlier: _Draws | None = None
+        # The coming round goes on from these draws, which took so many seconds.
+        self.sample = Sample(0)
+        self.drawn, self.seconds = 0, 0.0
         self.stopped, self.expected_blocks = "", 0
         self.findings: list[RecordFields] = []
 
@@ -101,34 +87,26 @@ class _PointState:
         asked = plan.semi_analytic, plan.learning, plan.timeline, self.packets
         return Run(plan.seed, realization, self.train, test, *asked)
 
-    def tasks(self) -> Iterator[_TrialTask]:
+    def calls(self) -> Iterator[tuple[Trial, Run, str | None]]:
+        """The arguments of `_timed_run` for each new draw of the coming round."""
         digest = self.channel_digest
         for trial in self.trials:
             if digest and not self.serial:  # A cluster's workers start in folders of their own.
                 channel = str(Path(trial.settings.channel).absolute())
                 trial = replace(trial, settings=replace(trial.settings, channel=channel))
             for realization in self.new_draws:
-                yield _TrialTask(trial, self.run(realization), digest)
+                yield trial, self.run(realization), digest
 
     @property
     def new_draws(self) -> range:
         """The realisations of the coming round that no earlier one has run."""
-        return range(self.earlier.realizations if self.earlier else 0, self.extent.realizations)
+        return range(self.drawn, self.extent.realizations)
 
     @property
     def too_small(self) -> bool:
         """Whether the draws are too few for intervals that hold for the channels left out."""
         enough = min(FEWEST_CHANNELS, self.channels or FEWEST_CHANNELS)
         return self.channels_differ and self.extent.realizations < enough
-
-    def sample(self) -> Sample:
-        # On a file's only channel, realisations still differ by their training.
-        draws = self.extent.realizations
-        channels = min(draws, self.channels) if self.channels and self.channels > 1 else draws
-        sample = Sample(channels, len(self.trials), self.packets, self.too_small)
-        if self.earlier:
-            sample.include(self.earlier.sample)
-        return sample
 
     def blocks(self) -> int:
         """The blocks of the coming round, and those expected after it."""
@@ -137,17 +115,32 @@ class _PointState:
         each = len(self.new_draws) * (self.train + test) + later
         return 0 if self.stopped else len(self.trials) * each
 
-    def conclude(self, sample: Sample, seconds: float) -> None:
+    def take_in(self, results: Iterator[Any]) -> Iterator[int]:
+        """Add the results of `calls` to the sample, and yield the blocks of each."""
+        # On a file's only channel, realisations still differ by their training.
+        draws, earlier = self.extent.realizations, self.sample
+        channels = min(draws, self.channels) if self.channels and self.channels > 1 else draws
+        self.sample = Sample(channels, len(self.trials), self.packets, self.too_small)
+        self.sample.include(earlier)
+        for user, realization in product(range(len(self.trials)), self.new_draws):
+            outcome, seconds = next(results)
+            self.sample.add(user, realization, Outcome(**outcome))
+            self.seconds += seconds
+            yield self.train + self.extent.test
+
+    def conclude(self) -> None:
         """Choose the next round, or stop."""
-        seconds += self.earlier.seconds if self.earlier else 0
-        seen = sample.summary(self.plan.rates[-1], seconds)
+        sample, seen = self.sample, self.sample.summary(self.plan.rates[-1], self.seconds)
         step = self.rounds.after(self.extent, seen)
         self.expected_blocks = self.rounds.expected_blocks(self.extent, seen)
+        if isinstance(step, Extent) and step.test == self.extent.test:
+            self.drawn = self.extent.realizations
+        else:
+            self.sample, self.drawn, self.seconds = Sample(0), 0, 0.0
         if isinstance(step, Extent):
-            done = _Draws(self.extent.realizations, sample, seconds)
-            self.earlier, self.extent = done if step.test == self.extent.test else None, step
+            self.extent = step
             return
-        self.stopped, self.earlier = step, None
+        self.stopped = step
         self.findings = [self._finding(t, sample.of_user(k)) for k, t in enumerate(self.trials)]
         if self.plan.each_user:
             self.findings.append(self._finding(self.trial, sample))
@@ -182,19 +175,6 @@ class _PointState:
         return RecordFields(fields, curves, sample if plan.baseline or plan.target_ber else None)
 
 
-class _BlockCounter:
-    """The blocks done, against an estimate of all."""
-
-    def __init__(self, points: Sequence[_PointState], progress: Progress | None) -> None:
-        self.done, self.total = 0, sum(point.blocks() for point in points)
-        self._progress = progress
-
-    def add(self, blocks: int) -> None:
-        self.done += blocks
-        if self._progress:
-            self._progress(self.done, self.total)
-
-
 def _prepare(
     trials: Iterable[Trial], plan: Plan, pool: Pool
 ) -> tuple[list[_PointState], RecordLayout]:
@@ -214,9 +194,7 @@ def _prepare(
             for train in plan.trainings_for(trial.settings)
             for packets in decoders
         ]
-        layout = RecordLayout(
-            plan, [(point.trial, row) for point in points for row in point.rows()]
-        )
+        layout = RecordLayout(plan, [(each.trial, row) for each in points for row in each.rows()])
         for point in points:
             for trial in point.trials:
                 trial.prepare(point.run(0))
@@ -227,24 +205,25 @@ def _prepare(
     return points, layout
 
 
-def _round(points: Sequence[_PointState], pool: Pool, counter: _BlockCounter) -> None:
-    tasks = (task for point in points for task in point.tasks())
-    results = pool.stream(_timed_run, tasks, serial=any(point.serial for point in points))
-    for point in points:
-        sample, spent, expected = point.sample(), 0.0, counter.done + point.blocks()
-        for user in range(sample.users):
-            for realization in point.new_draws:
-                outcome, seconds = next(results)
-                sample.add(user, realization, Outcome(**outcome))
-                spent += seconds
-                counter.add(point.train + point.extent.test)
-        point.conclude(sample, spent)
-        counter.total += counter.done + point.blocks() - expected
-        counter.add(0)
+def _measure(points: Sequence[_PointState], pool: Pool, progress: Progress) -> None:
+    """Run round after round, and report the blocks done against an estimate of all."""
+    done, total = 0, sum(point.blocks() for point in points)
+    while unfinished := [point for point in points if not point.stopped]:
+        for serial in (False, True):
+            group = [point for point in unfinished if point.serial == serial]
+            calls = (call for point in group for call in point.calls())
+            results = pool.stream(_timed_run, calls, serial=serial)
+            for point in group:
+                expected = done + point.blocks()
+                for blocks in point.take_in(results):
+                    done += blocks
+                    progress(done, total)
+                point.conclude()
+                total += done + point.blocks() - expected
+                progress(done, total)
 
 
-def _timed_run(task: _TrialTask) -> tuple[dict[str, Any], float]:
-    trial, run, digest = task
+def _timed_run(trial: Trial, run: Run, digest: str | None) -> tuple[dict[str, Any], float]:
     if digest and file_digest(trial.settings.channel) != digest:
         raise InputError(
             f"{trial.settings.channel} changed during the study, or a worker has no such file; "
@@ -277,10 +256,7 @@ def seen_by(user: int, settings: Settings) -> Settings:
 
 def _failure_warnings(records: Iterable[Record]) -> Iterator[str]:
     """A sentence for each detector and kind of failure, whose errors say little of the link."""
-    detectors: dict[str, list[Record]] = {}
-    for record in records:
-        detectors.setdefault(record.algorithm, []).append(record)
-    for name, own in detectors.items():
+    for name, own in grouped(records, lambda record: record.algorithm).items():
         step = TABLE[name].step_size if name in TABLE else None
         kinds = {
             "lost_lock": ("lost lock", "raise the SNR, or leave out --track"),

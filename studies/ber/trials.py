@@ -20,7 +20,6 @@ from scfde.model.own.rule import Rule
 from scfde.model.prediction import predict, predictable
 from scfde.model.settings import Settings
 from scfde.model.tally import Tally
-from scfde.studies.ber.windows import Timeline, even_windows, learning_windows
 from scfde.studies.coding.packets import PacketCounter, Packets
 from scfde.studies.engines import Engine
 from scfde.studies.io.config import axes_of, canonical, check_names, combinations, several
@@ -35,6 +34,9 @@ LOST_RISE, LOST_DEVIATIONS = 0.1, 5.0
 # A sound detector's soft symbols have a mean power of about 1 at most, however poor the link.
 DIVERGED_POWER, DIVERGED_BER = 2.0, 1 / 3
 AlgorithmChoice = str | type[Detector] | type[Rule] | Rule
+
+WINDOW_SYMBOLS = 128  # An SINR measured on fewer is biased upwards by more than 0.07 dB.
+WINDOW_GROWTH = 1.2
 
 
 @dataclass(frozen=True)
@@ -51,10 +53,20 @@ class Run:
     packets: Packets | None = None
 
     def windows(self, settings: Settings) -> list[int]:
-        """The edges, in blocks, of the windows of the learning curve."""
-        if self.timeline:
-            return even_windows(self.train, self.test, self.timeline)
-        return learning_windows(self.train, settings)
+        """The edges, in blocks, of the windows of the learning curve.
+
+        In a timeline, the last window of training, and of all, takes what is left over.
+
+        >>> Run(0, 0, train=25, test=20, timeline=10).windows(Settings())
+        [0, 10, 25, 35, 45]
+        """
+        if not (width := self.timeline):
+            return learning_windows(self.train, settings)
+        edges = [0]
+        for end in (self.train, self.train + self.test):
+            if end > edges[-1]:
+                edges += [*range(edges[-1] + width, end - width + 1, width), end]
+        return edges
 
 
 @dataclass(frozen=True)
@@ -137,31 +149,37 @@ class LinkTrial(Trial):
             self.run(replace(run, train=min(run.train, 1), test=1))
 
     def run(self, run: Run) -> Outcome:
-        link = Link(self.settings, run.seed, run.realization)
-        timeline = Timeline(run.windows(self.settings)) if run.timeline else None
+        settings, link = self.settings, Link(self.settings, run.seed, run.realization)
+        timeline = Timeline(run.windows(settings)) if run.timeline else None
         packets = PacketCounter(run.packets, run.seed, run.realization) if run.packets else None
-        with closing(self.engine.open(self.settings, link.side_info)) as detector:
-            windows = self._train(link, detector, run, timeline)
-            tally, histogram, lost = Tally(), None, False
-            for soft, symbols in self._detect(link, detector, run.test, pilots=False):
-                if not tally.bits and run.realization < HISTOGRAM_REALIZATIONS:
-                    histogram = soft_counts(soft.ravel()[:HISTOGRAM_SYMBOLS]).tolist()
+        windows, tested, lost = [], Tally(), False
+        further: dict[str, Any] = {}
+        with closing(self.engine.open(settings, link.side_info)) as detector:
+            for blocks in training_stages(run, settings):
+                windows.append(Tally())
+                for soft, symbols in detect(link, detector, blocks, pilots=True):
+                    windows[-1] += Tally.of(soft, symbols)
+                    if timeline:
+                        timeline.add(soft, symbols)
+            for soft, symbols in detect(link, detector, run.test, pilots=False):
+                if not tested.bits and run.realization < HISTOGRAM_REALIZATIONS:
+                    further["histogram"] = soft_counts(soft.ravel()[:HISTOGRAM_SYMBOLS]).tolist()
                 if timeline:
                     timeline.add(soft, symbols)
                 if packets:
                     packets.add(soft, symbols)
-                tally += (chunk := Tally.of(soft, symbols))
+                tested += (chunk := Tally.of(soft, symbols))
                 # Lock that is lost late in a long run hardly shows in the total.
-                lost = lost or lost_lock(self.settings, windows[-1], chunk)
-            ber, sinr_db = self._predict(link, detector) if run.semi_analytic else (None, None)
-            saturations = detector.saturations if isinstance(detector, WordDetector) else None
-        outcome = counted(self.settings, run, windows, tally, lost)
+                lost = lost or lost_lock(settings, windows[-1], chunk)
+            if run.semi_analytic:
+                further |= predicted(link, detector)
+            if isinstance(detector, WordDetector):
+                further["saturations"] = detector.saturations
         if timeline:
-            outcome = replace(outcome, learning=[(w.errors, w.sinr_db) for w in timeline.tallies])
+            further["learning"] = [(window.errors, window.sinr_db) for window in timeline.tallies]
         if packets:
-            outcome = replace(outcome, packet_counts=packets.counts())
-        outcome = replace(outcome, semi_ber=ber, semi_sinr_db=sinr_db)
-        return replace(outcome, histogram=histogram, saturations=saturations)
+            further["packet_counts"] = packets.counts()
+        return replace(counted(settings, run, windows, tested, lost), **further)
 
     def _check_packet_fits(self, train: int, packets: Packets) -> None:
         """A core with an input buffer serves a source that cannot wait, which limits a packet."""
@@ -178,46 +196,32 @@ class LinkTrial(Trial):
                 f"{longest:,}; lower --train or --packet-bits, or raise buffer_blocks"
             )
 
-    def _train(
-        self, link: Link, detector: Detector, run: Run, timeline: Timeline | None
-    ) -> list[Tally]:
-        tallies = []
-        for blocks in training_stages(run, self.settings):
-            tallies.append(Tally())
-            for soft, symbols in self._detect(link, detector, blocks, pilots=True):
-                tallies[-1] += Tally.of(soft, symbols)
-                if timeline:
-                    timeline.add(soft, symbols)
-        return tallies
 
-    def _detect(
-        self, link: Link, detector: Detector, blocks: int, *, pilots: bool
-    ) -> Iterator[tuple[Real, Int8]]:
-        """Soft and sent symbols of the link's next `blocks`, a chunk at a time."""
-        chunk = max(1, CHUNK_CHIPS // self.settings.frame_chips)
-        algorithm = self.settings.algorithm
-        for start in range(0, blocks, chunk):
-            chips, symbols = link.send(min(chunk, blocks - start))
-            with blamed_on_user(algorithm):
-                soft = detector.process(chips, symbols if pilots else None)
-            if algorithm.is_own_detector:
-                soft = self._checked(soft, symbols.shape)
-            yield soft, symbols
+def detect(
+    link: Link, detector: Detector, blocks: int, *, pilots: bool
+) -> Iterator[tuple[Real, Int8]]:
+    """Soft and sent symbols of the link's next `blocks`, a chunk at a time."""
+    chunk, algorithm = max(1, CHUNK_CHIPS // link.settings.frame_chips), link.settings.algorithm
+    for start in range(0, blocks, chunk):
+        chips, sent = link.send(min(chunk, blocks - start))
+        with blamed_on_user(algorithm):
+            soft = detector.process(chips, sent if pilots else None)
+        if algorithm.is_own_detector:
+            soft, shape = np.asarray(soft), sent.shape
+            if soft.shape != shape or soft.dtype.kind not in "fi":
+                raise InputError(f"{algorithm} must return real soft symbols in the shape {shape}")
+            if not np.isfinite(soft).all():
+                raise InputError(f"{algorithm} gave soft symbols that are not finite")
+        yield soft, sent
 
-    def _checked(self, soft: Real, shape: tuple[int, ...]) -> Real:
-        soft = np.asarray(soft)
-        if soft.shape != shape or soft.dtype.kind not in "fi":
-            raise InputError(f"{self.algorithm} must return real soft symbols in the shape {shape}")
-        if not np.isfinite(soft).all():
-            raise InputError(f"{self.algorithm} gave soft symbols that are not finite")
-        return soft
 
-    def _predict(self, link: Link, detector: Detector) -> tuple[float, float]:
-        try:
-            prediction = predict(link, detector.weights)
-        except NotImplementedError as error:
-            raise InputError(f"the semi-analytic BER needs weights, and {error}") from None
-        return prediction.ber, prediction.sinr_db
+def predicted(link: Link, detector: Detector) -> dict[str, float]:
+    """The semi-analytic fields of an outcome."""
+    try:
+        prediction = predict(link, detector.weights)
+    except NotImplementedError as error:
+        raise InputError(f"the semi-analytic BER needs weights, and {error}") from None
+    return {"semi_ber": prediction.ber, "semi_sinr_db": prediction.sinr_db}
 
 
 def counted(
@@ -285,3 +289,29 @@ def sweep(
         points = combinations(axes_of(chosen, axes))
         trials += [LinkTrial(point, each) for each in engines for point in points]
     return trials
+
+
+def learning_windows(train: int, settings: Settings) -> list[int]:
+    """The edges, in blocks, of the widening windows in which a learning curve is measured."""
+    narrowest = math.ceil(WINDOW_SYMBOLS / settings.block_size)
+    edges = [0]
+    while edges[-1] < train:
+        edge = max(edges[-1] + narrowest, round(edges[-1] * WINDOW_GROWTH))
+        edges.append(edge if edge + narrowest <= train else train)
+    return edges
+
+
+class Timeline:
+    """A tally for each window between `edges`, from a draw's blocks in chunks of any size."""
+
+    def __init__(self, edges: list[int]) -> None:
+        self.tallies = [Tally()] * (len(edges) - 1)
+        self._edges, self._block = np.array(edges), 0
+
+    def add(self, soft: Real, sent: Int8) -> None:
+        """Take in the next blocks, one in each row."""
+        edges = np.clip(self._edges - self._block, 0, len(soft))
+        for window in np.flatnonzero(np.diff(edges)):
+            rows = slice(edges[window], edges[window + 1])
+            self.tallies[window] += Tally.of(soft[rows], sent[rows])
+        self._block += len(soft)

@@ -18,8 +18,8 @@ def at_core_intervals(trial: Trial) -> Trial:
     return trial
 
 
-def stall_remarks(trials: Iterable[Trial]) -> list[str]:
-    """One sentence, if a bit-true study adapts on its data more often than the core could.
+def stall_remark(trials: Iterable[Trial]) -> str | None:
+    """A sentence, if a bit-true study adapts on its data more often than the core could.
 
     The training needs none, since an exported core trains as its study does.
     """
@@ -34,4 +34,4 @@ def stall_remarks(trials: Iterable[Trial]) -> list[str]:
         "A core that adapted on its data this often would stall its input: it needs an update "
         f"interval of {', '.join(needs)}. --core-intervals gives a study those of the export."
     )
-    return [sentence] if needs else []
+    return sentence if needs else None

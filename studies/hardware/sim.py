@@ -13,7 +13,6 @@ from typing import Any
 import numpy as np
 
 from scfde.fixedpoint.formats import Formats
-from scfde.fixedpoint.limits import checked_formats
 from scfde.flow import payloads
 from scfde.flow.builds import Design, core_design
 from scfde.flow.builds.core import watched_core
@@ -32,8 +31,6 @@ from scfde.tb.benches.core import ALL_SCENARIOS, LINK, Workload, core_script, mo
 from scfde.tb.benches.run import BenchResult, Outputs, play
 from scfde.tb.benches.stimuli import Mismatch, Script
 
-__all__ = ["Case", "Comparison", "Workload", "compare", "sim_document", "workload"]
-
 # Icarus is about thirty times slower.
 WORKLOADS = {
     "verilator": Workload(train=200, test=800, depth=4),
@@ -50,15 +47,10 @@ class Case:
     """
 
     settings: Settings
-    simulator: str = "verilator"
-    formats: Formats | None = None
-    work: Workload | None = None
+    simulator: str
+    formats: Formats
+    workload: Workload
     waves: Path | None = None
-
-    @property
-    def workload(self) -> Workload:
-        """`work`, or else the simulator's usual workload."""
-        return self.work or workload(self.simulator)
 
 
 @dataclass(frozen=True)
@@ -74,10 +66,10 @@ class Comparison:
     words_compared: int
     mismatches: int
     first: Mismatch | None
+    first_cast: WrongCast | None
     tallies: dict[str, Tally] = field(default_factory=dict)
     learning: list[dict[str, Any]] = field(default_factory=list)
     histograms: list[dict[str, Any]] = field(default_factory=list)
-    first_cast: WrongCast | None = None
 
     def record(self) -> dict[str, Any]:
         """The case as one flat row."""
@@ -99,8 +91,7 @@ def compare(
     cases: Sequence[Case], workers: int | None = None, progress: Progress | None = None
 ) -> list[Comparison]:
     """Run the cases, `workers` simulators at a time. A mismatch is a result, not an exception."""
-    formats = [checked_formats(case.settings, case.formats) for case in cases]
-    scripts = [core_script(c.settings, f, c.workload) for c, f in zip(cases, formats, strict=True)]
+    scripts = [core_script(case.settings, case.formats, case.workload) for case in cases]
     shares, stopped = [0.0] * len(cases), threading.Event()
 
     def run(index: int, design: Design) -> BenchResult:
@@ -121,12 +112,11 @@ def compare(
         stack.callback(stopped.set)  # After an error or a signal, this ends the simulators.
         # One core is elaborated here while the simulators of the one before are at work.
         runs = [
-            pool.submit(run, index, core_design(case.settings, formats[index]))
+            pool.submit(run, index, core_design(case.settings, case.formats))
             for index, case in enumerate(cases)
         ]
         outcomes = [run.result() for run in runs]
-    results = map(_comparison, cases, formats, scripts, outcomes)
-    return list(map(_with_casts, results, formats))
+    return list(map(_comparison, cases, scripts, outcomes))
 
 
 def workload(simulator: str, **changes: Any) -> Workload:
@@ -153,13 +143,14 @@ def sim_document(results: Sequence[Comparison]) -> dict[str, Any]:
         records=[result.record() for result in results],
         learning=[curve for core in cores for curve in core.learning if curve["blocks"]],
         histograms=[histogram for core in cores for histogram in core.histograms],
-        formats=[checked_formats(core.case.settings, core.case.formats) for core in cores],
+        formats=[core.case.formats for core in cores],
     )
 
 
-def _comparison(case: Case, formats: Formats, script: Script, outcome: BenchResult) -> Comparison:
-    result = Comparison(case, outcome.words_compared, outcome.mismatches, outcome.first)
-    settings, work = case.settings, case.workload
+def _comparison(case: Case, script: Script, outcome: BenchResult) -> Comparison:
+    wrong = _view_waves(case, case.waves, outcome.first) if case.waves else None
+    result = Comparison(case, outcome.words_compared, outcome.mismatches, outcome.first, wrong)
+    settings, formats, work = case.settings, case.formats, case.workload
     played = zip(script.steps, outcome.taken, strict=False)
     words = next((taken["symbols"] for step, taken in played if step.scenario == LINK), [])
     if len(words) * settings.symbols_per_clock < (work.train + work.test) * settings.block_size:
@@ -180,18 +171,16 @@ def _comparison(case: Case, formats: Formats, script: Script, outcome: BenchResu
     return result
 
 
-def _with_casts(result: Comparison, formats: Formats) -> Comparison:
+def _view_waves(case: Case, waves: Path, first: Mismatch | None) -> WrongCast | None:
     """Write the view of the waveforms, and seek the cause of a mismatch in them."""
-    case, wrong = result.case, None
-    if not case.waves:
-        return result
-    design, casts = watched_core(case.settings, formats)
-    if result.first:
-        runs = model_runs(case.settings, formats, case.workload)
-        wrong = first_wrong_cast(case.waves, casts, runs, result.first.clock + 1)
-    text = view(case.waves, design.name, casts, (wrong.path, wrong.clock) if wrong else None)
-    write_text(case.waves.with_suffix(".gtkw"), text)
-    return replace(result, first_cast=wrong)
+    design, casts = watched_core(case.settings, case.formats)
+    wrong = None
+    if first:
+        runs = model_runs(case.settings, case.formats, case.workload)
+        wrong = first_wrong_cast(waves, casts, runs, first.clock + 1)
+    text = view(waves, design.name, casts, (wrong.path, wrong.clock) if wrong else None)
+    write_text(waves.with_suffix(".gtkw"), text)
+    return wrong
 
 
 def _curve(soft: Real, symbols: Int8) -> dict[str, list[float]]:

@@ -43,11 +43,7 @@ class TrainingTime:
 
 
 def synthesis_report(
-    settings: Settings,
-    formats: Formats,
-    family: str = "ecp5",
-    target: Target | None = None,
-    train: int | None = None,
+    settings: Settings, formats: Formats, family: str, target: Target | None, train: int
 ) -> dict[str, Any]:
     """The `synth` document of the exported core. Without a `target` it has no timing."""
     design = axi_design(settings, formats, training=train)

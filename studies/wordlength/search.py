@@ -70,6 +70,7 @@ class Search:
     ) -> None:
         if not 0 <= max_saturation <= 1:
             raise InputError(f"the share that may saturate must be 0 to 1, not {max_saturation}")
+        self.suite, self.pool, self.settings = suite, pool, suite.scenarios[0].settings
         self._share = max_saturation
         self._evaluator, self._held = Evaluator(suite, family, pool), dict(held)
         self._path: list[Waypoint] = []
@@ -127,14 +128,14 @@ class Search:
 
     @cached_property
     def _survey(self) -> Survey:
-        check_convergence(self._evaluator.suite, self._evaluator.pool)
-        _log.info("%s: measuring the ranges of the signals", self._evaluator.settings.algorithm)
-        return wide_survey(self._evaluator.suite, self._evaluator.pool)
+        check_convergence(self.suite, self.pool)
+        _log.info("%s: measuring the ranges of the signals", self.settings.algorithm)
+        return wide_survey(self.suite, self.pool)
 
     @cached_property
     def _start(self) -> Formats:
         whole = self._survey.whole_bits(min(RARE_SHARE, self._share))
-        return widest(self._evaluator.suite, whole, self._held)
+        return widest(self.suite, whole, self._held)
 
     @cached_property
     def _baseline(self) -> Baseline:
@@ -194,18 +195,16 @@ class Search:
         return good
 
     def _points(self, candidates: list[Formats], draw: int = 1) -> list[Point]:
-        evaluator, suite = self._evaluator, self._evaluator.suite
+        evaluator, suite = self._evaluator, self.suite
         unseen = replace(suite, seed=suite.seed + draw, first=suite.first + draw * suite.channels)
         losses = measure_loss(unseen, candidates, evaluator.pool)
         return list(map(Point, candidates, evaluator.estimates(candidates), losses))
 
     def _recovers(self, formats: Formats, budget_db: float) -> bool:
-        settings = self._evaluator.settings
+        settings = self.settings
         users = min(Settings.users, most_users(settings))
         nominal = replace(settings, snr_db=Settings.snr_db, users=users)
-        plan = SoakPlan(
-            0, tolerance_db=max(budget_db, TOLERANCE_DB), seed=self._evaluator.suite.seed
-        )
+        plan = SoakPlan(0, tolerance_db=max(budget_db, TOLERANCE_DB), seed=self.suite.seed)
         return all(episode.recovered_after is not None for episode in soak(nominal, formats, plan))
 
 

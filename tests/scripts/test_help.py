@@ -59,7 +59,7 @@ def test_the_help_of_golden_says_how_little_it_checks(capsys):
 def test_matplotlib_is_not_loaded_without_a_plot(tmp_path):
     save_document(tmp_path / "lab.json", document("lab", records=[{"distance_m": 4}]))
     program = """if True:
-        import sys, scfde.scripts.main as m, scfde.scripts.searches, scfde.studies.paper
+        import sys, scfde.scripts.main as m, scfde.studies.paper
         from scfde import *
         for name in m.COMMANDS:
             assert m.main([name, "--help"]) == 0

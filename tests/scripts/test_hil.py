@@ -64,7 +64,7 @@ def test_a_study_goes_on_after_its_board_is_killed_and_ends_with_the_same_counts
             first.close()
 
     monkeypatch.setattr(Board, "load", load_and_maybe_die)
-    monkeypatch.setattr("scfde.studies.pool.pool.BATCH_SECONDS", -1)  # a checkpoint for each run
+    monkeypatch.setattr("scfde.studies.pool.BATCH_SECONDS", -1)  # a checkpoint for each run
     with VirtualBoard(SMALL) as first:
         status, _, said = hil("--port", first.port, "--test", "300")
     assert status == 2

@@ -15,10 +15,9 @@ import pytest
 
 from scfde.model.errors import CheckError
 from scfde.model.io.ownership import COPIES, LEDGER
-from scfde.scripts.commands import doctor
+from scfde.scripts.commands import doctor, verify
 from scfde.studies.io.documents import document, save_document
 from scfde.studies.plots import style
-from scfde.tb.axi import suite
 
 SCFDE = [sys.executable, "-c", "import sys, scfde.scripts.main as m; sys.exit(m.main())"]
 BER = "ber --workers=1 --snr=4 --realizations=2 --train=9 --test=5"
@@ -299,6 +298,6 @@ def test_a_failed_check_leaves_no_earlier_pass(shell, monkeypatch):
         raise CheckError("the design does not compile")
 
     save_document(Path("axi.json"), document("axi", records=[{"passed": True}]))
-    monkeypatch.setattr(suite, "check_axi", fail)
+    monkeypatch.setattr(verify, "check_axi", fail)
     assert shell("verify axi --update-interval 8 --out .")[0] == 1
     assert not Path("axi.json").exists()

@@ -11,8 +11,9 @@ import numpy as np
 import pytest
 
 from scfde.model.errors import InputError, ToolError
+from scfde.studies import pool
 from scfde.studies.ber import Plan, run_study, sweep
-from scfde.studies.pool import Pool, checkpoints, executors, pool
+from scfde.studies.pool import Pool, checkpoints, executors
 from tests.results import same_counts
 
 OWN_DETECTOR = Path(__file__).parents[2] / "examples" / "own_detector.py"
@@ -43,7 +44,7 @@ def test_a_pool_closes_while_its_workers_are_sending_results():
     def close_early():
         for _ in range(10):
             with Pool(2) as workers:
-                next(workers.stream(long_text, range(6)))
+                next(workers.stream(long_text, zip(range(6))))
 
     closing_thread = threading.Thread(target=close_early, daemon=True)
     closing_thread.start()

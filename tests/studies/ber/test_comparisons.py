@@ -7,9 +7,8 @@ import pytest
 from scipy import optimize, stats
 
 from scfde.studies.ber import Outcome
-from scfde.studies.ber.comparisons import gain
+from scfde.studies.ber.comparisons import CurvePoint, gain, loss, required_snr
 from scfde.studies.ber.intervals import counted_interval, share_interval
-from scfde.studies.ber.required import CurvePoint, loss, required_snr
 from scfde.studies.ber.sample import Sample
 from tests.studies.ber.test_intervals import lowest_coverage, q_rate
 

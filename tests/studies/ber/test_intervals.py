@@ -11,7 +11,7 @@ from scfde.model.prediction import predict
 from scfde.model.settings import Settings
 from scfde.studies.ber import Plan, run_study, sweep
 from scfde.studies.ber.intervals import counted_interval, design_effect, rate_interval
-from scfde.studies.ber.rounds import MOST_REALIZATIONS, Extent, Rounds
+from scfde.studies.ber.plan import MOST_REALIZATIONS, Extent, Rounds
 from scfde.studies.ber.sample import Sample
 from scfde.studies.pool import Pool
 
