@@ -14,7 +14,7 @@ from xml.etree import ElementTree
 
 from cocotb_tools import config
 
-from scfde.flow.builds import Design, cached, verilator
+from scfde.flow.builds import Design, build_program, cached
 from scfde.flow.tools import error_line, require
 from scfde.flow.tools.survey import LIBPYTHON_ADVICE, libpython
 from scfde.model.errors import CheckError, ToolError, unknown
@@ -126,15 +126,16 @@ def _verilator(design: Design, bench: Bench) -> list[str | Path]:
     if bench.coverage:
         flags += ["--coverage-line", "--coverage-toggle"]
         arguments += [f"+verilator+coverage+file+{bench.coverage.absolute()}"]
-    options = verilator.Options(
-        sources=(config.share_dir / "lib" / "verilator" / "verilator.cpp",),
+    program = build_program(
+        design,
+        config.share_dir / "lib" / "verilator" / "verilator.cpp",
         # Python limits the speed of a bench, so optimising the model would not repay its time.
         level="-O0",
-        verilate=tuple(flags),
-        link=(f"-Wl,-rpath,{config.libs_dir}", f"-L{config.libs_dir}", "-lcocotbvpi_verilator"),
+        flags=flags,
         control="\n".join(f'public_flat_rw -module "{design.name}" -var "{n}"' for n in names),
+        link=[f"-Wl,-rpath,{config.libs_dir}", f"-L{config.libs_dir}", "-lcocotbvpi_verilator"],
     )
-    return [verilator.build(design, options), *arguments]
+    return [program, *arguments]
 
 
 def _icarus(design: Design, bench: Bench) -> list[str | Path]:

@@ -144,6 +144,7 @@ def elaborate_once(make: Callable[[], wiring.Component], name: str, parameters: 
     return Design(name, cached_text([name, parameters, require("yosys").version], convert))
 
 
+@_few_collections()
 def cached_text(parameters: object, compute: Callable[[], str]) -> str:
     """Text that follows from `parameters` and the source of the RTL, computed once."""
 

@@ -11,7 +11,6 @@ import shutil
 import sys
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
 from pathlib import Path
 
 from scfde.flow.builds.cache import cached
@@ -31,55 +30,46 @@ _COMPILE = ("-std=gnu++17", "-w", "-fPIC", "-fvisibility=hidden", "-pthread", "-
 _RUNTIME_LEVEL = "-O1"
 
 
-@dataclass(frozen=True)
-class Options:
-    """What a build needs beyond its design. `control` is the text of a Verilator control file."""
+def build_library(design: Design, source: Path) -> Path:
+    """A shared library of `design` and a C++ `source`, for ctypes.
 
-    sources: tuple[Path, ...]
-    level: str = "-O1"
-    verilate: tuple[str, ...] = ()
-    link: tuple[str, ...] = ()
-    control: str = ""
-
-
-def build_library(design: Design, *sources: Path, flags: Sequence[str] = ()) -> Path:
-    """A shared library of `design` and C++ `sources`, for ctypes.
-
-    The sources include "Vtop.h", and mark what they export as
-    `extern "C" __attribute__((visibility("default")))`. Headers among them are only copied.
-    `flags` go to Verilator; after "--trace", for instance, `VM_TRACE` is 1.
+    The source marks what it exports as `extern "C" __attribute__((visibility("default")))`.
     """
-    return build(design, Options(sources, verilate=tuple(flags), link=("-shared",)))
+    return build_program(design, source, link=["-shared"])
 
 
-def build_program(design: Design, *sources: Path, flags: Sequence[str] = ()) -> Path:
-    """A program of `design` and C++ `sources`, one of which has `main`."""
-    return build(design, Options(sources, verilate=tuple(flags)))
+def build_program(
+    design: Design,
+    source: Path,
+    *,
+    level: str = "-O1",
+    flags: Sequence[str] = (),
+    control: str = "",
+    link: Sequence[str] = (),
+) -> Path:
+    """A program of `design` and a C++ `source`, which includes "Vtop.h" and has `main`.
 
-
-def build(design: Design, options: Options) -> Path:
-    """Compile and link, unless the cache holds the product."""
-    texts = {source.name: source.read_text(encoding="utf-8") for source in options.sources}
+    `level` goes to the compiler, `flags` and the lines of a `control` file to Verilator, and
+    `link` to the linker.
+    """
+    files = {
+        "design.v": design.verilog,
+        "design.vlt": f"`verilator_config\n{control}\n",
+        "main.cpp": source.read_text(encoding="utf-8"),
+    }
+    arguments = [*_VERILATE, *flags, "--top-module", design.name, "design.vlt", "design.v"]
 
     def make(folder: Path) -> None:
         log.info("compiling %s with Verilator", design.name)
         work = folder / "work"
         work.mkdir()
-        files = {**texts, "design.v": design.verilog, "design.vlt": _control(options)}
         for name, text in files.items():
             (work / name).write_text(text, encoding="utf-8")
-        top = ("--top-module", design.name, "design.vlt", "design.v")
-        require("verilator").run(*_VERILATE, *options.verilate, *top, cwd=work)
-        _compile_and_link(work, options)
+        require("verilator").run(*arguments, cwd=work)
+        _compile_and_link(work, level, link)
         shutil.rmtree(work)
 
-    settings = [options.level, options.verilate, options.link, options.control]
-    inputs = [design.name, design.verilog, texts, settings, _VERILATE, _toolchain()]
-    return cached("verilator", inputs, make) / "model"
-
-
-def _control(options: Options) -> str:
-    return f"`verilator_config\n{options.control}\n"
+    return cached("verilator", [files, arguments, level, link, _toolchain()], make) / "model"
 
 
 def _toolchain() -> list[object]:
@@ -87,7 +77,7 @@ def _toolchain() -> list[object]:
     return [[tool.version, tool.path.name] for tool in tools] + [_COMPILE, _RUNTIME_LEVEL]
 
 
-def _compile_and_link(work: Path, options: Options) -> None:
+def _compile_and_link(work: Path, level: str, link: Sequence[str]) -> None:
     listing = (work / "model" / "Vtop_classes.mk").read_text(encoding="utf-8")
 
     def listed(*variables: str) -> list[str]:
@@ -96,31 +86,28 @@ def _compile_and_link(work: Path, options: Options) -> None:
 
     switches = dict(re.findall(r"^(VM_(?:COVERAGE|TRACE\w*|TIMING|VPI)) = (\d)", listing, re.M))
     defines = ["-DVM_SC=0", *(f"-D{name}={value}" for name, value in switches.items())]
-    # Most of a small file's time goes into headers, so the model is compiled as two files.
-    units = {
-        "each_clock.cpp": (options.level, listed("VM_CLASSES_FAST", "VM_SUPPORT_FAST")),
-        "at_start.cpp": ("-O0", listed("VM_CLASSES_SLOW", "VM_SUPPORT_SLOW")),
-    }
-    for unit, (_, parts) in units.items():
-        (work / unit).write_text("".join(f'#include "{part}.cpp"\n' for part in parts))
-    jobs = [(unit, level) for unit, (level, _) in units.items()]
-    jobs += [(source.name, options.level) for source in options.sources if source.suffix == ".cpp"]
+    # Each file costs about a second for its headers, even precompiled, so all the code of one
+    # optimisation level becomes one file. What runs only at the start is not worth optimising.
+    units = {"-O0": listed("VM_CLASSES_SLOW", "VM_SUPPORT_SLOW")}
+    units.setdefault(level, []).extend([*listed("VM_CLASSES_FAST", "VM_SUPPORT_FAST"), "main"])
 
-    def compile_unit(unit: str, level: str) -> str:
-        header = ("-include", str(_header(level)))
-        _compile(work, level, *header, *defines, "-Imodel", "-c", unit, "-o", f"{unit}.o")
+    def compile_unit(level: str) -> str:
+        unit, header = f"unit{level}", _header(level)
+        (work / f"{unit}.cpp").write_text("".join(f'#include "{n}.cpp"\n' for n in units[level]))
+        _compile(work, level, "-include", header, *defines, "-Imodel", "-c", f"{unit}.cpp")
         return f"{unit}.o"
 
     with ThreadPoolExecutor(os.cpu_count()) as pool:
-        model = [pool.submit(compile_unit, *job) for job in jobs]
-        runtime = list(pool.map(_runtime, listed("VM_GLOBAL_FAST", "VM_GLOBAL_SLOW")))
-        objects = [job.result() for job in model]
+        # The linker keeps the first copy of an inline function, so the optimised file goes first.
+        model = pool.map(compile_unit, reversed(units))
+        runtime = pool.map(_runtime, listed("VM_GLOBAL_FAST", "VM_GLOBAL_SLOW"))
+        objects: list[str | Path] = [*model, *runtime]
     compiler = require("c++")
     # A fetched compiler's C++ library is newer than the one the system would load.
     static = ("-static-libstdc++", "-Wl,--allow-shlib-undefined") if compiler.fetched else ()
     late_binding = ("-Wl,-undefined,dynamic_lookup",) if sys.platform == "darwin" else ()
-    flags = ("-pthread", *static, *late_binding, *options.link)
-    compiler.run(*objects, *runtime, *flags, "-o", "../model", cwd=work)
+    flags = ("-pthread", *static, *late_binding, *link)
+    compiler.run(*objects, *flags, "-o", "../model", cwd=work)
 
 
 def _include_dir() -> Path:

@@ -101,10 +101,10 @@ def test_a_changed_design_or_loop_is_rebuilt(tmp_path):
 @pytest.mark.parametrize("changed", ["verilator", "c++"])
 def test_another_version_of_a_tool_is_another_build(changed, monkeypatch):
     monkeypatch.setattr(verilator, "cached", lambda _, inputs, make: Path(cache.digest(inputs)))
-    before = build_library(elaborate(Squarer()))
+    before = build_library(elaborate(Squarer()), Path(__file__))
     other = replace(require(changed), version="99.0")
     monkeypatch.setattr(verilator, "require", lambda n: other if n == changed else require(n))
-    assert build_library(elaborate(Squarer())) != before
+    assert build_library(elaborate(Squarer()), Path(__file__)) != before
 
 
 @pytest.mark.parametrize("name", ["text", cache.CHECKSUMS])
