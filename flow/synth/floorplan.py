@@ -55,7 +55,7 @@ def pin_blocks(cells: Cells, seed: int) -> dict[str, Real]:
     stiffness[np.ix_(slots, slots)], influence = _reduce(_laplacian(cells), np.array(blocks))
     positions = np.array([site[:2] for site in sites], dtype=np.float64)
     distance = np.abs(positions[:, None] - positions[None]).sum(axis=2)
-    chosen = _anneal(stiffness, distance**2, split, np.random.default_rng(seed))
+    chosen = _anneal(stiffness, distance**2, slots, split, np.random.default_rng(seed))
     for at, site in zip(blocks, chosen[slots], strict=True):
         listed[at]["attributes"]["BEL"] = "X{}/Y{}/{}".format(*sites[site])
     return dict(zip(cells, influence @ positions[chosen[slots]], strict=True))
@@ -125,8 +125,13 @@ def _reduce(laplacian: sparse.csc_array, kept: NDArray[np.int64]) -> tuple[Real,
 
 
 @kernel
-def _anneal(stiffness: Real, cost: Real, split: int, rng: np.random.Generator) -> NDArray[np.int64]:
-    """The site of each block, by swapping two that lie on the same side of `split`."""
+def _anneal(
+    stiffness: Real, cost: Real, slots: NDArray[np.int64], split: int, rng: np.random.Generator
+) -> NDArray[np.int64]:
+    """The site of each slot, by swapping two that lie on the same side of `split`.
+
+    Only the given `slots` hold blocks, so no other pulls on anything.
+    """
     count = len(stiffness)
     sites = np.arange(count)
     hottest = stiffness.sum() / count * cost.mean() / 2 + 1e-12
@@ -136,7 +141,7 @@ def _anneal(stiffness: Real, cost: Real, split: int, rng: np.random.Generator) -
         b = int(rng.random() * split) if a < split else split + int(rng.random() * (count - split))
         here, there = cost[sites[a]], cost[sites[b]]
         change = 2 * stiffness[a, b] * here[sites[b]]
-        for other in range(count):
+        for other in slots:
             pull = stiffness[a, other] - stiffness[b, other]
             change += pull * (there[sites[other]] - here[sites[other]])
         if change < 0 or rng.random() < np.exp(-change / temperature):
