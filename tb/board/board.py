@@ -15,7 +15,7 @@ from scfde.fixedpoint.limits import setting_words
 from scfde.fixedpoint.tables import Words
 from scfde.flow import framing
 from scfde.flow.payloads import pack
-from scfde.model.arrays import Complex, Int8
+from scfde.model.arrays import Int8
 from scfde.model.detector import Mode
 from scfde.model.errors import InputError
 from scfde.model.settings import Settings
@@ -29,18 +29,18 @@ _LONGEST_RUN = (1 << 32) - 1
 _TIMEOUT_POLLS = 200
 
 
-class Board:
+class Board(WordDetector):
     """The board on a serial `port`, or with none a simulated one. Close it, or use `with`.
 
-    Opening checks that its bitstream runs these settings and formats, and restarts it.
+    Opening checks that its bitstream runs these settings and formats, and restarts it. It then
+    detects a host's chips as any other engine does, or runs a link of its own after `load`.
     """
 
     def __init__(
         self, settings: Settings, formats: Formats | None = None, port: str | None = None
     ) -> None:
-        self.settings = settings
         self._description = Description.of(settings, formats)
-        self.formats = self._description.formats
+        super().__init__(settings, formats)
         with ExitStack() as stack:
             if port is None:
                 port = stack.enter_context(VirtualBoard(settings, formats)).port
@@ -66,6 +66,7 @@ class Board:
         writes = [Put(Write[port.upper()], [word]) for port, word in words.items()]
         self.connection.transact(*writes, Put(Write.RESTART, [0]))
         self._counted, self._loaded = Counts(), False
+        self.blocks = self.clipped = 0
 
     def load(self, program: Program) -> None:
         """Restart, and give the emulator its link."""
@@ -126,11 +127,6 @@ class Board:
             accesses.append(Put(Write.WEIGHT, [bin_ << 16 | phase]))
             accesses += [Get(Read.WEIGHT_RE), Get(Read.WEIGHT_IM)]
         return _signed(self.connection.transact(*accesses)).reshape(*shape, 2)
-
-    @property
-    def weights(self) -> Complex:
-        """The same as complex numbers, N × Nc."""
-        return np.asarray(self.weight_words @ [1, 1j] * self.formats["weight"].lsb)
 
     @property
     def saturations(self) -> int:
@@ -198,29 +194,5 @@ def _signed(words: ArrayLike) -> Words:
     return np.array(words, dtype=np.uint32).view(np.int32).astype(np.int64)
 
 
-class BoardDetector(WordDetector):
-    """The `board` engine: the core on the board at a serial `port`, or on a simulated one."""
-
-    def __init__(
-        self, settings: Settings, formats: Formats | None = None, port: str | None = None
-    ) -> None:
-        super().__init__(settings, formats)
-        self.board = Board(settings, self.formats, port)
-
-    def detect_words(self, words: Words, pilots: Int8, modes: Int8) -> Words:
-        return self.board.detect_words(words, pilots, modes)
-
-    @property
-    def weight_words(self) -> Words:
-        return self.board.weight_words
-
-    @property
-    def saturations(self) -> int:
-        return self.board.saturations
-
-    @property
-    def frequency_word(self) -> int:
-        return self.board.frequency_word
-
-    def close(self) -> None:
-        self.board.close()
+BoardDetector = Board
+"""The name of a board in its role as the `board` engine."""

@@ -186,9 +186,10 @@ def _requests(accesses: Iterable[Put | Get]) -> Iterator[tuple[list[int], int]]:
     request: list[int] = []
     reads = 0
     for access in accesses:
-        writes = isinstance(access, Put)
-        words = list(access.words) if isinstance(access, Put) else []
-        left = len(words) if isinstance(access, Put) else access.count
+        if isinstance(access, Put):
+            writes, words, left = True, list(access.words), len(access.words)
+        else:
+            writes, words, left = False, [], access.count
         while left:
             # Besides these, a request has a tag, this header and a CRC; a reply, a status instead.
             free, free_reads = FRAME_WORDS - 3 - len(request), FRAME_WORDS - 3 - reads
@@ -198,7 +199,8 @@ def _requests(accesses: Iterable[Put | Get]) -> Iterator[tuple[list[int], int]]:
                 request, reads = [], 0
                 continue
             fields = {"count": count, "address": int(access.register), "write": writes}
-            request += [HEADER.const(fields).as_bits(), *words[len(words) - left :][:count]]
+            request += [HEADER.const(fields).as_bits(), *words[:count]]
+            del words[:count]
             reads += 0 if writes else count
             left -= count
     if request:

@@ -48,8 +48,8 @@ def test_dropped_flipped_and_delayed_bytes_change_no_count_and_no_symbol():
         chips, symbols = Link(SMALL).send(60)
         with closing(BoardDetector(SMALL, port=virtual.port)) as detector:
             soft = detector.process(chips, symbols)
-            assert retries + detector.board.connection.retries > 0
-            assert detector.board.damaged_frames > 0
+            assert retries + detector.connection.retries > 0
+            assert detector.damaged_frames > 0
     assert np.array_equal(soft, FixedDetector(SMALL).process(chips, symbols))
 
 
