@@ -54,22 +54,26 @@ def packet_limits(
     stalls = (settings.track or settings.carrier_loop) and (
         settings.update_interval < full_rate_interval(settings, formats)
     )
+    data_interval, pilot_interval = settings.intervals
 
     def delays() -> Iterator[float]:
         """How far each block has fallen behind the source when it leaves the buffer."""
         delay, block = float(start), 0
         while block < training or stalls:
-            interval = settings.intervals[block < training]
+            interval = pilot_interval if block < training else data_interval
             yield from itertools.repeat(delay, interval)
             delay, block = delay + max(timing.period - interval * frame, 0), block + interval
             # Stalls that the timing cannot account for must still end the packet.
-            delay += stalls and block > training
+            if stalls and block > training:
+                delay += 1
         yield from itertools.repeat(delay, 2 * settings.update_interval)
 
     # The source is `delay` beats ahead, so it must stop once a block would wait past the room.
     late = (n for n, delay in enumerate(delays()) if delay + frame > room)
     longest = next((max(math.floor(n + room / frame) - 1, 0) for n in late), None)
-    *_, last = itertools.islice(delays(), blocks or (None if longest is None else longest or 1))
+    if not blocks:
+        blocks = None if longest is None else max(longest, 1)
+    *_, last = itertools.islice(delays(), blocks)
     # The last block waits for the silence that ends its packet.
     silence = DEFAULT_TIMEOUT + PacketEnd.latency + WRAPPER_CLOCKS + SETTLE_CLOCKS
     gap = math.ceil(max(last + timing.drain + frame, silence if settings.packets else 0))

@@ -14,8 +14,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from scfde.fixedpoint.formats import Formats
 from scfde.fixedpoint.tables import Words
-from scfde.flow.fields import PayloadField
 from scfde.model.settings import Settings
+from scfde.rtl.axi.description import Field
 from scfde.rtl.core.ports import core_members
 
 Packed = NDArray[np.uint32]
@@ -27,7 +27,7 @@ def core_layouts(settings: Settings, formats: Formats) -> dict[str, ShapeLike]:
     return {name: m.signature.members["payload"].shape for name, m in members if m.is_signature}
 
 
-def fields(shape: ShapeLike, name: str = "", offset: int = 0) -> Iterator[PayloadField]:
+def fields(shape: ShapeLike, name: str = "", offset: int = 0) -> Iterator[Field]:
     """The columns of a table of this shape."""
     if isinstance(shape, data.Layout):
         for key, field in shape:
@@ -35,7 +35,9 @@ def fields(shape: ShapeLike, name: str = "", offset: int = 0) -> Iterator[Payloa
             yield from fields(field.shape, inner, offset + field.offset)
     else:
         plain = Shape.cast(shape)
-        yield PayloadField(name, offset, plain.width, plain.signed)
+        count = 1 << plain.width
+        values = range(-count // 2, count // 2) if plain.signed else range(count)
+        yield Field(name, values, offset, plain.width)
 
 
 def pack(shape: ShapeLike, table: ArrayLike) -> Packed:
@@ -44,8 +46,11 @@ def pack(shape: ShapeLike, table: ArrayLike) -> Packed:
     The field `pilots` can be wider than a machine word, so it takes a column for each bit.
     """
     spans = []
-    for name, offset, width, _ in fields(shape):
-        spans += [(offset + n, 1) for n in range(width)] if name == "pilots" else [(offset, width)]
+    for field in fields(shape):
+        if field.name == "pilots":
+            spans += [(field.offset + n, 1) for n in range(field.width)]
+        else:
+            spans.append((field.offset, field.width))
     rows = np.asarray(table, dtype=np.int64).reshape(-1, len(spans))
     packed = np.zeros((row_words(shape), len(rows)), dtype=np.uint32)
     for (offset, width), column in zip(spans, rows.T, strict=True):

@@ -18,7 +18,7 @@ from scfde.model.detector import Mode
 from scfde.model.errors import CheckError, InputError
 from scfde.model.settings import Settings
 from scfde.tb.benches.core import Workload, core_script
-from scfde.tb.benches.run import Outputs, play
+from scfde.tb.benches.run import play
 
 LINE_GOAL = 0.95
 WORK = Workload(train=50, test=10, depth=4)
@@ -69,7 +69,7 @@ def measure(settings: Settings, formats: Formats, work: Workload = WORK) -> Cove
     with tempfile.TemporaryDirectory(prefix="scfde-") as scratch:
         counts = Path(scratch, "coverage.dat")
         script = core_script(settings, formats, work)
-        outcomes = [play(design, script, outputs=Outputs(coverage=counts))]
+        outcomes = [play(design, script, coverage=counts)]
         lines, toggles = read_counts(counts.read_text(encoding="utf-8"), design)
     tight = narrowed(settings, formats)
     outcomes.append(play(core_design(settings, tight), core_script(settings, tight, work)))

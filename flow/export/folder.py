@@ -10,6 +10,7 @@ from typing import Any
 
 from scfde.fixedpoint.formats import Formats
 from scfde.fixedpoint.limits import checked_formats
+from scfde.flow.beats import Beat, Vectors
 from scfde.flow.builds import Design, elaborate_once
 from scfde.flow.export.design import DEFAULT_TOP, axi_design, stored_pilots, training_blocks
 from scfde.flow.export.files import (
@@ -29,8 +30,6 @@ from scfde.flow.export.texts import (
     render,
 )
 from scfde.flow.export.vectors import (
-    Beat,
-    Vectors,
     bench_packets,
     most_blocks,
     recorded_frames,

@@ -55,9 +55,8 @@ class Forecast:
         link = self.link
         if self.sinr_db is None:
             return "It does not train after a reset: a processor must load weights or set TRAINING."
-        offset = f" and a carrier offset of {link.carrier_offset_hz / 1e3:g} kHz"
-        if not link.carrier_offset_hz:
-            offset = ""
+        kilohertz = link.carrier_offset_hz / 1e3
+        offset = f" and a carrier offset of {kilohertz:g} kHz" if kilohertz else ""
         return (
             f"After {quantity(self.training, 'pilot block')} its SINR is {self.sinr_db:.2f} dB, "
             f"with {quantity(link.users, 'user')} at an Eb/N0 of {link.snr_db:g} dB"
@@ -109,8 +108,9 @@ def forecast(settings: Settings, formats: Formats, training: int, family: str = 
     if settings.carrier_loop:
         link = replace(settings, carrier_offset_hz=settings.carrier_offset_hz or OFFSET_HZ)
     if training:
-        longest = limits and limits.longest_blocks
-        data = min(DATA_BLOCKS, longest - training) if longest else DATA_BLOCKS
+        data = DATA_BLOCKS
+        if limits and limits.longest_blocks:
+            data = min(data, limits.longest_blocks - training)
         if link.track:
             _check_tracking(link, formats, training)
         tallies = _measure(link, formats, training, data)
@@ -167,10 +167,11 @@ def _check_tracking(link: Settings, formats: Formats, training: int) -> None:
     tracked = _measure(still, formats, updates, DATA_BLOCKS // 5, skipped=TRACKED_UPDATES)
     if failed := _failures(tracked, replace(still, track=False), formats, updates):
         geared = {"da-cg": "da-cg-geared", "wl-cg": "wl-cg-geared"}.get(link.algorithm)
+        cure = f"choose {geared}" if geared else "train for longer"
         raise InputError(
             f"with --track, {link.algorithm} collapses on {failed} at {link.snr_db:g} dB; leave "
-            f"out --track, {f'choose {geared}' if geared else 'train for longer'}, or give your "
-            "link's --snr, --users and --channel if it is a better one"
+            f"out --track, {cure}, or give your link's --snr, --users and --channel if it is a "
+            "better one"
         )
 
 
@@ -211,7 +212,8 @@ def _measure(
         settings, training = replace(settings, train_interval=1), -(-training // interval)
     affordable = CHIPS // ((training + skipped + data) * settings.frame_chips)
     chunk, tallies = max(CHUNK_CHIPS // settings.frame_chips, 1), []
-    for channel in range(channels or min(max(affordable, FEWEST_CHANNELS), MOST_CHANNELS)):
+    channels = channels or min(max(affordable, FEWEST_CHANNELS), MOST_CHANNELS)
+    for channel in range(channels):
         # The result says more than a warning of what might go wrong.
         with warnings.catch_warnings(action="ignore", category=ScfdeWarning):
             link, detector = Link(settings, 0, channel), FixedDetector(settings, formats)

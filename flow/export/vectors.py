@@ -7,7 +7,6 @@ import io
 import math
 import warnings
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
 
 import numpy as np
 from amaranth.lib.data import ArrayLayout
@@ -18,6 +17,7 @@ from scfde.fixedpoint.limits import checked_formats, setting_words
 from scfde.fixedpoint.tables import Words
 from scfde.fixedpoint.wrapper import amplify, error_energy, input_power
 from scfde.flow import framing
+from scfde.flow.beats import Beat, Vectors, Weights, ended
 from scfde.flow.payloads import integers
 from scfde.model.arrays import Complex, Int8
 from scfde.model.detector import Mode
@@ -27,63 +27,11 @@ from scfde.model.link import Link
 from scfde.model.settings import Settings
 from scfde.model.sync import Synchroniser
 from scfde.model.sync.capture import MAX_LEVEL, Capture, checked_pilots
-from scfde.rtl.axi.description import RegisterMap
 from scfde.rtl.axi.ports import DECISION, TARGET, USER_BITS, packet_bits, slot_bits
 from scfde.rtl.axi.registers import SETTING_REGISTERS, register_map
 
 BENCH_PACKETS = 3
 MAX_VECTOR_CHIPS = 20_000_000
-
-
-class Beat(NamedTuple):
-    """One transfer on a stream. Symbols may `end` a packet, which may have been `cut` short."""
-
-    data: int
-    last: int
-    user: int
-    end: int = 0
-    cut: int = 0
-
-
-def ended(beats: list[Beat], cut: bool = False) -> list[Beat]:
-    """These symbols, with the last beat marked as the end of a packet."""
-    return [*beats[:-1], beats[-1]._replace(end=1, cut=int(cut))]
-
-
-Weights = list[tuple[int, int]]  # real and imaginary words, bin by bin
-
-
-@dataclass(frozen=True)
-class Vectors:
-    """One run from a restart.
-
-    `registers` is written before the restart and `loaded` after it; `changes[n]` is written
-    between blocks n − 1 and n. The last three fields are what must come out.
-    """
-
-    registers: dict[str, int]
-    loaded: Weights
-    changes: dict[int, dict[str, int]]
-    chips: list[Beat]
-    pilots: list[int]
-    symbols: list[Beat]
-    counters: dict[str, int]
-    weights: Weights
-
-
-@dataclass(frozen=True)
-class AxiJob:
-    """The job of the cocotb bench: a core's registers, and runs by name.
-
-    `gaps` has the clocks between two packets of a run, where the source never waits. `stored`
-    has the pilots that the pilot RAM starts with, if any. An update takes `update_clocks`.
-    """
-
-    registers: RegisterMap
-    runs: dict[str, Vectors]
-    gaps: dict[str, int] = field(default_factory=dict)
-    stored: list[int] = field(default_factory=list)
-    update_clocks: float = 0
 
 
 @dataclass(frozen=True)

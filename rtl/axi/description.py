@@ -1,5 +1,7 @@
 """The types of a register map: a `RegisterMap` has `Register`s, and those have `Field`s.
 
+The benches describe the payloads of streams with the same `Field`.
+
 >>> flag = Field("IDLE", range(2), offset=3, width=1)
 >>> Register("STATUS", 0x24, Access.STATUS, "The present state.", (flag,)).encode(IDLE=1)
 8

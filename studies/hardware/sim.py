@@ -28,7 +28,7 @@ from scfde.studies.io.documents import document, soft_histogram
 from scfde.studies.pool import Progress
 from scfde.tb.benches.casts import WrongCast, first_wrong_cast, view
 from scfde.tb.benches.core import ALL_SCENARIOS, LINK, Workload, core_script, model_runs
-from scfde.tb.benches.run import BenchResult, Outputs, play
+from scfde.tb.benches.run import BenchResult, play
 from scfde.tb.benches.stimuli import Mismatch, Script
 
 # Icarus is about thirty times slower.
@@ -103,7 +103,7 @@ def compare(
                 progress(sum(shares), len(shares))
 
         case = cases[index]
-        return play(design, scripts[index], case.simulator, Outputs(waves[index]), advance)
+        return play(design, scripts[index], case.simulator, advance, waves=waves[index])
 
     pool = ThreadPoolExecutor(workers or os.cpu_count())
     with ExitStack() as stack:
@@ -161,7 +161,7 @@ def _comparison(case: Case, script: Script, outcome: BenchResult) -> Comparison:
         for name in ("float", "fixed")
     }
     fields = list(payloads.fields(symbol_beat(settings, formats)))
-    softs = [part.of(beat) for beat in words for part in fields if part.name.endswith("soft")]
+    softs = [part.decode(beat) for beat in words for part in fields if part.name.endswith("soft")]
     soft["rtl"] = np.reshape(softs, symbols.shape) * formats["soft"].lsb
     for engine, values in soft.items():
         label, test = f"{settings.algorithm}, {engine}", slice(work.train, None)

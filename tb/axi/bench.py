@@ -5,9 +5,8 @@ from dataclasses import replace
 import cocotb
 from cocotbext.axi import AxiResp
 
-from scfde.flow.export.vectors import Beat, ended
+from scfde.flow.beats import Beat, ended
 from scfde.rtl.axi.description import ADDRESS_BITS, WORD_BITS, Access, Register
-from scfde.rtl.axi.ports import FILLER, USER_BITS
 from scfde.tb.axi.host import Host, case, case_with, frames, pauses
 from scfde.tb.axi.packet_cases import *  # noqa: F403
 
@@ -171,9 +170,8 @@ async def restart_completes_the_open_packet(host: Host) -> None:
     await host.wait(200)
     host.symbols.pause = False
     cut = await host.receive()
-    filler = sum(1 << FILLER + USER_BITS * lane for lane in range(host.width))
-    real = sum(not beat.user & filler for beat in cut)
-    fillers = [Beat(0, int(n == host.beats - 1), filler) for n in range(host.beats)]
+    real = sum(not beat.user & host.filler for beat in cut)
+    fillers = [Beat(0, int(n == host.beats - 1), host.filler) for n in range(host.beats)]
     fillers = ended(fillers, cut=True) if host.packets else fillers
     assert 0 < real < host.beats, f"{real} beats of the open block came out"
     assert cut == run.symbols[:real] + fillers[real:], f"the open block ended as {cut}"

@@ -13,7 +13,7 @@ from cocotb.triggers import ClockCycles, RisingEdge
 from cocotbext import axi
 from cocotbext.axi.axil_channels import AxiLiteAWTransaction, AxiLiteWTransaction
 
-from scfde.flow.export.vectors import AxiJob, Beat, Vectors, Weights
+from scfde.flow.beats import AxiJob, Beat, Vectors, Weights
 from scfde.rtl.axi.description import WORD_BITS
 from scfde.tb.mailbox import job, report
 
@@ -40,11 +40,10 @@ class Host:
 
     def __init__(self, dut: Any, work: AxiJob) -> None:
         self.dut, self.registers, self.runs = dut, work.registers, work.runs
-        self.gaps, self.stored = work.gaps, work.stored
+        self.gaps, self.stored, self.filler = work.gaps, work.stored, work.filler
         sizes = self.registers["SIZES"]
         self.block_size, self.spreading = sizes["BLOCK_SIZE"].reset, sizes["SPREADING"].reset
-        self.width = self.registers["SYMBOLS_PER_CLOCK"].reset
-        self.beats = self.block_size // self.width
+        self.beats = self.block_size // self.registers["SYMBOLS_PER_CLOCK"].reset
         self.stalls = 0
         logging.getLogger(f"cocotb.{dut._name}").setLevel(logging.ERROR)
         timing = (dut.aclk, dut.aresetn, False)

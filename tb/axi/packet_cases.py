@@ -5,7 +5,7 @@ import itertools
 import cocotb
 from cocotbext.axi import AxiResp
 
-from scfde.flow.export.vectors import Beat, Vectors, ended
+from scfde.flow.beats import Beat, Vectors, ended
 from scfde.tb.axi.host import Host, case_with, frames
 
 

@@ -9,11 +9,11 @@ import numpy as np
 from scfde.fixedpoint.formats import Formats
 from scfde.fixedpoint.limits import checked_formats
 from scfde.fixedpoint.wrapper import GAIN_STEPS
+from scfde.flow.beats import AxiJob
 from scfde.flow.builds import Design
 from scfde.flow.builds.core import core_timing, full_rate_interval
 from scfde.flow.export import axi_design
 from scfde.flow.export.vectors import (
-    AxiJob,
     AxiRun,
     link_frames,
     make_vectors,
@@ -26,6 +26,7 @@ from scfde.model.arrays import Int8
 from scfde.model.detector import Mode
 from scfde.model.settings import Settings
 from scfde.rtl.axi.buffer import has_buffer
+from scfde.rtl.axi.ports import FILLER, USER_BITS
 from scfde.rtl.axi.registers import register_map
 from scfde.tb.runner import Bench, run_bench
 
@@ -34,15 +35,6 @@ TRAINING = 3
 MAX_TRAINING = 2000
 OFFSET_HZ = 160e3
 BENCH = "scfde.tb.axi.bench"
-
-
-def axi_bench(
-    settings: Settings, formats: Formats | None = None, training: int = TRAINING
-) -> tuple[Design, Bench]:
-    """An exported core and the bench for it, to be given to `run_bench`."""
-    formats = checked_formats(settings, formats)
-    work = make_job(settings, formats, training)
-    return axi_design(settings, formats, training=training), Bench(BENCH, work)
 
 
 def check_axi(
@@ -83,7 +75,7 @@ def make_job(
     interval = full_rate_interval(settings, formats)
     changes = {n + 1: {"GAIN": step} for n, step in enumerate(GAIN_STEPS)}
     for block, mode in ((4, Mode.FROZEN), (6, Mode.TRAIN), (9, Mode.TRACK)):
-        changes[block]["MODE"] = mode
+        changes[block]["MODE"] = mode.value
     changes[12]["TRAINING"] = 3
     shape = (settings.block_size, settings.spreading, 2)
     loaded = np.random.default_rng(0).integers(weight.smallest, weight.largest + 1, shape)
@@ -122,7 +114,8 @@ def make_job(
     if pilots is not None:
         vectors["from_reset"].pilots.clear()
     stored = [] if pilots is None else pilot_words(pilots)
-    return AxiJob(registers, vectors, gaps, stored, core_timing(settings, formats).period)
+    filler = sum(1 << FILLER + USER_BITS * lane for lane in range(settings.symbols_per_clock))
+    return AxiJob(registers, vectors, gaps, stored, core_timing(settings, formats).period, filler)
 
 
 def _packet_runs(

@@ -67,7 +67,7 @@ def first_wrong_cast(
     pulses = np.flatnonzero(sum(waves[path] == 1 for path in resets))
     edges = [0, *(pulses + 1).tolist(), len(waves[resets[0]])]
     # Only a first run can do without a pulse.
-    spans = list(itertools.pairwise(edges))[runs[0].pulsed :]
+    spans = itertools.pairwise(edges[1:] if runs[0].pulsed else edges)
     for run, (start, stop) in zip(runs, spans, strict=False):
         placed = _with_samples(casts, run.settings)
         monitors = [_CastMonitor(cast, waves, start, stop) for cast in placed]
@@ -133,7 +133,7 @@ class _CastMonitor:
         self._clocks = clocks[clocks < stop]
         bits, width = waves[cast.path][self._clocks], word.shape.width
         negative = word.shape.signed & (bits >> width - 1 == 1)
-        self._words = bits - negative * (1 << width)
+        self._words = np.where(negative, bits - (1 << width), bits)
         self._at = 0
 
     @property
@@ -240,7 +240,7 @@ def view(file: Path, top: str, casts: Sequence[Watched], wrong: tuple[str, int] 
         rows += [f"@{_COMMENT:x}", f"-{title}"]
         for cast in members:
             word = cast.probe.word
-            flags = _DECIMAL | _SIGNED * word.shape.signed
+            flags = _DECIMAL | _SIGNED if word.shape.signed else _DECIMAL
             if word.fraction > 0:
                 rows += [f"@{flags | _SCALED:x}", f"[fpshift_count] {word.fraction}"]
             else:

@@ -207,7 +207,9 @@ class StepPlayer:
         for monitor in self.monitors:
             monitor.drive(clock)
         await self._fall()
-        moved = sum(driver.sample() for driver in self.drivers) > 0
+        moved = False
+        for driver in self.drivers:
+            moved |= driver.sample()
         for monitor in self.monitors:
             if monitor.sample():
                 moved = True
@@ -220,7 +222,8 @@ class StepPlayer:
 
     def _check(self, monitor: Monitor) -> None:
         expectation, index = monitor.expectation, len(monitor.taken) - 1
-        self.compared += expectation.width * (expectation.payloads[index] is not None)
+        if expectation.payloads[index] is not None:
+            self.compared += expectation.width
         for signal, expected, actual in expectation.differences(index, monitor.taken[-1]):
             self._record(expectation.name(index), signal, expected, actual)
             break

@@ -15,14 +15,6 @@ from scfde.tb.runner import Bench, run_bench
 Progress = Callable[[float, float], object]
 
 
-@dataclass(frozen=True)
-class Outputs:
-    """Files that a run may leave: waveforms as VCD, and Verilator's coverage counts."""
-
-    waves: Path | None = None
-    coverage: Path | None = None
-
-
 @dataclass
 class BenchResult:
     """The result of a script. `taken` has, for each step played, the payloads of each output.
@@ -42,18 +34,20 @@ def play(
     design: Design,
     script: Script,
     simulator: str = "verilator",
-    outputs: Outputs | None = None,
-    progress: Progress | None = None,
+    progress: Progress = lambda done, total: None,
+    **outputs: Path | None,
 ) -> BenchResult:
-    """Play `script` under cocotb. A mismatch is part of the outcome, not an exception."""
+    """Play `script` under cocotb. A mismatch is part of the outcome, not an exception.
+
+    `outputs` are the files `waves` and `coverage`, as for a `Bench`.
+    """
     outcome = BenchResult()
     sizes = (sum(len(stimulus.payloads) for stimulus in step.stimuli) for step in script.steps)
     before = [0, *itertools.accumulate(sizes)]
 
     def listen(report: dict[str, Any]) -> None:
         if "progress" in report:
-            if progress:
-                progress(before[report["step"]] + report["progress"], before[-1])
+            progress(before[report["step"]] + report["progress"], before[-1])
             return
         outcome.words_compared += report["compared"]
         outcome.mismatches += report["mismatches"]
@@ -64,7 +58,7 @@ def play(
         outcome.taken.append(report["taken"])
 
     try:
-        run_bench(design, _bench(design, script, outputs or Outputs()), simulator, listen)
+        run_bench(design, _bench(design, script, **outputs), simulator, listen)
     except CheckError:
         if outcome.first is None:
             raise
@@ -79,14 +73,14 @@ def play_variants(design: Design, script: Script, progress: Progress) -> list[Mi
         firsts.append(_mismatch(report))
         progress(len(firsts), len(script.variants))
 
-    run_bench(design, _bench(design, script, Outputs()), "verilator", listen)
+    run_bench(design, _bench(design, script), "verilator", listen)
     return firsts
 
 
-def _bench(design: Design, script: Script, outputs: Outputs) -> Bench:
+def _bench(design: Design, script: Script, **outputs: Any) -> Bench:
     ports = design.ports
     job = script, list(ports), [name for name in ports if ports[name].output]
-    return Bench("scfde.tb.benches.driver", job, waves=outputs.waves, coverage=outputs.coverage)
+    return Bench("scfde.tb.benches.driver", job, **outputs)
 
 
 def _mismatch(report: dict[str, Any]) -> Mismatch | None:

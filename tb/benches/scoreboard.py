@@ -72,12 +72,8 @@ class Scoreboard:
     """Collects the `steps` of one scenario. `rng` is the scenario's own generator."""
 
     def __init__(self, scenario: str, settings: Settings, formats: Formats, seed: int) -> None:
-        self.scenario, self.settings, self.formats, self.seed = (
-            scenario,
-            settings,
-            checked_formats(settings, formats),
-            seed,
-        )
+        self.scenario, self.settings, self.seed = scenario, settings, seed
+        self.formats = checked_formats(settings, formats)
         self.rng = np.random.default_rng([seed, zlib.crc32(scenario.encode())])
         self.steps: list[Step] = []
         self.lanes = framing.chips_per_beat(settings)
@@ -192,7 +188,7 @@ class Scoreboard:
             if spare and not final:
                 self._covers.add("padded frame" if padded else "gapless frame")
             self._covers.add(f"end of frame in lane {self.lanes - 1 - spare}")
-            return self.rng.integers(fmt.smallest, fmt.largest, (spare * padded, 2))
+            return self.rng.integers(fmt.smallest, fmt.largest, (spare if padded else 0, 2))
 
         return framing.join_frames(frames, self.lanes, padding)
 
@@ -203,7 +199,8 @@ class Scoreboard:
         for block, name in enumerate(names, self._blocks):
             self._covers.add(f"{name} {'on' if block == self._due else 'between'} update blocks")
             if block == self._due:
-                self._due += self._model.settings.intervals[name == "train"]
+                data, pilots = self._model.settings.intervals
+                self._due += pilots if name == "train" else data
         clipped = self._model.saturations_by_signal
         self._covers |= {f"{name} saturates" for name, count in clipped.items() if count}
 

@@ -8,7 +8,7 @@ simulator's Python needs neither the model nor NumPy. A stream called `x` has th
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
-from scfde.flow.fields import PayloadField
+from scfde.rtl.axi.description import Field
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,7 @@ class Expectation:
 
     port: str
     payloads: Sequence[int | None]
-    fields: Sequence[PayloadField]
+    fields: Sequence[Field]
     probability: float = 1.0
     blocked: range = range(0)
     label: str = "block {}, symbol {}"
@@ -71,8 +71,9 @@ class Expectation:
         expected = self.payloads[index]
         if expected is not None and expected != actual:
             for part in self.fields:
-                if part.of(expected) != part.of(actual):
-                    yield f"{self.port}.{part.name}".rstrip("."), part.of(expected), part.of(actual)
+                wanted, found = part.decode(expected), part.decode(actual)
+                if wanted != found:
+                    yield f"{self.port}.{part.name}".rstrip("."), wanted, found
 
 
 @dataclass(frozen=True)

@@ -269,8 +269,9 @@ def _nets(ports: dict[str, Any], cells: dict[str, Any]) -> list[int]:
         ends += [(cell["port_directions"][pin] == "output", bits) for pin, bits in pins]
     drivers = Counter(bit for drives, bits in ends if drives for bit in bits)
     nets = sorted({bit for _, bits in ends for bit in bits if isinstance(bit, int)})
-    for bit in (bit for bit in nets if drivers[bit] != 1):
-        raise CheckError(f"net {bit} of the netlist has {drivers[bit]} drivers")
+    for bit in nets:
+        if drivers[bit] != 1:
+            raise CheckError(f"net {bit} of the netlist has {drivers[bit]} drivers")
     return nets
 
 

@@ -17,9 +17,10 @@ from scfde.model.link import Link
 from scfde.studies.wordlength.ranges import whole_bits
 from scfde.tb.benches.core import Workload, core_script
 from scfde.tb.benches.run import play
-from tests.tb.small import small
+from tests.tb.small import long_except, small
 
-DRAWS = range(int(os.environ.get("SCFDE_RANDOM_FORMATS", "0"))) or (0, 1, 2, 10, 11, 5, 6)
+ONE_OF_EACH = long_except((0, 1, 2, 10, 11, 5, 6), 0, 10)
+DRAWS = range(int(os.environ.get("SCFDE_RANDOM_FORMATS", "0"))) or ONE_OF_EACH
 BLOCKS = 8
 
 

@@ -1,5 +1,7 @@
 """Small cores, which build and run quickly. Tests that use the same one share its builds."""
 
+import pytest
+
 from scfde.model.settings import Settings
 
 OPTIONS = ["--block-size", "8", "--spreading", "2", "--prefix", "3", "--set", "taps=3"]
@@ -13,3 +15,14 @@ def small(algorithm="da-lms", **changes):
 def wide(algorithm="da-lms", **changes):
     """The smallest core of four symbols per clock."""
     return small(algorithm, **{"block_size": 16, "symbols_per_clock": 4, **changes})
+
+
+def long(*values, **options):
+    """A set of parameters that only `make long-test` runs."""
+    return pytest.param(*values, marks=pytest.mark.long, **options)
+
+
+def long_except(values, *usual):
+    """All `values` as parameters, of which `make test` runs only the `usual` ones."""
+    assert set(usual) <= set(values)
+    return [value if value in usual else long(value) for value in values]

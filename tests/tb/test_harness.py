@@ -16,7 +16,7 @@ from scfde.model.link import Link
 from scfde.model.settings import Settings
 from scfde.tb import harness
 from scfde.tb.harness import RtlDetector
-from tests.tb.small import small
+from tests.tb.small import long, small, wide
 
 
 def hostile(link, blocks, rng):
@@ -45,12 +45,7 @@ def assert_equal_over(settings, calls, stalls=0.0):
 
 @pytest.mark.parametrize(
     ("algorithm", "width"),
-    [
-        ("da-rls", 4),
-        pytest.param("da-rls", 1, marks=pytest.mark.long),
-        pytest.param("da-cg", 1, marks=pytest.mark.long),
-        pytest.param("da-cg", 4, marks=pytest.mark.long),
-    ],
+    [("da-rls", 1), long("da-rls", 4), long("da-cg", 1), long("da-cg", 4)],
 )
 def test_a_million_bits_at_the_papers_size(algorithm, width):
     settings = Settings(algorithm=algorithm, update_interval=8 * width, symbols_per_clock=width)
@@ -62,10 +57,10 @@ def test_a_million_bits_at_the_papers_size(algorithm, width):
     ("algorithm", "size", "spreading", "prefix"),
     [
         ("da-rls", 8, 1, 0),
-        pytest.param("da-rls", 64, 16, 35, marks=pytest.mark.long),
-        pytest.param("da-cg", 8, 16, 128, marks=pytest.mark.long),
-        ("da-cg-geared", 64, 1, 5),
-        ("da-lms", 16, 4, 8),
+        long("da-rls", 64, 16, 35),
+        long("da-cg", 8, 16, 128),
+        long("da-cg-geared", 64, 1, 5),
+        long("da-lms", 16, 4, 8),
     ],
 )
 def test_corner_sizes(algorithm, size, spreading, prefix):
@@ -74,6 +69,11 @@ def test_corner_sizes(algorithm, size, spreading, prefix):
     assert_equal_over(replace(settings, update_interval=3), [7, 60], stalls=0.5)
 
 
+def test_a_wide_core_under_stalls():
+    assert_equal_over(wide(update_interval=3), [1, 7, 60], stalls=0.5)
+
+
+@pytest.mark.long
 @pytest.mark.parametrize(("algorithm", "most"), [("da-rls", 36), ("da-cg", 64)])
 def test_the_wide_core_adapts_as_often_as_the_narrow_one_without_a_stall(algorithm, most):
     settings = Settings(algorithm=algorithm, symbols_per_clock=4, train_interval=0)

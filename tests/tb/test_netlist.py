@@ -1,6 +1,7 @@
 """The netlist that goes to nextpnr, with models of its multipliers and RAMs."""
 
 import json
+from collections import Counter
 from copy import deepcopy
 
 import numpy as np
@@ -18,6 +19,7 @@ from scfde.rtl.storage import ram
 from scfde.scripts.main import main
 from scfde.tb.netlist import netlist_design
 from scfde.tb.netlist.cells import module_design
+from tests.tb.small import OPTIONS
 
 # Yosys gives each of these RAMs a block of that width, and the last a LUT RAM.
 RAMS = {2: 4100, 4: 2050, 9: 1030, 18: 520, 36: 32, 3: 16}
@@ -89,6 +91,17 @@ def cells(module, kind):
     return [cell for cell in module["cells"].values() if cell["type"] == kind]
 
 
+def test_the_command_plays_the_long_run(tmp_path, capsys, monkeypatch):
+    """The RTL stands in for its netlist, which takes a minute to make and to compile."""
+    stand_in = "scfde.tb.netlist.netlist_design"
+    monkeypatch.setattr(stand_in, lambda design, *_: (design, Counter(copies=0)))
+    options = "--algorithm da-lms --update-interval 1 --train 3 --blocks 20 --json"
+    assert main(["verify", "netlist", *OPTIONS, *options.split(), "--out", str(tmp_path)]) == 0
+    (record,) = json.loads(capsys.readouterr().out)["records"]
+    assert (record["tests"], record["clipped"] > 0) == (18, True)
+
+
+@pytest.mark.long
 def test_a_small_core_equals_the_model(tmp_path, capsys):
     sizes = "--block-size 8 --spreading 1 --prefix 3 --set taps=3 --update-interval 1 --train 3"
     line = f"verify netlist --algorithm da-lms {sizes} --blocks 20 --json --out {tmp_path}"

@@ -1,6 +1,7 @@
 """No word depends on a read that collides with a write, or on a register without a reset."""
 
 from dataclasses import replace
+from itertools import product
 
 import pytest
 from amaranth import Module, Signal
@@ -11,22 +12,16 @@ from scfde.fixedpoint.formats import HARDWARE_ALGORITHMS, Formats
 from scfde.flow.builds import core_design, elaborate
 from scfde.flow.tools import require, run
 from scfde.rtl.storage import ram
-from scfde.tb.axi.suite import axi_bench
 from scfde.tb.benches.core import Workload, core_script
 from scfde.tb.benches.run import play
 from scfde.tb.runner import run_bench
-from scfde.tb.scramble import scrambled
-from tests.tb.axi.test_bench import PACKETS, SMALL
-from tests.tb.small import small, wide
+from tests.tb.axi.test_bench import PACKETS, SMALL, axi_bench
+from tests.tb.scramble import scrambled
+from tests.tb.small import long, small, wide
 
 WORK = Workload(depth=1, scenarios=["power-up", "interrupts"])
-CORES = [
-    *((name, small) for name in HARDWARE_ALGORITHMS),
-    *(
-        pytest.param(name, wide, marks=() if name in ("da-rls", "da-cg") else pytest.mark.long)
-        for name in HARDWARE_ALGORITHMS
-    ),
-]
+CORES = [("da-rls", small), ("wl-cg-geared", small), ("da-lms", wide)]
+CORES += [long(*core) for core in product(HARDWARE_ALGORITHMS, (small, wide)) if core not in CORES]
 
 
 @pytest.mark.parametrize(("algorithm", "size"), CORES)

@@ -22,6 +22,7 @@ from scfde.model.errors import InputError
 from scfde.model.settings import Settings
 from scfde.rtl.axi.registers import fingerprint, register_map
 from scfde.scripts.main import main
+from tests.tb.small import long
 
 SETTINGS = Settings(
     algorithm="da-lms", block_size=8, spreading=2, prefix=3, taps=3, users=1, update_interval=2
@@ -92,9 +93,7 @@ def test_the_plain_bench_passes_and_can_fail(folder, original, simulator):
     assert outcome()[0] != 0
 
 
-@pytest.mark.parametrize(
-    ("tool", "size"), [("icarus", 8), pytest.param("verilator", 64, marks=pytest.mark.long)]
-)
+@pytest.mark.parametrize(("tool", "size"), [("icarus", 8), long("verilator", 64)])
 def test_the_bench_of_a_core_for_packets_uses_the_ram_and_the_marks(tmp_path, tool, size):
     settings = replace(SETTINGS, block_size=size, packets=True, buffer_blocks=8)
     export(tmp_path, settings, top="rx_one", training=4, blocks=9)
@@ -179,7 +178,7 @@ def test_the_svd_passes_strict_validation(original):
     assert SVDParser.validate_xml_file(original / "regs/rx_one.svd") == (True, "")
 
 
-@pytest.mark.parametrize("target", ["sim", "sim_verilator"])
+@pytest.mark.parametrize("target", ["sim", long("sim_verilator")])
 def test_fusesoc_runs_the_bench_in_the_shell_that_doctor_sets_up(split, tmp_path, target, capsys):
     folder = shutil.copytree(split, tmp_path / "copy")
     assert main(["doctor", "--env"]) == 0

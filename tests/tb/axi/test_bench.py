@@ -5,6 +5,7 @@ from dataclasses import replace
 import pytest
 
 from scfde.fixedpoint.formats import Format, Formats
+from scfde.fixedpoint.limits import checked_formats
 from scfde.flow.builds import Design
 from scfde.flow.export import axi_design
 from scfde.flow.export.vectors import AxiRun, make_vectors
@@ -13,16 +14,30 @@ from scfde.model.detector import Mode
 from scfde.model.errors import CheckError
 from scfde.model.link import Link
 from scfde.model.settings import Settings
-from scfde.tb.axi.suite import BENCH, axi_bench, check_axi, make_job
+from scfde.tb.axi.suite import BENCH, TRAINING, check_axi, make_job
 from scfde.tb.runner import Bench, run_bench
+from tests.tb.small import long
 
 SMALL = Settings(algorithm="da-lms", block_size=8, spreading=2, prefix=3, taps=3, users=1)
 TESTS, BUFFER_TESTS, PACKET_TESTS = 17, 4, 5
 PACKETS = {"train_interval": 1, "update_interval": 30, "buffer_blocks": 20}
 
 
-def test_lms_passes_under_both_simulators(simulator):
+def axi_bench(settings, training=TRAINING):
+    """An exported core and its bench, of which a test may pick some cases."""
+    job = make_job(settings, checked_formats(settings, None), training)
+    return axi_design(settings, training=training), Bench(BENCH, job)
+
+
+@pytest.mark.parametrize("simulator", ["verilator", long("icarus")])
+def test_lms_passes(simulator):
     assert len(check_axi(SMALL, simulator=simulator)) == TESTS
+
+
+def test_lms_passes_some_cases_under_icarus():
+    design, bench = axi_bench(SMALL)
+    cases = replace(bench, tests="runs_without|resets_in|byte_strobes")
+    assert len(run_bench(design, cases, "icarus")) == 3
 
 
 @pytest.mark.long
@@ -37,7 +52,8 @@ def test_rls_with_one_lane():
     assert len(check_axi(replace(SMALL, algorithm="da-rls", spreading=1))) == TESTS
 
 
-def test_packets_under_both_simulators(simulator):
+@pytest.mark.parametrize("simulator", ["verilator", long("icarus")])
+def test_packets(simulator):
     settings = replace(SMALL, **PACKETS, packets=True, carrier_loop=True)
     design, bench = axi_bench(settings, training=8)
     # Icarus plays only the tests of the buffer and of packets.
@@ -56,6 +72,7 @@ def test_a_wide_core_with_a_buffer_alone():
     assert len(check_axi(settings, training=8)) == TESTS + BUFFER_TESTS
 
 
+@pytest.mark.long
 def test_a_filled_pilot_ram_needs_no_processor():
     settings = replace(SMALL, block_size=64, spreading=1, packets=True)
     pilots = Link(settings, seed=5).send(3)[1]

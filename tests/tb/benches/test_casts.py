@@ -12,8 +12,8 @@ from scfde.flow.builds.core import watched_core
 from scfde.rtl.arithmetic import cast
 from scfde.tb.benches import casts as comparing
 from scfde.tb.benches.core import Workload, core_script, model_runs
-from scfde.tb.benches.run import Outputs, play
-from tests.tb.small import small, wide
+from scfde.tb.benches.run import play
+from tests.tb.small import long, long_except, small, wide
 
 WORK = Workload(depth=1, scenarios=("power-up", "knobs", "interrupts"))
 
@@ -21,7 +21,7 @@ WORK = Workload(depth=1, scenarios=("power-up", "knobs", "interrupts"))
 def replay(settings, file, work=WORK):
     formats = checked_formats(settings, Formats.default(settings.algorithm))
     design, casts = watched_core(settings, formats)
-    result = play(design, core_script(settings, formats, work), "icarus", Outputs(file))
+    result = play(design, core_script(settings, formats, work), "icarus", waves=file)
     return result, casts, model_runs(settings, formats, work)
 
 
@@ -34,9 +34,9 @@ SOUND = {
 }
 
 
-@pytest.mark.parametrize("settings", SOUND.values(), ids=SOUND)
-def test_a_sound_core_has_no_wrong_cast_and_every_cast_is_compared(settings, tmp_path, monkeypatch):
-    file = tmp_path / "run.vcd"
+@pytest.mark.parametrize("name", long_except(SOUND, "cg", "a user's rule"))
+def test_a_sound_core_has_no_wrong_cast_and_every_cast_is_compared(name, tmp_path, monkeypatch):
+    settings, file = SOUND[name], tmp_path / "run.vcd"
     result, casts, runs = replay(settings, file)
     assert result.first is None
     assert comparing.first_wrong_cast(file, casts, runs, result.clocks) is None
@@ -56,10 +56,10 @@ def test_a_sound_core_has_no_wrong_cast_and_every_cast_is_compared(settings, tmp
     ("algorithm", "signal"),
     [
         ("da-lms", "fft"),
-        ("da-lms", "estimate"),
-        ("da-rls", "factor"),
-        ("da-lms", "weight"),
-        ("da-cg", "image"),
+        long("da-lms", "estimate"),
+        long("da-rls", "factor"),
+        long("da-lms", "weight"),
+        long("da-cg", "image"),
     ],
 )
 def test_a_broken_cast_is_named(algorithm, signal, tmp_path, monkeypatch):

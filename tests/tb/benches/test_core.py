@@ -1,4 +1,7 @@
-"""The core equals the bit-true model under cocotb."""
+"""The core equals the bit-true model under cocotb.
+
+Icarus is slow on a wide core, so `make test` gives it only the short run of test_scramble.py.
+"""
 
 from dataclasses import replace
 
@@ -10,7 +13,7 @@ from scfde.model.errors import InputError
 from scfde.model.settings import Settings
 from scfde.tb.benches.core import Workload, core_script
 from scfde.tb.benches.run import play
-from tests.tb.small import small, wide
+from tests.tb.small import long, long_except, small, wide
 
 
 def check(settings, work, simulator):
@@ -22,19 +25,20 @@ def check(settings, work, simulator):
     return outcome
 
 
-@pytest.mark.parametrize("algorithm", HARDWARE_ALGORITHMS)
+@pytest.mark.parametrize("algorithm", long_except(HARDWARE_ALGORITHMS, "wl-cg-geared", "da-lms"))
 def test_every_scenario_under_verilator(algorithm):
     outcome = check(small(algorithm), Workload(depth=3), "verilator")
     assert outcome.words_compared > 2000
 
 
-@pytest.mark.parametrize("algorithm", ["da-rls", "da-cg-geared", "da-lms"])
+@pytest.mark.parametrize("algorithm", ["da-rls", long("da-cg-geared"), long("da-lms")])
 def test_every_scenario_without_an_x_under_icarus(algorithm):
     outcome = check(small(algorithm, iterations=2), Workload(2, 2, depth=1), "icarus")
     assert min(outcome.seen[n] for n in ("reset in mid-block", "misframed", "symbols wait")) > 0
 
 
-@pytest.mark.parametrize("algorithm", ["da-rls", pytest.param("da-cg", marks=pytest.mark.long)])
+@pytest.mark.long
+@pytest.mark.parametrize("algorithm", ["da-rls", "da-cg"])
 def test_the_papers_size(algorithm, simulator):
     """All modes, D = 1 and 8, and clipped, all-zero and most-negative blocks."""
     outcome = check(
@@ -44,14 +48,13 @@ def test_the_papers_size(algorithm, simulator):
     assert outcome.seen["update interval 1"] == outcome.seen["update interval 8"] == 1
 
 
-@pytest.mark.parametrize(
-    "algorithm", ["da-rls", "da-cg-geared", pytest.param("wl-cg-geared", marks=pytest.mark.long)]
-)
+@pytest.mark.parametrize("algorithm", ["da-rls", long("da-cg-geared"), long("wl-cg-geared")])
 def test_every_scenario_of_a_wide_core_under_verilator(algorithm):
     outcome = check(wide(algorithm), Workload(depth=3), "verilator")
     assert all(outcome.seen[f"end of frame in lane {lane}"] for lane in range(8))
 
 
+@pytest.mark.long
 def test_every_scenario_of_a_wide_core_without_an_x_under_icarus():
     outcome = check(wide(), Workload(2, 2, depth=1), "icarus")
     assert min(outcome.seen[n] for n in ("reset in mid-block", "misframed", "full rate")) > 0
@@ -66,7 +69,7 @@ def test_a_block_too_short_for_a_wide_core_is_refused():
 
 @pytest.mark.parametrize(
     "core",
-    [small("da-rls"), pytest.param(wide("da-cg-geared"), marks=pytest.mark.long)],
+    [small("da-rls"), long(wide("da-cg-geared"))],
     ids=["narrow", "wide"],
 )
 def test_every_scenario_with_the_carrier_loop(core):
@@ -74,6 +77,7 @@ def test_every_scenario_with_the_carrier_loop(core):
     assert outcome.seen["another interval in training"]
 
 
+@pytest.mark.long
 def test_the_carrier_loop_without_an_x_under_icarus():
     work = Workload(depth=1, scenarios=["power-up", "long-run", "interrupts"])
     assert check(wide(carrier_loop=True), work, "icarus").words_compared > 100

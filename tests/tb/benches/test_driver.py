@@ -5,14 +5,15 @@ from dataclasses import replace
 import pytest
 
 from scfde.flow.builds import Design, elaborate
-from scfde.tb.benches.run import Outputs, play
-from scfde.tb.benches.stimuli import Expectation, PayloadField, Script, Step, Stimulus
+from scfde.rtl.axi.description import Field
+from scfde.tb.benches.run import play
+from scfde.tb.benches.stimuli import Expectation, Script, Step, Stimulus
 from tests.tb.toys import Squarer
 
 WORDS = [3, 15, 0, 7, 9, 1] * 5
 STIMULUS = Stimulus("x", WORDS, probability=0.7)
 EXPECTED = Expectation(
-    "y", [x * x for x in WORDS], [PayloadField("square", 0, 9, False)], probability=0.5, group=4
+    "y", [x * x for x in WORDS], [Field("square", range(512), 0, 9)], probability=0.5, group=4
 )
 STEP = Step("squares", [STIMULUS], [EXPECTED])
 
@@ -38,7 +39,7 @@ def test_a_wrong_word_is_named_with_both_values_and_leaves_waves(tmp_path):
     wanted = list(EXPECTED.payloads)
     wanted[9], wanted[20] = 50, 1
     script = Script([replace(STEP, expectations=[replace(EXPECTED, payloads=wanted)])])
-    outcome = play(elaborate(Squarer()), script, "icarus", Outputs(waves=tmp_path / "a b.vcd"))
+    outcome = play(elaborate(Squarer()), script, "icarus", waves=tmp_path / "a b.vcd")
     assert outcome.mismatches == 2
     assert "block 2, symbol 1, signal y.square: the model has 50, the RTL 49" in str(outcome.first)
     assert "y_payload" in (tmp_path / "a b.vcd").read_text()

@@ -16,12 +16,14 @@ from scfde.studies.hardware.hil import free_running
 from scfde.tb.board import Board, BoardError, VirtualBoard, board, selftest
 from scfde.tb.board.connection import Get, Put
 from tests.tb.board.small import SMALL
+from tests.tb.small import long
 
 STAGES = [(60, Mode.TRAIN), (0, Mode.TRAIN), (1, Mode.FROZEN), (40, Mode.TRACK), (900, Mode.FROZEN)]
 DETECTORS = [
     SMALL,
-    replace(SMALL, algorithm="da-cg-geared", iterations=3, update_interval=2),
-    replace(SMALL, algorithm="da-lms", mu_w=0.03, update_interval=5, users=1),
+    long(replace(SMALL, algorithm="da-cg-geared", iterations=3, update_interval=2)),
+    # The test of the carrier's frequency shares this board.
+    replace(SMALL, algorithm="da-lms", mu_w=0.03, update_interval=5, users=1, carrier_loop=True),
 ]
 each_detector = pytest.mark.parametrize("settings", DETECTORS, ids=lambda s: s.algorithm)
 
