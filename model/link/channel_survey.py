@@ -12,7 +12,7 @@ import numpy as np
 from scfde.model.arrays import Complex, Real
 from scfde.model.errors import InputError
 from scfde.model.io.files import atomic
-from scfde.model.io.tables.npy import write_array
+from scfde.model.io.tables.arrays import write_array
 from scfde.model.link.ieee import MODELS, RATE, draw
 from scfde.model.link.source import impulse_response
 from scfde.model.link.streams import Stream, generator

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from scfde.model.arrays import Int8, Real
 from scfde.model.errors import InputError, ScfdeWarning
 from scfde.model.io.files import atomic
-from scfde.model.io.tables.npy import add_array
+from scfde.model.io.tables.arrays import add_array
 from scfde.model.sync.trust import BlockStatus, BurstStart
 from scfde.model.tally import Tally
 from scfde.studies.io.documents import soft_counts

@@ -3,23 +3,15 @@
 import re
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from scfde.model.arrays import Complex
-from scfde.model.errors import InputError
 from scfde.model.io.channels import units
-from scfde.model.io.channels.names import GAINS, SPECTRUM, Role
-from scfde.model.io.channels.reading import (
-    Array,
-    FileReading,
-    is_whole,
-    listed,
-    matches,
-    numbers_in,
-)
+from scfde.model.io.channels.measurement import RefusalError
+from scfde.model.io.channels.names import GAINS, SPECTRUM, Role, numbers_in
+from scfde.model.io.channels.reading import Array, FileReading, is_whole, listed, matches
 
 ELEMENT = re.compile(r"[({]\d+[)}]")  # of an array of structs or cells
 
@@ -29,7 +21,9 @@ class Contents:
 
     def __init__(self, reading: FileReading, arrays: list[Array], gains: Array | None = None):
         self.reading, self._chosen = reading, gains
-        self.arrays = [_checked(reading, a) for a in arrays if a.role != Role.SKIPPED]
+        self.arrays = [array for array in arrays if array.role != Role.SKIPPED]
+        for array in self.arrays:
+            array.role = _checked_role(array)
 
     def pairs(self, gains: str, delays: str) -> list[tuple[Array, Array]]:
         """Each variable whose name ends in `gains`, with its namesake that ends in `delays`."""
@@ -54,7 +48,7 @@ class Contents:
             found = found or [a for a in numeric if a.name and _is_called(wanted, a)]
             if not found:
                 problem = f"nothing is named {wanted!r} among {listed(numeric)}"
-                raise reading.refusal(problem, "correct --channel-variable")
+                raise RefusalError(problem, "correct --channel-variable")
             found = [a for a in found if a.role not in (Role.IMAGINARY, Role.PHASE)] or found
         else:
             found = _named_as_gains([a for a in numeric if a.size > 1 or a.columns] or numeric)
@@ -62,7 +56,7 @@ class Contents:
             raise self._no_choice(found or numeric)
         return found
 
-    def _no_choice(self, arrays: list[Array]) -> InputError:
+    def _no_choice(self, arrays: list[Array]) -> RefusalError:
         distinct = list({ELEMENT.sub("", a.name): a for a in arrays}.items())
         shown = listed(f"{a} ({a.extent})" for _, a in distinct)
         free = [(name, a) for name, a in distinct if a.role in (*GAINS, Role.UNKNOWN)]
@@ -70,7 +64,7 @@ class Contents:
         remedy = f"choose with {self.reading.hint('variable', *names[:6])}" if names else "add them"
         if arrays and arrays[0].columns:
             remedy += ", or name the columns in order, as in --channel-columns re,im or h"
-        return self.reading.refusal(f"no one name says where the gains are among {shown}", remedy)
+        return RefusalError(f"no one name says where the gains are among {shown}", remedy)
 
     def elements(self) -> Iterator["Contents"]:
         """For each array of the `choice`, what lies in the same element or outside all."""
@@ -89,7 +83,7 @@ class Contents:
         """The other arrays in these roles, but for those in a struct with gains of its own."""
         ours = self.array
         rivals = {_owner(a) for a in self.arrays if a.role in GAINS} - {"", _owner(ours)}
-        found = [a for a in self.arrays if a.role in roles and a.variable is not ours.variable]
+        found = [a for a in self.arrays if a.role in roles and a is not ours]
         return [array for array in found if _owner(array) not in rivals]
 
     def only(self, role: Role) -> Array | None:
@@ -99,12 +93,12 @@ class Contents:
         found = [a for a in found if not a.is_text]
         if "sparameter" in ours.meaning.words and role != Role.FREQUENCY:
             found = [a for a in found if numbers_in(a.name) in (numbers_in(ours.name), ())]
-        found = [a for a in found if a.size in (ours.size, *ours.variable.shape)] or found
+        found = [a for a in found if a.size in (ours.size, *ours.shape)] or found
         found = [a for a in found if _owner(a) == _owner(ours)] or found
         if len(found) > 1:
             skips = [",".join(f"{a.typed}=skip" for a in found if a is not b) for b in found[:4]]
             problem = f"any of {listed(found)} could be the {role.name.lower()} of {ours}"
-            raise self.reading.refusal(problem, f"give {self.reading.hint('columns', *skips)}")
+            raise RefusalError(problem, f"give {self.reading.hint('columns', *skips)}")
         return found[0] if found else None
 
     @cached_property
@@ -114,10 +108,9 @@ class Contents:
             return self.only(Role.DELAY) or self.only(Role.TIME) or self.only(Role.FREQUENCY)
         if frequencies := self.only(Role.FREQUENCY):
             return frequencies
-        as_taps = self.reading.renaming(self.array, "h")
-        raise self.reading.refusal(
+        raise RefusalError(
             f"{self.array} is a frequency response without its frequencies",
-            f"add them as frequency_hz or, if it is taps, give {as_taps}",
+            f"add them as frequency_hz or, if it is taps, give {self.array.renaming('h')}",
         )
 
     @cached_property
@@ -126,12 +119,12 @@ class Contents:
         reading, array, imaginary = self.reading, self.array, self.only(Role.IMAGINARY)
         if array.role == Role.REAL and imaginary:
             reading.facts["gains"] = f"gains from {array} and {imaginary}"
-            parts = units.real(reading, array), self._like_gains(imaginary)
+            parts = units.real(array), self._like_gains(imaginary)
             return np.asarray(parts[0] + 1j * parts[1])
-        is_complex = reading.values(array).imag.any()
+        is_complex = array.values.imag.any()
         if array.role == Role.REAL or (imaginary and not is_complex):
             raise self._half_a_pair(imaginary or array)
-        gains = units.amplitudes(reading, array)
+        gains = units.amplitudes(array)
         if is_complex or not (phase := self.only(Role.PHASE)):
             return gains
         reading.is_profile = False
@@ -140,18 +133,18 @@ class Contents:
     def _like_gains(self, array: Array) -> Complex:
         """Phases or imaginary parts, in the shape of the gains."""
         read = units.radians if array.role == Role.PHASE else units.real
-        values, shape = read(self.reading, array), self.array.variable.shape
+        values, shape = read(array), self.array.shape
         if values.squeeze().shape != tuple(length for length in shape if length > 1):
-            raise self.reading.refusal(f"{array} does not fit {self.array}", "give one for each")
+            raise RefusalError(f"{array} does not fit {self.array}", "give one for each")
         return np.asarray(values.reshape(shape), np.complex128)
 
-    def _half_a_pair(self, part: Array) -> InputError:
+    def _half_a_pair(self, part: Array) -> RefusalError:
         alike = [a for a in self.arrays if a.size == part.size and a is not part]
         remedy = "add the other"
         if other := next((a.typed for a in alike if a.role in (*GAINS, Role.UNKNOWN)), None):
             orders = (f"{other}=re,{part.typed}=im", f"{part.typed}=re,{other}=im")
             remedy = f"give {self.reading.hint('columns', *orders, f'{part.typed}=skip')}"
-        return self.reading.refusal(f"{part} is only one part of complex gains", remedy)
+        return RefusalError(f"{part} is only one part of complex gains", remedy)
 
 
 def _named_as_gains(arrays: list[Array]) -> list[Array]:
@@ -165,25 +158,25 @@ def _named_as_gains(arrays: list[Array]) -> list[Array]:
     if named:  # A column of received powers must not win over the mass of the file.
         return named + [a for a in unknown if all(a.size > other.size for other in named)]
     if any(array.columns for array in arrays):
-        return [array for array in unknown if array.variable.values.imag.any()]
+        return [array for array in unknown if array.load().imag.any()]
     return unknown or arrays
 
 
-def _checked(reading: FileReading, array: Array) -> Array:
-    """The array in another role, if its numbers cannot be what its name says."""
+def _checked_role(array: Array) -> Role:
+    """The role that the name gives, or another if the numbers cannot be what it says."""
     role = array.role
     if array.is_text:
-        role = role if role == Role.GROUP else Role.UNKNOWN
-    elif role in (Role.RATE, Role.PERIOD, Role.FREQUENCY):
-        is_constant = array.is_vector and not np.ptp(reading.values(array).real)
+        return role if role == Role.GROUP else Role.UNKNOWN
+    if role in (Role.RATE, Role.PERIOD, Role.FREQUENCY):
+        is_constant = array.is_vector and not np.ptp(array.values.real)
         if is_constant == (role == Role.FREQUENCY):  # a carrier, or a rate that varies
-            role = Role.TIME if role == Role.PERIOD else Role.DIAGNOSTIC
+            return Role.TIME if role == Role.PERIOD else Role.DIAGNOSTIC
     elif role in (Role.GROUP, Role.TAP, Role.COUNTER) and len(array.columns) > 1:
         may_be_parts = role == Role.GROUP and len(array.columns) == 2  # as CH1 and CH2 are
-        role = Role.UNKNOWN if may_be_parts else Role.RESPONSE
+        return Role.UNKNOWN if may_be_parts else Role.RESPONSE
     elif role in (Role.GROUP, Role.TAP) and array.meaning.words <= {"channel", "tap", "samples"}:
-        role = role if array.is_vector and is_whole(reading.values(array)) else Role.RESPONSE
-    return replace(array, meaning=replace(array.meaning, role=role))
+        return role if array.is_vector and is_whole(array.values) else Role.RESPONSE
+    return role
 
 
 def _owner(array: Array) -> str:

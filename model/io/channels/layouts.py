@@ -10,13 +10,18 @@ from dataclasses import replace
 import numpy as np
 
 from scfde.model.arrays import Complex, Real
-from scfde.model.io.channels import orientation, timing, units, unnamed
+from scfde.model.io.channels import matrices, sources, timing, units
 from scfde.model.io.channels.contents import Contents
-from scfde.model.io.channels.measurement import Measurement, Paths, Sampled, check_size, padded
-from scfde.model.io.channels.names import TIMES, Role
-from scfde.model.io.channels.orientation import along
-from scfde.model.io.channels.reading import Array, FileReading, listed, numbers_in
-from scfde.model.io.channels.sweeps import from_sweep
+from scfde.model.io.channels.measurement import (
+    Measurement,
+    Paths,
+    RefusalError,
+    Sampled,
+    check_size,
+    padded,
+)
+from scfde.model.io.channels.names import TIMES, Role, numbers_in
+from scfde.model.io.channels.reading import Array, listed
 
 Arrangement = Callable[[Complex, Real], tuple[Complex, Real]]
 
@@ -28,10 +33,9 @@ def interpret(file: Contents) -> Measurement:
 
 def ieee_program(file: Contents) -> Measurement | None:
     """The IEEE 802.15.3a and 4a programs: `h_ct` and `t_ct` are path × response, in ns."""
-    pairs = [
-        (gains, replace(delays, meaning=replace(delays.meaning, unit="ns")))
-        for gains, delays in file.pairs("h_ct", "t_ct")
-    ]
+    pairs = file.pairs("h_ct", "t_ct")
+    for _, delays in pairs:
+        delays.meaning = replace(delays.meaning, unit="ns")
     return _paths(file, "the IEEE 802.15 programs", pairs, lambda h, t: (h.T, t.T))
 
 
@@ -44,7 +48,7 @@ def quadriga(file: Contents) -> Measurement | None:
         return gains.swapaxes(-1, -2), delays.swapaxes(-1, -2) if delays.ndim > 1 else delays
 
     pairs = file.pairs("coeff", "delay") + file.pairs("coeffs", "delays")
-    pairs = [pair for pair in pairs if len(pair[0].variable.shape) in (3, 4)]
+    pairs = [pair for pair in pairs if len(pair[0].shape) in (3, 4)]
     return _paths(file, "QuaDRiGa", pairs, arranged)
 
 
@@ -60,11 +64,8 @@ def sionna(file: Contents) -> Measurement | None:
             delays = delays[..., None, :, None, :]
         return (gains.swapaxes(-1, -2), delays[..., None, :]) if missing % 2 else (gains, delays)
 
-    pairs = [
-        (gains, delays)
-        for gains, delays in file.pairs("a", "tau")
-        if len(gains.variable.shape) >= 5 and len(delays.variable.shape) >= 3
-    ]
+    pairs = file.pairs("a", "tau")
+    pairs = [(a, tau) for a, tau in pairs if len(a.shape) >= 5 and len(tau.shape) >= 3]
     return _paths(file, "Sionna", pairs, arranged)
 
 
@@ -72,18 +73,25 @@ def cells(file: Contents) -> Measurement | None:
     """`h{1}`, `h{2}`, … or `runs(1).h`, `runs(2).h`, …, each in any of the layouts below."""
     if len(file.choice) == 1:
         return None
-    check_size(file.reading.path, sum(array.size for array in file.choice))
-    return _joined(file.reading, map(interpret, file.elements()))
+    check_size(sum(array.size for array in file.choice))
+    return _joined(map(interpret, file.elements()))
 
 
 def columns_without_names(file: Contents) -> Measurement | None:
-    """A matrix whose columns the user names, or that are in an order which `unnamed` knows."""
-    if file.array.columns or file.axis or file.only(Role.PHASE) or file.only(Role.IMAGINARY):
+    """A matrix whose columns the user names, or that are in an order which `matrices` knows."""
+    reading, array = file.reading, file.array
+    if array.columns or file.axis or file.only(Role.PHASE) or file.only(Role.IMAGINARY):
         return None
-    if not (named := unnamed.named_columns(file)):
-        return None
-    rest = [array for array in file.arrays if array.variable is not file.array.variable]
-    return interpret(Contents(file.reading, named + [a for a in rest if a.size == 1 or a.is_text]))
+    if reading.headings():
+        named = sources.given_names(reading, array.take())
+    else:
+        rate = timing.stated_rate(file) or reading.settings.channel_rate
+        check_size(array.size * reading.rate / max(rate, 1e6))
+        if not (known := matrices.column_names(array)):
+            return None
+        named = sources.from_columns(reading, *known)
+    rest = [a for a in file.arrays if a is not array and (a.size == 1 or a.is_text)]
+    return interpret(Contents(reading, named + rest))
 
 
 def response_in_each_row(file: Contents) -> Measurement | None:
@@ -92,15 +100,13 @@ def response_in_each_row(file: Contents) -> Measurement | None:
     numbers = [found[-1] for found in map(numbers_in, array.columns) if found]
     if not 1 < len(numbers) == len(array.columns) or timing.numbers_the_rows(file):
         return None
-    if not orientation.runs_across(reading, array, file.gains):
+    if not matrices.runs_across(array, file.gains):
         return None
     if (np.diff(numbers) != 1).any():
-        raise reading.refusal(f"the taps {array} are not numbered one by one", "add the missing")
+        raise RefusalError(f"the taps {array} are not numbered one by one", "add the missing")
     reading.facts["layout"] = "one response in each row"
     if file.gains.real.min() >= 0 and not file.gains.imag.any():  # a dump of magnitudes
-        reading.is_profile |= not (
-            array.role == Role.RESPONSE and reading.unit(array, ["amplitude"])
-        )
+        reading.is_profile |= not (array.role == Role.RESPONSE and array.unit(["amplitude"]))
     return Sampled(file.gains, timing.tap_rate(file))
 
 
@@ -110,32 +116,32 @@ def gains_along_an_axis(file: Contents) -> Measurement | None:
     if not axis:
         return None
     is_sweep = axis.role == Role.FREQUENCY
-    values = units.hertz(reading, axis) if is_sweep else units.real(reading, axis)
-    gains, values = orientation.side_by_side(reading, file.array, file.gains, axis, values)
+    values = units.hertz(axis) if is_sweep else units.real(axis)
+    gains, values = matrices.side_by_side(file.array, file.gains, axis, values)
     groups = timing.groups(file, gains.shape[1])
-    check_size(reading.path, 0, len(groups) * len(gains))
+    check_size(0, len(groups) * len(gains))
     if len(gains) == 1 or axis.columns:
         timing.check_one_list(file, values[0], gains[0], groups[0])
     found = [Paths(v[at], g[at]) for at in groups for v, g in zip(values, gains, strict=True)]
     if is_sweep:
-        return _joined(reading, (from_sweep(reading, p.delays, p.gains[None]) for p in found))
+        return _joined(timing.from_sweep(reading, p.delays, p.gains[None]) for p in found)
     return timing.at_delays(file, axis, found)
 
 
 def taps(file: Contents) -> Measurement:
     """Gains alone are taps at the tap rate: a vector, a table's columns, or a matrix."""
     reading, array = file.reading, file.array
-    rows = file.gains.T if array.columns else orientation.as_rows(reading, array, file.gains)
+    rows = file.gains.T if array.columns else matrices.as_rows(array, file.gains)
     beside = [a for a in file.others(Role.UNKNOWN) if a.is_vector and not a.is_text]
     if beside := [other for other in beside if 1 < other.size == rows.shape[1]]:
         timed = [f"{beside[0].typed}=delay_{unit}" for unit in TIMES]
         skipped = ",".join(f"{other.typed}=skip" for other in beside)
-        raise reading.refusal(
+        raise RefusalError(
             f"{listed(beside)} may hold the delays of {array}",
             f"give {reading.hint('columns', *timed, skipped)}",
         )
     if len(groups := timing.groups(file, rows.shape[1])) > 1:
-        rows = padded(reading.path, [row[at] for at in groups for row in rows])
+        rows = padded([row[at] for at in groups for row in rows])
     return Sampled(rows, timing.tap_rate(file))
 
 
@@ -144,29 +150,27 @@ def _paths(
 ) -> Measurement | None:
     """The responses in a program's gains and delays, once `arranged` with the paths last."""
     reading, parts = file.reading, []
-    check_size(reading.path, sum(array.size for array, _ in pairs))
+    check_size(sum(array.size for array, _ in pairs))
     for array, axis in pairs:
         reading.facts["layout"] = f"the layout of {program}"
-        gains, delays = arranged(
-            np.asarray(reading.take(array), complex), units.real(reading, axis)
-        )
+        gains, delays = arranged(np.asarray(array.take(), complex), units.real(axis))
         try:
             delays = np.broadcast_to(delays, gains.shape)
         except ValueError:
-            raise orientation.misfit(reading, array, axis) from None
-        found = list(map(Paths, along(delays, -1), along(gains, -1)))
+            raise matrices.misfit(array, axis) from None
+        found = list(map(Paths, matrices.along(delays, -1), matrices.along(gains, -1)))
         parts.append(timing.at_delays(Contents(reading, [array, axis], array), axis, found))
-    return _joined(reading, parts) if parts else None
+    return _joined(parts) if parts else None
 
 
-def _joined(reading: FileReading, measurements: Iterable[Measurement]) -> Measurement:
+def _joined(measurements: Iterable[Measurement]) -> Measurement:
     parts = list(measurements)
     sampled = [part for part in parts if isinstance(part, Sampled)]
     if len(sampled) == len(parts) and len({f"{part.rate:.6g}" for part in sampled}) == 1:
         rows = [row for part in sampled for row in part.taps]
-        return Sampled(padded(reading.path, rows), sampled[0].rate)
+        return Sampled(padded(rows), sampled[0].rate)
     if sampled:
-        raise reading.refusal("its responses differ in rate", "choose with --channel-variable")
+        raise RefusalError("its responses differ in rate", "choose with --channel-variable")
     return [paths for part in parts if isinstance(part, list) for paths in part]
 
 

@@ -1,8 +1,7 @@
-"""Impulse responses as a file gives them, and the limits on their size."""
+"""Impulse responses as a file gives them, the limits on their size, and a file's refusal."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 
@@ -11,6 +10,13 @@ from scfde.model.errors import InputError
 
 MAX_TAPS = 1 << 25  # of all the responses together, before and after resampling
 MAX_LENGTH = 1 << 20  # the taps of one response, and the responses of one file
+
+
+class RefusalError(InputError):
+    """Why a file cannot be read, and what to do. `read_channels` puts the file's name in front."""
+
+    def __init__(self, problem: str, remedy: str) -> None:
+        super().__init__(f"{problem}; {remedy}")
 
 
 @dataclass(frozen=True)
@@ -36,7 +42,7 @@ class Paths:
 Measurement = Sampled | list[Paths]
 
 
-def check_size(path: Path, taps: float, longest: float = 0) -> None:
+def check_size(taps: float, longest: float = 0) -> None:
     """Refuse `taps` in all, or the `longest` side of their matrix, if it would fill the memory."""
     if taps > MAX_TAPS:
         size = f"{taps:,.0f} taps, past the limit of {MAX_TAPS:,}"
@@ -44,16 +50,14 @@ def check_size(path: Path, taps: float, longest: float = 0) -> None:
         size = f"{longest:,.0f} responses or taps in one, past the limit of {MAX_LENGTH:,}"
     else:
         return
-    raise InputError(
-        f"{path} would take {size}; check --channel-rate and the unit of the delays, "
-        "or split the file"
-    )
+    remedy = "check --channel-rate and the unit of the delays, or split the file"
+    raise RefusalError(f"it would take {size}", remedy)
 
 
-def padded(path: Path, rows: Sequence[Complex]) -> Complex:
+def padded(rows: Sequence[Complex]) -> Complex:
     """Rows of any lengths, filled with zeros to the longest."""
     longest = max(map(len, rows))
-    check_size(path, len(rows) * longest, longest)
+    check_size(len(rows) * longest, longest)
     taps = np.zeros((len(rows), longest), np.complex128)
     for target, row in zip(taps, rows, strict=True):
         target[: len(row)] = row

@@ -108,6 +108,11 @@ def meaning(name: str) -> Meaning:
     return _meaning(re.sub(r"(?<=[^\W\d]{2})[ _]?\d+$", "", name[:200]))
 
 
+def numbers_in(name: str) -> tuple[int, ...]:
+    """The numbers in a name, such as the 12 of CIR12."""
+    return tuple(map(int, re.findall(r"\d{1,9}", name)))
+
+
 @functools.lru_cache(maxsize=1024)
 def _meaning(name: str) -> Meaning:
     listed = _words(name)

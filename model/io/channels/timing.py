@@ -1,31 +1,42 @@
-"""When each gain arrives, and to which response it belongs."""
+"""When each gain arrives, by its delay or by a sweep, and to which response it belongs."""
 
 import math
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import fft
 
 from scfde.model.arrays import Complex, Real
 from scfde.model.io.channels import units
 from scfde.model.io.channels.contents import Contents
-from scfde.model.io.channels.measurement import Measurement, Paths, Sampled, check_size, padded
+from scfde.model.io.channels.measurement import (
+    Measurement,
+    Paths,
+    RefusalError,
+    Sampled,
+    check_size,
+    padded,
+)
 from scfde.model.io.channels.names import TAP_WORDS, TIMES, Role
 from scfde.model.io.channels.reading import Array, FileReading, is_whole, listed
 
 DELAY_UNITS = (*TIMES, "taps")
 MIN_SAMPLED_ROWS = 32
 EVEN = 0.05  # Rounded delays may be off by this part of a step.
+MIN_POINTS = 16
+STEP_TOLERANCE = 0.02
+WRAPPED_ENERGY = 0.01
 
 
 def stated_rate(file: Contents) -> float | None:
     """The tap rate that the file's own `fs` or `ts` gives."""
     reading, stating = file.reading, file.others(Role.RATE, Role.PERIOD)
-    rates = [units.tap_rate(reading, array) for array in stating]
+    rates = [units.tap_rate(array) for array in stating]
     for array, rate in zip(stating, rates, strict=True):
         if not math.isclose(rate, rates[0], rel_tol=0.01):
             skips = reading.hint("columns", f"{stating[0].typed}=skip", f"{array.typed}=skip")
-            raise reading.refusal(f"{stating[0]} and {array} give different rates", f"give {skips}")
+            raise RefusalError(f"{stating[0]} and {array} give different rates", f"give {skips}")
     return rates[0] if rates else None
 
 
@@ -43,7 +54,7 @@ def tap_rate(file: Contents) -> float:
 def tap_numbers(file: Contents) -> Array | None:
     """A column such as `tap` or `index`, or a vector of that name beside a vector of gains."""
     gains = file.array
-    rows = gains.variable.shape[0] if gains.columns else gains.size
+    rows = gains.shape[0] if gains.columns else gains.size
     found = [a for a in file.others(Role.TAP) if a.is_vector and a.size == rows]
     return min(found, key=lambda array: not array.meaning.words & TAP_WORDS, default=None)
 
@@ -52,7 +63,7 @@ def numbers_the_rows(file: Contents) -> bool:
     """Whether a table has a column that makes its rows taps. A clock or an `index` does not."""
     axis, numbers = file.axis, tap_numbers(file)
     if axis and axis.role == Role.TIME and axis.meaning.unit not in ("ns", "ps"):
-        return bool(np.ptp(file.reading.values(axis).real) < units.MAX_DELAY_SECONDS)
+        return bool(np.ptp(axis.values.real) < units.MAX_DELAY_SECONDS)
     return bool(axis or (numbers and numbers.meaning.words & TAP_WORDS))
 
 
@@ -63,14 +74,14 @@ def groups(file: Contents, rows: int) -> list[NDArray[np.intp]]:
     if not naming or not (file.array.columns or file.array.is_vector):
         return [np.arange(rows)]
     for array in naming:
-        labels = np.unique(reading.take(array).real.ravel(), return_inverse=True)[1]
+        labels = np.unique(array.take().real.ravel(), return_inverse=True)[1]
         _, first, keys = np.unique(keys * rows + labels, return_index=True, return_inverse=True)
     if len(first) == rows > 2:
-        raise reading.refusal(
+        raise RefusalError(
             f"{listed(naming)} makes each row a response of its own",
-            f"give {reading.renaming(naming[0], 'skip')} if it only numbers them",
+            f"give {naming[0].renaming('skip')} if it only numbers them",
         )
-    check_size(reading.path, 0, len(first))
+    check_size(0, len(first))
     reading.facts["layout"] = f"one response for each {listed(naming)}"
     order = np.argsort(first[keys], kind="stable")
     return np.split(order, np.flatnonzero(np.diff(keys[order])) + 1)
@@ -78,22 +89,21 @@ def groups(file: Contents, rows: int) -> list[NDArray[np.intp]]:
 
 def check_one_list(file: Contents, delays: Real, gains: Complex, rows: NDArray[np.intp]) -> None:
     """Refuse to add up responses that follow one another without a column that says so."""
-    reading = file.reading
     rows = rows[(gains[rows] != 0) | (delays[rows] > 0) | (rows == rows[0])]
     delays = delays[rows]
     falls = np.diff(delays) < 0
     if not falls.any():
         return
     for other in file.others(Role.UNKNOWN, Role.TIME, Role.DIAGNOSTIC):
-        if other.is_vector and other.size == len(gains) and other.variable not in reading.used:
-            changes = np.diff(other.variable.values.ravel()[rows]) != 0
+        if other.is_vector and other.size == len(gains) and not other.is_used:
+            changes = np.diff(other.load().ravel()[rows]) != 0
             if changes[falls].all() and changes.mean() <= 0.5:
-                raise reading.refusal(
+                raise RefusalError(
                     f"the delays start again where {other} changes",
-                    f"give {reading.renaming(other, 'realization', 'skip')}",
+                    f"give {other.renaming('realization', 'skip')}",
                 )
     if delays[0] == delays.min() and (delays[1:][falls] == delays[0]).any():
-        raise reading.refusal(
+        raise RefusalError(
             f"the delays start again from {delays[0]:g}, as if a new response began",
             "add a column realization, or sort the paths of one response by delay",
         )
@@ -102,31 +112,27 @@ def check_one_list(file: Contents, delays: Real, gains: Complex, rows: NDArray[n
 def at_delays(file: Contents, axis: Array, found: list[Paths]) -> Measurement:
     """The responses in seconds, from those whose delays are as the array `axis` has them."""
     reading = file.reading
-    if reading.unit(axis, DELAY_UNITS) in (None, "s"):
+    if axis.unit(DELAY_UNITS) in (None, "s"):
         found = _without_padding(reading, found)
     if not any(paths.gains.any() for paths in found):
-        raise reading.refusal("it has no paths, or their gains are all zeros", "save it again")
+        raise RefusalError("it has no paths, or their gains are all zeros", "save it again")
     span = max(np.ptp(paths.delays[paths.gains != 0]) for paths in found if paths.gains.any())
     is_count = axis.role == Role.TAP
-    unit = "taps" if is_count else units.time_unit(reading, axis, span, DELAY_UNITS)
+    unit = "taps" if is_count else units.time_unit(axis, span, DELAY_UNITS)
     if unit == "taps":
-        return _at_taps(reading, found, tap_rate(file))
+        return _at_taps(found, tap_rate(file))
     reading.facts["delays"] = f"delays from {axis} in {unit}"
     step = _step(found) * TIMES[unit]
     # A rate beside paths is that of some simulation, but beside a time axis it is a check.
-    if (
-        axis.role == Role.TIME
-        and step
-        and (rate := stated_rate(file))
-        and abs(step * rate - 1) > 0.01
-    ):
+    rate = stated_rate(file) if axis.role == Role.TIME and step else None
+    if rate and abs(step * rate - 1) > 0.01:
         skips = (f"{a.typed}=skip" for a in (axis, *file.others(Role.RATE, Role.PERIOD)))
         problem = f"the step of {axis} does not agree with its tap rate of {rate:g} Hz"
-        raise reading.refusal(problem, f"give {reading.hint('columns', *skips)}")
+        raise RefusalError(problem, f"give {reading.hint('columns', *skips)}")
     if step and min(len(paths.delays) for paths in found) >= MIN_SAMPLED_ROWS:
         # Many evenly spaced delays are the samples of a band-limited measurement, not paths.
         rows = [paths.gains[np.argsort(paths.delays)] for paths in found]
-        return Sampled(padded(reading.path, rows), 1 / step)
+        return Sampled(padded(rows), 1 / step)
     return [Paths(paths.delays * TIMES[unit], paths.gains) for paths in found]
 
 
@@ -154,13 +160,53 @@ def _step(found: list[Paths]) -> float:
     return step
 
 
-def _at_taps(reading: FileReading, found: list[Paths], rate: float) -> Measurement:
+def _at_taps(found: list[Paths], rate: float) -> Measurement:
     if not all(is_whole(paths.delays) for paths in found):
         return [Paths(paths.delays / rate, paths.gains) for paths in found]
     longest = max(np.ptp(paths.delays) for paths in found) + 1
-    check_size(reading.path, longest * len(found), longest)
+    check_size(longest * len(found), longest)
     taps = np.zeros((len(found), int(longest)), np.complex128)
     for row, paths in zip(taps, found, strict=True):
         at: NDArray[Any] = (paths.delays - paths.delays.min()).astype(np.intp)
         np.add.at(row, at, paths.gains)
     return Sampled(taps, rate)
+
+
+def from_sweep(reading: FileReading, frequencies: Real, spectra: Complex) -> Sampled:
+    """The responses around the centre of the band, under a Hann window.
+
+    Of a band that is wider than the tap rate, the middle is taken.
+    """
+    order = np.argsort(frequencies)
+    frequencies, spectra = frequencies[order], spectra[:, order]
+    steps = np.diff(frequencies)
+    if len(frequencies) < MIN_POINTS or np.ptp(steps) >= STEP_TOLERANCE * steps.mean():
+        raise RefusalError(
+            f"it is a frequency response, but not at {MIN_POINTS} or more evenly spaced points",
+            "save one linear sweep",
+        )
+    if not spectra.imag.any():
+        raise RefusalError("it is a frequency response without phases", "save them too")
+    step = float(steps.mean())
+    size = math.ceil(reading.rate / step - 1e-6)
+    check_size(size * len(spectra), size)
+    if size < MIN_POINTS:
+        raise RefusalError(f"its frequency step of {step:g} Hz is too wide", "check its unit")
+    start = max(len(frequencies) - size, 0) // 2
+    band, spectra = frequencies[start : start + size], spectra[:, start : start + size]
+    placed = np.zeros((len(spectra), size), np.complex128)
+    placed[:, : len(band)] = spectra * np.hanning(len(band))
+    taps = fft.ifft(np.roll(placed, -(len(band) // 2), axis=1))
+    # The result repeats every 1/step, and cables may have delayed it by any part of that.
+    taps = np.array([np.roll(row, size // 4 - np.argmax(np.abs(row))) for row in taps])
+    power = np.abs(taps) ** 2
+    if power[:, : size // 16].sum() > WRAPPED_ENERGY * power.sum():
+        reading.doubt(
+            f"the response does not die away in the {1e9 / step:.3g} ns that the frequency step "
+            "allows, so late paths may appear early"
+        )
+    reading.facts["delays"] = (
+        f"a sweep of {len(band)} points from {band[0] / 1e9:.4g} to {band[-1] / 1e9:.4g} GHz "
+        "under a Hann window"
+    )
+    return Sampled(taps, size * step)

@@ -1,12 +1,9 @@
 """SigMF's names for complex datatypes, which serve for raw I/Q too."""
 
-from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from scfde.model.arrays import Complex
 from scfde.model.errors import unknown
 
 DATATYPES = (
@@ -49,14 +46,3 @@ def component(datatype: str) -> np.dtype[Any]:
     """The type of I, and of Q."""
     name, _, order = canonical(datatype).partition("_")
     return np.dtype(f"{'>' if order == 'be' else '<'}{name[1]}{int(name[2:]) // 8}")
-
-
-def encode(parts: Iterable[Complex], datatype: str, peak: float) -> Iterator[NDArray[Any]]:
-    """Interleaved I and Q. In an integer type, `peak` becomes the largest positive number."""
-    dtype = component(datatype)
-    half = 2.0 ** (8 * dtype.itemsize - 1)
-    for part in parts:
-        numbers = part.view(np.float64)
-        if dtype.kind != "f":
-            numbers = np.rint(numbers * ((half - 1) / peak)) + (half if dtype.kind == "u" else 0)
-        yield numbers.astype(dtype)

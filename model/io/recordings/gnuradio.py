@@ -8,8 +8,8 @@ from typing import IO, Any, NamedTuple
 import numpy as np
 
 from scfde.model.errors import InputError
+from scfde.model.io.guards import reading
 from scfde.model.io.recordings.recording import Recording, SampleFile, with_losses
-from scfde.model.io.tables.guards import reading
 
 HEADER_BYTES = 149  # Extra tags may follow, up to the header's `strt`.
 ENTRY = b"\x09\x07\x02"  # A serialised dictionary, a pair, and the symbol that is its key

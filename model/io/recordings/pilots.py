@@ -11,9 +11,10 @@ from numpy.typing import NDArray
 from scfde.model.arrays import Int8
 from scfde.model.errors import InputError
 from scfde.model.io.files import atomic
+from scfde.model.io.guards import check_loadable
 from scfde.model.io.tables import text
+from scfde.model.io.tables.arrays import NpzFile, map_npy
 from scfde.model.io.tables.matlab import MatFile, write_mat
-from scfde.model.io.tables.npy import open_npz, read_npy
 from scfde.model.io.tables.table import INDEX, Table
 
 SUFFIXES = (".npy", ".npz", ".mat", *text.SUFFIXES)
@@ -55,10 +56,13 @@ def as_symbols(path: Path, array: NDArray[Any]) -> Int8:
 def _load(path: Path) -> NDArray[Any]:
     suffix = path.suffix.lower()
     if suffix == ".npy":
-        return read_npy(path)
+        array = map_npy(path)
+        check_loadable(path, array.size)
+        return np.array(array)
     if suffix == ".npz":
-        with open_npz(path) as npz:
-            return npz.load(npz.names[0] if len(npz.names) == 1 else "pilots")
+        npz = NpzFile(path)
+        is_alone = len(npz.variables) == 1 and not npz.others
+        return npz.load(next(iter(npz.variables)) if is_alone else "pilots")
     if suffix == ".mat":
         mat = MatFile(path)
         return mat.load(mat.choose(("pilots", "symbols", "bits")))
@@ -69,15 +73,17 @@ def _load(path: Path) -> NDArray[Any]:
 
 def _in_order(table: Table) -> NDArray[Any]:
     """The symbols, in the order that any numbers of their rows and columns give."""
-    rows = _numbers(table.labels)
+    rows, columns = _numbers(table.labels), list(range(table.values.shape[1]))
     named = table.find(INDEX)
     for column in named if len(named) < len(table.names) else ():
         values = table.values[:, column].real
         if values.max() > 1 or (np.diff(values) == 1).all():
-            table, rows = table.without([column]), values.tolist()
+            rows = values.tolist()
+            columns.remove(column)
             break
-    ordered = table.values[_order(table.path, rows, "row")]
-    return np.asarray(ordered[:, _order(table.path, _numbers(table.names), "column")])
+    ordered = table.values[_order(table.path, rows, "row")][:, columns]
+    numbers = _numbers([name for column, name in enumerate(table.names) if column in columns])
+    return np.asarray(ordered[:, _order(table.path, numbers, "column")])
 
 
 def _numbers(names: Sequence[str]) -> list[float]:

@@ -9,17 +9,18 @@ from typing import IO, Any
 import numpy as np
 
 from scfde.model.errors import InputError
+from scfde.model.io.guards import reading
 from scfde.model.io.recordings import gnuradio
 from scfde.model.io.recordings.datatypes import component, raw_datatype
 from scfde.model.io.recordings.pilots import as_symbols
 from scfde.model.io.recordings.recording import Recording, SampleFile, as_samples, sample_axis
-from scfde.model.io.recordings.text_files import open_text
+from scfde.model.io.recordings.text_files import open_csv
 from scfde.model.io.tables import text
-from scfde.model.io.tables.guards import reading
+from scfde.model.io.tables.arrays import NpzFile, map_npy
 from scfde.model.io.tables.matlab import RATES, MatFile
-from scfde.model.io.tables.npy import map_npy, open_npz
 
 SIGMF_SUFFIXES = (".sigmf-meta", ".sigmf-data", ".sigmf", ".sigmf.gz", ".sigmf.xz", ".sigmf.zip")
+ARRAY_SUFFIXES = (".npz", ".npy", ".mat", *text.SUFFIXES)
 FORMATS = ".npz, .sigmf-meta, .sigmf, .npy, .mat, .csv, or raw I/Q such as .cf32"
 VARIABLES = ("samples", "iq", "y", "rx", "data", "signal", "waveform", "x")
 CARRIERS = ("carrier", "fc", "center_frequency", "inputcenter")
@@ -37,13 +38,14 @@ def open_recording(
     with ExitStack() as held:
         recording = _open(path, held, datatype, variable)
         recording.name = str(path)
-        return recording.hold(held)
+        recording.held = held.pop_all()
+        return recording
 
 
 def _open(path: Path, held: ExitStack, datatype: str | None, variable: str | None) -> Recording:
     suffix = path.suffix.lower()
     described = path.name.lower().endswith(SIGMF_SUFFIXES)
-    if datatype and (described or suffix in (".npz", ".npy", ".mat", *text.SUFFIXES)):
+    if datatype and (described or suffix in ARRAY_SUFFIXES):
         raise InputError(f"{path} gives its own datatype; drop --datatype, which is for raw I/Q")
     if described:
         from scfde.model.io.recordings.sigmf_files import open_sigmf  # slow to import
@@ -54,7 +56,7 @@ def _open(path: Path, held: ExitStack, datatype: str | None, variable: str | Non
     if suffix == ".mat":
         return _matlab(MatFile(path), variable)
     if suffix in text.SUFFIXES:
-        return open_text(path, held.enter_context(tempfile.TemporaryFile()))
+        return open_csv(path, held.enter_context(tempfile.TemporaryFile()))
     if suffix == ".npy":
         return Recording(_array(path, map_npy(path), held))
     with reading(path, "raw I/Q"):
@@ -93,9 +95,9 @@ def _array(path: Path, array: np.memmap[Any, Any], held: ExitStack) -> SampleFil
 
 def _capture(path: Path, held: ExitStack, variable: str) -> Recording:
     folder = held.enter_context(tempfile.TemporaryDirectory(prefix="scfde-"))
-    with open_npz(path) as npz:
-        array: Any = npz.unpack(variable, Path(folder, "samples.npy"))
-        pilots = as_symbols(path, npz.load("pilots")) if "pilots" in npz.names else None
+    npz = NpzFile(path)
+    array: Any = npz.unpack(variable, Path(folder, "samples.npy"))
+    pilots = as_symbols(path, npz.load("pilots")) if npz.holds("pilots") else None
     rows = array.ndim == 2 and array.dtype.kind == "c" and array.flags.c_contiguous
     row = array.shape[1] if rows and 1 not in array.shape else None  # One block per row
     samples = _array(path, array.reshape(-1) if row else array, held)

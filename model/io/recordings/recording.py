@@ -1,6 +1,5 @@
 """A recording: complex samples that can be read a segment at a time, and what is known of them."""
 
-import warnings
 from bisect import bisect_right
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
@@ -12,12 +11,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from scfde.model.arrays import Complex, Int8
-from scfde.model.errors import InputError, ScfdeWarning
+from scfde.model.errors import InputError
+from scfde.model.io.guards import warn
 
 PART_SAMPLES = 1 << 18
 MAX_FILLED = 1 << 24  # samples, or as many as were recorded if that is more
 
 Progress = Callable[[float, float], None]
+
+
+def quiet(done: float, total: float) -> None:
+    """The `Progress` that shows nothing."""
 
 
 class Samples(Protocol):
@@ -34,7 +38,7 @@ class Recording:
 
     `sample_rate` and `carrier` are in hertz, or None if unknown. `pilots` are those stored with
     the samples. A `framed` recording is a capture: chips that start at a prefix, used as they are.
-    If it was saved as a matrix, `row` is the length of a row.
+    If it was saved as a matrix, `row` is the length of a row. Its open files are in `held`.
     """
 
     samples: Samples
@@ -44,7 +48,7 @@ class Recording:
     framed: bool = False
     row: int | None = None
     name: str = "the recording"
-    _held: ExitStack = field(default_factory=ExitStack, init=False, repr=False, compare=False)
+    held: ExitStack = field(default_factory=ExitStack, init=False, repr=False, compare=False)
 
     def __len__(self) -> int:
         return len(self.samples)
@@ -67,18 +71,14 @@ class Recording:
             )
         return result
 
-    def parts(self, size: int = PART_SAMPLES) -> Iterator[Complex]:
+    def parts(self, size: int = PART_SAMPLES, progress: Progress = quiet) -> Iterator[Complex]:
         """All the samples, `size` at a time."""
         for start in range(0, len(self), size):
+            progress(start, len(self))
             yield self.read(start, min(start + size, len(self)))
 
-    def hold(self, resources: ExitStack) -> Self:
-        """Take over open files and scratch folders, to release them on closing."""
-        self._held.enter_context(resources.pop_all())
-        return self
-
     def close(self) -> None:
-        self._held.close()
+        self.held.close()
 
     def __enter__(self) -> Self:
         return self
@@ -124,20 +124,16 @@ def with_losses(path: Path, recorded: Samples, losses: Sequence[tuple[int, int]]
         # A triggered recorder pauses for far longer than it records.
         longest = room // len(losses)
         at, lost = next(loss for loss in losses if loss[1] > longest)
-        warnings.warn(
+        warn(
             f"{path} declares gaps that are too long to fill, the first of {lost:,} samples at "
-            f"sample {at:,}; its captures are joined there, so later blocks are out of place",
-            ScfdeWarning,
-            stacklevel=2,
+            f"sample {at:,}; its captures are joined there, so later blocks are out of place"
         )
         losses = [loss for loss in losses if loss[1] <= longest]
     if not losses:
         return recorded
-    warnings.warn(
+    warn(
         f"{path} declares {sum(lost for _, lost in losses):,} lost samples in {len(losses):,} "
-        f"gap(s), the first at sample {losses[0][0]:,}; they are filled with zeros",
-        ScfdeWarning,
-        stacklevel=2,
+        f"gap(s), the first at sample {losses[0][0]:,}; they are filled with zeros"
     )
     return Filled(recorded, losses)
 
@@ -193,11 +189,9 @@ def sample_axis(path: Path, shape: tuple[int, ...], dtype: np.dtype[Any]) -> int
     long = [axis for axis, size in enumerate(shape) if size != 1]
     if len(long) <= 1:
         if dtype.kind != "c":
-            warnings.warn(
+            warn(
                 f"{path} holds real numbers, taken as I with Q = 0; "
-                "if they are I and Q in turn, save them as two columns",
-                ScfdeWarning,
-                stacklevel=2,
+                "if they are I and Q in turn, save them as two columns"
             )
         return None
     if len(shape) == 2 and 2 in shape and dtype.kind != "c":

@@ -1,78 +1,60 @@
 """Recordings in CSV: which columns hold the samples, and which only count or time them."""
 
 import re
-import warnings
 from collections.abc import Iterator
-from itertools import chain
+from itertools import chain, islice
 from pathlib import Path
 from typing import IO
 
 import numpy as np
 
 from scfde.model.arrays import Complex, Real
-from scfde.model.errors import InputError, ScfdeWarning
+from scfde.model.errors import InputError
+from scfde.model.io.guards import warn
 from scfde.model.io.recordings.recording import Recording, SampleFile, sample_axis
 from scfde.model.io.tables import text
-from scfde.model.io.tables.table import INDEX, SECONDS, TIME, Table, words
+from scfde.model.io.tables.table import INDEX, SECONDS, Table, words
 
 WIDEST_TABLE = 16
-POLAR = frozenset(
-    [
-        "phase",
-        "angle",
-        "arg",
-        "theta",
-        "deg",
-        "rad",
-        "°",
-        "mag",
-        "magnitude",
-        "abs",
-        "db",
-        "dbm",
-        "dbfs",
-    ]
-)
+REAL, IMAGINARY = {"re", "real", "i", "inphase"}, {"im", "imag", "imaginary", "q", "quadrature"}
+MAGNITUDE = {"mag", "magnitude", "abs", "db", "dbm", "dbfs"}
+PHASE = {"phase", "angle", "arg", "theta", "deg", "rad", "°"}
+TIME = {"time", "t"}
 RAMP_STEPS = 12  # No signal takes so many steps one way and none the other.
 # Times that are rounded, but still all differ, step by less than twice their mean.
 JUMP = 1.98
 
 
-def open_text(path: Path, spool: IO[bytes]) -> Recording:
+def open_csv(path: Path, spool: IO[bytes]) -> Recording:
     """Parse the text once, into the scratch file `spool`."""
-    parts = _parts(path)
+    parts = text.table_parts(path)
     first = next(parts)
+    if first.values.shape[1] > WIDEST_TABLE:
+        first = _from_rows(chain([first], parts))
     axes = _axes(first)
-    _check_columns(first, axes)
-    column = _counting(first, axes)
-    axis = None if column is None else _Axis(first, column)
-    count = 0
+    columns = _named_pair(first) or _signal(first, axes)
+    counting = _times(first) or [c for c in axes if _ramps(first.values[:, c])]
+    axis = _Axis(first, counting[0]) if counting else None
+    count, units = 0, np.array([1, 1j])[: len(columns)]
     for part in chain([first], parts):
         count += len(part.values)
-        spool.write(_samples(part, axes).tobytes())
+        spool.write((part.values[:, columns] @ units).tobytes())
         if axis:
             axis.extend(part)
     samples = SampleFile(spool, 0, count, np.dtype(np.complex128), values=1, stride=1)
     return Recording(samples, axis.rate() if axis else None)
 
 
-def _parts(path: Path) -> Iterator[Table]:
-    """The table in parts, turned if need be so that time runs down it."""
-    parts = text.table_parts(path)
-    first = next(parts)
-    width = first.values.shape[1]
-    if width <= WIDEST_TABLE:
-        return chain([first], parts)
-    rows: list[Table] = []
-    for part in chain([first], parts):
-        rows.append(part)
-        if sum(len(each.values) for each in rows) > WIDEST_TABLE:
-            raise InputError(
-                f"{path} has {width:,} columns and more than {WIDEST_TABLE} rows; "
-                "save I and Q as two columns"
-            )
-    labels = tuple(label for part in rows for label in part.labels)
-    return iter([Table(path, np.concatenate([part.values for part in rows]).T, labels)])
+def _from_rows(parts: Iterator[Table]) -> Table:
+    """The whole of a wide table, turned so that time runs down it."""
+    table = text.joined(islice(parts, WIDEST_TABLE + 1))
+    rows, width = table.values.shape
+    if rows > WIDEST_TABLE:
+        raise InputError(
+            f"{table.path} has {width:,} columns and more than {WIDEST_TABLE} rows; "
+            "save I and Q as two columns"
+        )
+    return table.turned()
 
 
 def _ramps(column: Complex) -> bool:
@@ -94,20 +76,25 @@ def _axes(table: Table) -> list[int]:
     return sorted({*_times(table), *table.find(INDEX), *ramps})
 
 
-def _counting(table: Table, axes: list[int]) -> int | None:
-    """The axis that shows the order of the samples, if one does."""
-    return next(chain(_times(table), (c for c in axes if _ramps(table.values[:, c]))), None)
+def _named_pair(table: Table) -> list[int]:
+    """The columns that are named as I and as Q, if there are any."""
+    both = set(table.find(REAL)) & set(table.find(IMAGINARY))  # "I/Q" heads one complex column
+    real, imaginary = (sorted(set(table.find(part)) - both) for part in (REAL, IMAGINARY))
+    if len(real) != len(imaginary):
+        raise InputError(
+            f"{table.path} has {len(real)} column(s) of real parts but {len(imaginary)} of "
+            f"imaginary parts ({', '.join(table.names[:8])}); give both, named re and im"
+        )
+    if len(real) > 1:
+        warn(f"{table.path} has {len(real)} pairs of I and Q; the first is used")
+    return real[:1] + imaginary[:1]
 
 
-def _check_columns(table: Table, axes: list[int]) -> None:
-    if (pairs := table.named_pairs()) is not None:
-        if pairs.shape[1] > 1:
-            message = f"{table.path} has {pairs.shape[1]} pairs of I and Q; the first is used"
-            warnings.warn(message, ScfdeWarning, stacklevel=2)
-        return
-    rest = table.without(axes)
-    width, real = rest.values.shape[1], not np.iscomplexobj(rest.values)
-    if rest.find(POLAR) or width not in ((1, 2) if real else (1,)):
+def _signal(table: Table, axes: list[int]) -> list[int]:
+    """The columns that are no `axes`: one of samples, or I and then Q."""
+    columns = [c for c in range(table.values.shape[1]) if c not in axes]
+    width, real = len(columns), not np.iscomplexobj(table.values)
+    if set(table.find(MAGNITUDE | PHASE)) - set(axes) or width not in ((1, 2) if real else (1,)):
         raise InputError(
             f"{table.path} has {width} columns of numbers and none named as I or Q; "
             "name two of them i and q, or give one column like 1+2j"
@@ -118,16 +105,10 @@ def _check_columns(table: Table, axes: list[int]) -> None:
             "Q; mix it down to complex samples, or head the axis 'time' to take the signal as I"
         )
     if width == 1:
-        sample_axis(table.path, rest.values.shape, rest.values.dtype)
-
-
-def _samples(table: Table, axes: list[int]) -> Complex:
-    if (pairs := table.named_pairs()) is not None:
-        return pairs[:, 0]
-    rest = table.without(axes)
-    q_first = re.fullmatch(r"(q|im).*\n(i|re).*", "\n".join(rest.names), re.IGNORECASE)
-    units = np.array([1j, 1] if q_first else [1, 1j])
-    return np.asarray(rest.values @ units[: rest.values.shape[1]], np.complex128)
+        sample_axis(table.path, table.values.shape[:1], table.values.dtype)
+    names = "\n".join(name for c, name in enumerate(table.names) if c in columns)
+    q_first = re.fullmatch(r"(q|im).*\n(i|re).*", names, re.IGNORECASE)
+    return columns[::-1] if q_first else columns
 
 
 class _Axis:
@@ -135,7 +116,9 @@ class _Axis:
 
     def __init__(self, first: Table, column: int) -> None:
         self._path, self._column = first.path, column
-        self._timed, self._unit = column in _times(first), first.seconds(column)
+        self._timed = column in _times(first)
+        units = sorted(words(first.names[column]) & SECONDS.keys()) if self._timed else []
+        self._unit = SECONDS[units[0]] if units else None
         self._start = self._end = float(first.values[0, column].real)
         self._count = 0
         self._least, self._most = (np.inf, 0), (-np.inf, 0)  # steps, and the samples they lead to

@@ -1,20 +1,18 @@
-"""A table of numbers, and what the names of its columns mean."""
+"""A table in a text file: where its numbers start, which columns hold them, and their names."""
 
 import re
 import unicodedata
+from collections import Counter
+from collections.abc import Set
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from numpy.typing import NDArray
 
-from scfde.model.errors import InputError
+from scfde.model.io.tables.cells import number
 
-REAL = frozenset({"re", "real", "i", "inphase"})
-IMAGINARY = frozenset({"im", "imag", "imaginary", "q", "quadrature"})
 INDEX = frozenset({"index", "idx", "n", "k", "no", "nr", "number", "row", "block"})
-TIME = frozenset({"time", "t"})
 SECONDS = {
     name: scale
     for scale, names in {
@@ -26,6 +24,11 @@ SECONDS = {
     }.items()
     for name in names.split()
 }
+# What spreadsheets leave where a number should be.
+MISSING = re.compile(r"|n/?a|null|none|-+|\?|#[A-Z/0]+[!?]?", re.IGNORECASE)
+NEARLY_NUMBER = re.compile(r"[-+(]?\d[\d\s,]*(\.[\d,]*)?[-)]?\s?[^\W\d]{0,3}")
+
+Row = list[str]
 
 
 def words(name: str) -> frozenset[str]:
@@ -40,8 +43,8 @@ class Table:
     """The numeric columns of a file.
 
     `values` is rows × columns, real or complex. `names` heads the columns and `labels` the rows;
-    either is empty where the file has none. `notes` has the columns of text, if they were asked
-    for, and `start` is the number of the first line of values.
+    either is empty where the file has none. `notes` has the columns of text, and `start` is the
+    number of the first line of values.
     """
 
     path: Path
@@ -51,34 +54,102 @@ class Table:
     notes: dict[str, tuple[str, ...]] = field(default_factory=dict)
     start: int = 1
 
-    def find(self, meaning: frozenset[str]) -> list[int]:
+    def find(self, meaning: Set[str]) -> list[int]:
         """The columns whose name has one of the words in `meaning`."""
         return [column for column, name in enumerate(self.names) if words(name) & meaning]
-
-    def without(self, columns: list[int]) -> "Table":
-        """The table less these columns."""
-        names = tuple(name for column, name in enumerate(self.names) if column not in columns)
-        return Table(self.path, np.delete(self.values, columns, axis=1), names, self.labels)
 
     def turned(self) -> "Table":
         """The transposed table."""
         return Table(self.path, self.values.T, self.labels, self.names, start=self.start)
 
-    def seconds(self, column: int) -> float | None:
-        """The seconds in the unit that a column's name gives, if it gives one."""
-        named = words(self.names[column]) if self.names else frozenset()
-        return next((SECONDS[word] for word in sorted(named) if word in SECONDS), None)
 
-    def named_pairs(self) -> NDArray[np.complex128] | None:
-        """Rows × pairs from the columns named as real and imaginary parts, if there are any."""
-        real, imaginary = self.find(REAL), self.find(IMAGINARY)
-        both = set(real) & set(imaginary)  # "I/Q" heads one complex column
-        real, imaginary = ([c for c in side if c not in both] for side in (real, imaginary))
-        if len(real) != len(imaginary):
-            raise InputError(
-                f"{self.path} has {len(real)} column(s) of real parts but {len(imaginary)} of "
-                f"imaginary parts ({', '.join(self.names[:8])}); give both, named re and im"
-            )
-        if not real:
-            return None
-        return np.asarray(self.values[:, real] + 1j * self.values[:, imaginary], np.complex128)
+@dataclass(frozen=True)
+class TextLayout:
+    """Data starts at row `first`; of its `width` cells, those in `columns` are numbers.
+
+    `notes` has the heading of each column of text.
+    """
+
+    first: int
+    width: int
+    columns: tuple[int, ...]
+    names: tuple[str, ...]
+    notes: dict[int, str]
+
+
+def find_layout(rows: list[Row], spaced: bool) -> TextLayout:
+    """The layout of a table from its first rows, of which at least one holds a number.
+
+    If cells are `spaced`, a line with more words than the table has columns is no heading.
+    """
+    shapes = [tuple(c for c, cell in enumerate(row) if number(cell) is not None) for row in rows]
+    numeric = [i for i, shape in enumerate(shapes) if shape]
+    data = [i for i in numeric if not _is_remark(rows[i]) and not _counts(rows[i])] or numeric
+    votes = Counter(shapes[i] for i in data)
+    columns = max(votes, key=lambda shape: votes[shape] * len(shape))
+    first = next(i for i in data if shapes[i] == columns)
+    width = max(len(rows[i]) for i in data if shapes[i] == columns)
+    # A damaged first row is data, to be reported, and must not pass for a title.
+    while first - 1 in data and not _is_heading(rows[first - 1], shapes[first - 1], columns):
+        first -= 1
+    # So is what looks like a remark, if it lies below the headings: it only lacks a number.
+    is_headed = first > 1 and not shapes[first - 2] and len(rows[first - 2]) == width
+    if columns[0] and is_headed and _is_remark(rows[first - 1]):
+        first -= 1
+    columns = tuple(sorted({*columns, *_misspelt([rows[i] for i in data if i >= first])}))
+    width = max(width, columns[-1] + 1)
+    names = _names([row for row in rows[:first] if not _is_remark(row)], width)
+    if spaced and len(names) > width and not _is_part(names[width:]):
+        names = []
+    if width > 1 and _is_part(names[width:]):  # A heading over an empty column
+        columns += tuple(range(width, len(names)))
+    width = max(width, len(names))
+    texts = sorted(set(range(width)) - set(columns))
+    notes = {c: (names[c] if names else "") or f"column {c + 1}" for c in texts}
+    if names and not names[0] and len(columns) > 1 and _counts([r[0] for r in rows[first:]], 2):
+        columns = columns[1:]  # The row numbers that pandas and R write
+    headings = tuple(names[c] for c in columns) if names else ()
+    return TextLayout(first, width, columns, headings, notes)
+
+
+def _misspelt(rows: list[Row]) -> list[int]:
+    """Columns of cells like `(0.5)` or `3 mV`, which must be reported and not skipped as notes."""
+    near = Counter(c for row in rows for c, cell in enumerate(row) if NEARLY_NUMBER.fullmatch(cell))
+    return [column for column, count in near.items() if 2 * count > len(rows)]
+
+
+def _is_remark(row: Row) -> bool:
+    """A line such as `Sample rate, 8e9`."""
+    cells = [cell for cell in row if cell]
+    if len(cells) not in (2, 3) or not row[0] or MISSING.fullmatch(row[0]):
+        return False
+    values = [number(cell) is not None for cell in cells]
+    return values[:2] == [False, True] and sum(values) == 1 and not re.search(r"\d", row[0])
+
+
+def _counts(cells: Row, least: int = 4) -> bool:
+    """Whether the cells only count from 0 or 1, as headings and row numbers may."""
+    cells = cells[1:] if cells and number(cells[0]) is None else cells
+    runs = ([str(start + i) for i in range(len(cells))] for start in (0, 1))
+    return len(cells) >= least and cells in runs
+
+
+def _is_heading(row: Row, shape: tuple[int, ...], columns: tuple[int, ...]) -> bool:
+    return 2 * len(set(shape) & set(columns)) < len(columns) and len(shape) < len(row)
+
+
+def _is_part(names: Row) -> bool:
+    return any(re.search(r"\b(re|im|real|imag|i|q)\b", name.lower()) for name in names)
+
+
+def _names(above: list[Row], width: int) -> Row:
+    """The column names in the rows above the data, joined with a row of units if there is one."""
+    if len(above) > 1 and len(above[-2]) >= width and _is_units(above[-1]):
+        names, units = above[-2:]
+        return [" ".join([name, *units[c : c + 1]]).strip() for c, name in enumerate(names)]
+    return above[-1] if above and len(above[-1]) >= width else []
+
+
+def _is_units(row: Row) -> bool:
+    unit = r"[\[(].*[\])]|[munpµμ]?s(ec)?|[mµ]?V(olts?)?|dB|deg|rad|°|a\.?u\.?|lin(ear)?|-|"
+    return sum(bool(re.fullmatch(unit, cell, re.IGNORECASE)) for cell in row) * 2 >= len(row)

@@ -12,10 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from scfde.model.errors import InputError
-from scfde.model.io.tables.dialect import DecimalMarks, Dialect, number, sniff
-from scfde.model.io.tables.guards import check_loadable, reading
-from scfde.model.io.tables.layout import TextLayout, find_layout
-from scfde.model.io.tables.table import Table
+from scfde.model.io.guards import check_loadable, reading
+from scfde.model.io.tables.cells import DecimalMarks, find_separator, number, split
+from scfde.model.io.tables.table import Table, TextLayout, find_layout
 from scfde.model.io.text import open_text
 
 SUFFIXES = (".csv", ".tsv", ".txt")
@@ -61,45 +60,51 @@ def extent(path: Path, max_bytes: int, max_cells: int) -> TextSize:
     return TextSize(max(lines, 1), cells)
 
 
-def read_table(path: Path | str, notes: bool = False) -> Table:
+def read_table(path: Path) -> Table:
     """Read a whole table, whatever its separator, decimal mark, encoding and title rows.
 
     A cell that should be a finite number and is not raises an `InputError` naming its line.
-    With `notes`, the columns of text are kept too.
     """
-    parts: list[Table] = []
-    size = 0
-    for part in table_parts(Path(path), notes):
+    return joined(table_parts(path))
+
+
+def joined(parts: Iterable[Table]) -> Table:
+    """One table from its consecutive parts, unless it is too large to hold."""
+    held, size = [], 0
+    for part in parts:
         size += part.values.size
         check_loadable(part.path, size)
-        parts.append(part)
-    labels = tuple(chain.from_iterable(part.labels for part in parts))
-    texts = {n: tuple(chain.from_iterable(p.notes[n] for p in parts)) for n in parts[0].notes}
-    values = np.concatenate([part.values for part in parts])
-    return replace(parts[0], values=values, labels=labels, notes=texts)
+        held.append(part)
+    labels = tuple(chain.from_iterable(part.labels for part in held))
+    notes = {n: tuple(chain.from_iterable(part.notes[n] for part in held)) for n in held[0].notes}
+    values = np.concatenate([part.values for part in held])
+    return replace(held[0], values=values, labels=labels, notes=notes)
 
 
-def table_parts(path: Path, notes: bool = False) -> Iterator[Table]:
+def table_parts(path: Path) -> Iterator[Table]:
     """The table in `path`, some thousands of rows at a time."""
     with reading(path, "a table in text"):
-        lines = text_lines(path)
-        kept = ((at, line) for at, line in lines if not IGNORED.match(line))
+        kept = ((at, line) for at, line in text_lines(path) if not IGNORED.match(line))
         head = _take(kept, HEAD_LINES)
-        dialect = sniff(path, [line for _, line in head])
-        layout = find_layout([dialect.cells(line) for _, line in head], dialect.separator == " ")
-        batch, marks = head[layout.first :], DecimalMarks(path, dialect)
+        separator = find_separator(path, [line for _, line in head])
+        layout = find_layout([split(line, separator) for _, line in head], separator == " ")
+        is_labelled = layout.columns[0] > 0 and len(layout.columns) > 1
+        batch, marks = head[layout.first :], DecimalMarks(path, separator)
         while batch:
-            marks.check([line for _, line in batch], layout.columns)
-            values = _plain(batch, dialect, layout)
+            lines = [line for _, line in batch]
+            marks.check(lines, layout.columns)
+            values = _plain(lines, separator, layout)
             if values is None:
-                values = np.array([_row(path, line, dialect, layout) for line in batch])
-            labelled = layout.columns[0] > 0 and len(layout.columns) > 1
-            wanted = layout.notes if notes else {}
-            rows = [dialect.cells(line) for _, line in batch] if labelled or wanted else []
-            labels = tuple(row[0] for row in rows) if labelled else ()
-            texts = {n: tuple("".join(row[c : c + 1]) for row in rows) for c, n in wanted.items()}
-            yield Table(path, values, layout.names, labels, texts, batch[0][0])
+                values = np.array([_row(path, line, separator, layout) for line in batch])
+            rows = [split(line, separator) for line in lines] if is_labelled or layout.notes else []
+            labels = _column(rows, 0) if is_labelled else ()
+            notes = {name: _column(rows, column) for column, name in layout.notes.items()}
+            yield Table(path, values, layout.names, labels, notes, batch[0][0])
             batch = _take(kept, BATCH_LINES)
+
+
+def _column(rows: list[list[str]], column: int) -> tuple[str, ...]:
+    return tuple(row[column] if column < len(row) else "" for row in rows)
 
 
 def text_lines(path: Path) -> Iterator[Line]:
@@ -130,20 +135,18 @@ def _take(lines: Iterable[Line], count: int) -> list[Line]:
     return taken
 
 
-def _plain(batch: list[Line], dialect: Dialect, layout: TextLayout) -> NDArray[Any] | None:
+def _plain(lines: list[str], separator: str, layout: TextLayout) -> NDArray[Any] | None:
     """The rows by NumPy's parser, ten times faster, if they hold plain real numbers only."""
-    separator = None if dialect.separator == " " else dialect.separator
+    delimiter = None if separator == " " else separator
     with suppress(ValueError):
-        values = np.loadtxt(
-            [line for _, line in batch], delimiter=separator, comments=None, ndmin=2
-        )
+        values = np.loadtxt(lines, delimiter=delimiter, comments=None, ndmin=2)
         if values.shape[1] == layout.width and np.isfinite(values).all():
             return values[:, layout.columns]
     return None
 
 
-def _row(path: Path, line: Line, dialect: Dialect, layout: TextLayout) -> list[complex]:
-    at, cells = line[0], dialect.cells(line[1])
+def _row(path: Path, line: Line, separator: str, layout: TextLayout) -> list[complex]:
+    at, cells = line[0], split(line[1], separator)
     extra = any(number(cell) is not None for cell in cells[layout.width :])
     if extra or len(cells) <= layout.columns[-1]:
         raise InputError(

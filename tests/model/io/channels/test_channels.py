@@ -179,6 +179,13 @@ def test_doubtful_tables(tmp_path, header, rows, said):
         read_channels(saved(tmp_path, header, rows))
 
 
+def test_a_truncated_matlab_file_is_named(tmp_path):
+    savemat(path := tmp_path / "h.mat", {"h": TAPS})
+    path.write_bytes(path.read_bytes()[:1000])
+    with pytest.raises(InputError, match=r"h\.mat is truncated"):
+        read_channels(path)
+
+
 def test_realisations_wrap_round_and_a_changed_file_is_read_again(tmp_path):
     np.save(path := tmp_path / "taps.npy", TAPS)
     settings = Settings(channel=str(path))

@@ -13,8 +13,8 @@ from numpy.lib.format import write_array_header_1_0
 from scipy.io import savemat
 
 from scfde.model.errors import InputError
+from scfde.model.io import guards
 from scfde.model.io.recordings import Recording, open_recording, read_pilots, write_recording
-from scfde.model.io.tables import guards
 
 SAMPLES = np.random.default_rng(0).normal(size=(4000, 2)) @ [1, 1j]
 

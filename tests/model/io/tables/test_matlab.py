@@ -8,7 +8,7 @@ import pytest
 from scipy.io import savemat
 
 from scfde.model.errors import InputError, ToolError
-from scfde.model.io.tables import matlab_v5
+from scfde.model.io.tables import matlab
 from scfde.model.io.tables.matlab import RATES, MatFile
 from tests.model.io.tables.matlab_files import append_string, save_v73
 
@@ -61,7 +61,7 @@ def test_an_object_does_not_hide_the_arrays_around_it(tmp_path):
 
 
 def test_a_large_struct_is_not_unpacked(tmp_path, monkeypatch):
-    monkeypatch.setattr(matlab_v5, "MAX_STRUCT_BYTES", 4000)
+    monkeypatch.setattr(matlab, "MAX_STRUCT_BYTES", 4000)
     savemat(path := tmp_path / "a.mat", {"s": {"h": np.zeros(1000)}}, do_compression=True)
     with pytest.raises(InputError, match="a struct past the limit"):
         MatFile(path).choose(["h"])

@@ -68,8 +68,7 @@ def table(tmp_path, content):
 def test_every_spelling_gives_the_same_table(tmp_path, name):
     read = table(tmp_path, SAME[name])
     np.testing.assert_array_equal(read.values, VALUES)
-    assert read.seconds(0) == 1e-9
-    np.testing.assert_array_equal(read.named_pairs()[:, 0], [1.5 - 0.25j, -2 + 0.5j, 0.125 + 3j])
+    assert [read.find({word}) for word in ("delay", "ns", "re", "im")] == [[0], [0], [1], [2]]
 
 
 @pytest.mark.parametrize(

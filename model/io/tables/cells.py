@@ -3,7 +3,6 @@
 import csv
 import re
 import unicodedata
-from dataclasses import dataclass
 from pathlib import Path
 
 from scfde.model.errors import InputError
@@ -39,97 +38,84 @@ def number(cell: str) -> complex | None:
         return None
 
 
-@dataclass(frozen=True)
-class Dialect:
-    """A separator; a space stands for any run of white space."""
+def split(line: str, separator: str) -> list[str]:
+    """The cells of a line, unquoted and trimmed, without the empty ones at its end.
 
-    separator: str
-
-    def cells(self, line: str) -> list[str]:
-        """The cells of a line, unquoted and trimmed, without the empty ones at its end."""
-        if '"' in line:
-            cells = next(csv.reader([line], delimiter=self.separator, skipinitialspace=True))
-        elif self.separator == " " and UNIT.search(line):
-            cells = UNIT.sub(r"\1", line).split()
-        else:
-            cells = line.split(self.separator if self.separator != " " else None)
-        cells = [cell.strip() for cell in cells]
-        while cells and not cells[-1]:
-            cells.pop()
-        return cells
-
-    def score(self, lines: list[str]) -> int:
-        """Numbers less other cells, over the lines that hold a number."""
-        total = 0
-        for line in lines:
-            found = [number(cell) is not None for cell in self.cells(line) if cell]
-            total += 2 * sum(found) - len(found) if any(found) else 0
-        return total
+    A space as the `separator` stands for any run of white space.
+    """
+    if '"' in line:
+        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+    elif separator == " ":
+        cells = UNIT.sub(r"\1", line).split()
+    else:
+        cells = line.split(separator)
+    cells = [cell.strip() for cell in cells]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
 
 
-def sniff(path: Path, lines: list[str]) -> Dialect:
-    """The dialect that makes the most sense of a file's first `lines`."""
+def find_separator(path: Path, lines: list[str]) -> str:
+    """The separator that makes the most sense of a file's first `lines`."""
     lines = [line[:SNIFFED_CHARACTERS] for line in lines]
     # Columns of text can outnumber the numbers, so any separator that finds one beats none.
-    fitting = [d for d in map(Dialect, SEPARATORS) if any(_numbers(d, line) for line in lines)]
+    fitting = [each for each in SEPARATORS if any(_numbers(line, each) for line in lines)]
     if not fitting:
         raise InputError(f"{path} has no rows of numbers; save the table as CSV")
-    dialect = max(fitting, key=lambda d: (_rows(d, lines) > len(lines) // 2, d.score(lines)))
-    if dialect.separator == ",":
-        dialect = _commas_between_integers(path, lines) or dialect
-    if dialect.separator == " " and all(map(_is_tabbed, lines[-20:])):
-        return Dialect("\t")
-    return dialect
+    separator = max(fitting, key=lambda each: _score(lines, each))
+    if separator == "," and _has_decimal_commas(path, lines):
+        return ";"
+    if separator == " " and all(map(_is_tabbed, lines[-20:])):
+        return "\t"
+    return separator
+
+
+def _numbers(line: str, separator: str) -> int:
+    return sum(number(cell) is not None for cell in split(line, separator))
+
+
+def _score(lines: list[str], separator: str) -> tuple[bool, int]:
+    """Whether most lines hold a number, and the numbers less the other cells in those lines."""
+    rows = [split(line, separator) for line in lines if _numbers(line, separator)]
+    votes = (-1 if number(cell) is None else 1 for row in rows for cell in row if cell)
+    return len(rows) > len(lines) // 2, sum(votes)
 
 
 def _is_tabbed(line: str) -> bool:
     """Whether tabs alone separate the cells, of which one may be a label such as `run 1`."""
-    cells = Dialect("\t").cells(line)
+    cells = split(line, "\t")
     crowded = (cell for cell in cells if " " in cell and number(cell.split()[0]) is not None)
-    return (
-        len(cells) > 1
-        and all(cells)
-        and not any(crowded)
-        and len(_numbers(Dialect(" "), cells[0])) < 2
-    )
+    return len(cells) > 1 and all(cells) and not any(crowded) and _numbers(cells[0], " ") < 2
 
 
-def _numbers(dialect: Dialect, line: str) -> list[str]:
-    return [cell for cell in dialect.cells(line) if number(cell) is not None]
-
-
-def _rows(dialect: Dialect, lines: list[str]) -> int:
-    return sum(bool(_numbers(dialect, line)) for line in lines)
-
-
-def _commas_between_integers(path: Path, lines: list[str]) -> Dialect | None:
+def _has_decimal_commas(path: Path, lines: list[str]) -> bool:
     """Tell one column with decimal commas from two of integers, where the digits show it."""
-    rows = [line for line in lines if _numbers(Dialect(","), line)]
-    split = next((row for row in rows if SPLIT_NUMBER.search(row)), None)
-    if split is None or not all(re.fullmatch(r"[-\d,]+", row) for row in rows):
-        return None
-    if all(row.count(",") <= 1 for row in rows):
-        return Dialect(";")
-    raise InputError(
-        f"{path} seems to use commas both between cells and in numbers ({split[:40]!r}); "
-        "save it with semicolons or with decimal points"
-    )
+    rows = [line for line in lines if _numbers(line, ",")]
+    example = next((row for row in rows if SPLIT_NUMBER.search(row)), None)
+    if example is None or not all(re.fullmatch(r"[-\d,]+", row) for row in rows):
+        return False
+    if any(row.count(",") > 1 for row in rows):
+        raise InputError(
+            f"{path} seems to use commas both between cells and in numbers ({example[:40]!r}); "
+            "save it with semicolons or with decimal points"
+        )
+    return True
 
 
 class DecimalMarks:
     """Watches a table, part by part, for a point or a comma that may separate thousands."""
 
-    def __init__(self, path: Path, dialect: Dialect) -> None:
-        self._path, self._dialect = path, dialect
+    def __init__(self, path: Path, separator: str) -> None:
+        self._path, self._separator = path, separator
         self._decimal: set[str] = set()
 
     def check(self, lines: list[str], columns: tuple[int, ...]) -> None:
         """Refuse a mark that always has three digits after it, if anything else casts doubt."""
         text = "".join(lines)
         for mark in sorted({",", "."} - self._decimal):
-            if mark not in text or (mark == self._dialect.separator and '"' not in text):
+            if mark not in text or (mark == self._separator and '"' not in text):
                 continue
-            rows = [self._dialect.cells(line) for line in lines]
+            rows = [split(line, self._separator) for line in lines]
             table = [[row[c] for row in rows if c < len(row)] for c in columns]
             marked = [cell for column in table for cell in column if mark in cell]
             if marked and all(map(THOUSANDS.fullmatch, marked)) and self._in_doubt(mark, table):
@@ -137,13 +123,14 @@ class DecimalMarks:
                     f"{self._path}: the {mark!r} in {marked[0]!r} may mark decimals or thousands; "
                     "save it with decimal points and no thousands separators"
                 )
-            self._decimal |= {mark} if marked else set()
+            if marked:
+                self._decimal.add(mark)
 
     def _in_doubt(self, mark: str, table: list[list[str]]) -> bool:
         other = "." if mark == "," else ","
         if other in self._decimal or any(other in cell for column in table for cell in column):
             return True
-        semicolons = self._dialect.separator == ";"
+        semicolons = self._separator == ";"
         if mark == "," and not semicolons:
             return True
         for column in table:

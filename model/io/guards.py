@@ -1,6 +1,7 @@
-"""The limits on users' files, and one-line errors for files that are damaged."""
+"""The limits on users' files, and the one-line errors and warnings about what they hold."""
 
 import importlib
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -9,9 +10,13 @@ from types import ModuleType
 from scfde.model.errors import InputError, ScfdeError, ScfdeWarning, ToolError
 
 MAX_LOADED_VALUES = 1 << 27
-MAX_ARRAYS = 10_000
 ALWAYS_UNPACKED_BYTES = 1 << 30
 MAX_EXPANSION = 100
+
+
+def warn(message: str) -> None:
+    """Tell the user of a doubt, and go on."""
+    warnings.warn(message, ScfdeWarning, stacklevel=2)
 
 
 @contextmanager
