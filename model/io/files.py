@@ -8,8 +8,7 @@ import os
 import re
 import shutil
 import stat
-import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from contextvars import ContextVar
 from dataclasses import dataclass, field
@@ -17,13 +16,17 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from scfde.model.errors import CheckError, InputError, ScfdeWarning, quantity
+from scfde.model.errors import CheckError, InputError, quantity
+from scfde.model.io.guards import warn
 from scfde.model.io.ownership import LEDGER, Ledger, Ownership, keep_copy
 
 # How long to wait for a lock. One that is being cleared away is held for an instant.
 OUTPUT_SECONDS, LEDGER_SECONDS = 0.2, 60
 _SCRATCH = re.compile(r"\.[0-9a-f]{12}\.part(\.[^.]*)?")
 _LOCK = ".scfde-lock"
+
+# The scratch file that is to replace each path; None deletes the path.
+Pending = dict[Path, Path | None]
 
 
 @dataclass
@@ -34,11 +37,10 @@ class _WritingRun:
     inputs: list[Path] = field(default_factory=list)
     scratch_folders: dict[Path, Path] = field(default_factory=dict)
     ownership: Ownership = field(default_factory=Ownership)
+    pending: Pending | None = None
 
 
 _run: ContextVar[_WritingRun | None] = ContextVar("run", default=None)
-# The scratch file that is to replace each path; None deletes the path.
-_pending: ContextVar[dict[Path, Path | None] | None] = ContextVar("pending", default=None)
 
 
 @contextmanager
@@ -48,7 +50,8 @@ def guarding() -> Iterator[_WritingRun]:
         yield run
         return
     with ExitStack() as held:
-        held.callback(_run.reset, _run.set(run := _WritingRun(held)))
+        run = _WritingRun(held)
+        held.callback(_run.reset, _run.set(run))
         yield run
 
 
@@ -79,7 +82,8 @@ def reserve(*paths: Path | None, beside: Path | None = None) -> list[Path]:
     if len({path.resolve() for path in named}) < len(named):
         raise InputError(f"the outputs must be different files, not {', '.join(map(str, named))}")
     with guarding() as run:
-        run.ownership.companions |= {beside} if beside else set()
+        if beside:
+            run.ownership.companions.add(beside)
         for path in named:
             scratch_folder(path)
     return named
@@ -98,7 +102,7 @@ def scratch_folder(path: Path) -> Path:
     """A hidden folder beside the output `path`, which lasts until the `guarding` block ends."""
     with guarding() as run:
         if (key := path.resolve()) not in run.scratch_folders:
-            for folder in reversed([*_missing(path.parent)]):
+            for folder in reversed([each for each in path.parents if not each.exists()]):
                 folder.mkdir(exist_ok=True)
                 run.held.callback(_remove_if_empty, folder)
             try:
@@ -113,39 +117,38 @@ def scratch_folder(path: Path) -> Path:
 
 
 @contextmanager
-def all_or_none() -> Iterator[None]:
+def all_or_none() -> Iterator[Pending]:
     """Hold back the files that the block writes or removes until it has succeeded."""
-    if _pending.get() is not None:
-        yield
-        return
-    pending: dict[Path, Path | None] = {}
     with guarding() as run:
-        token = _pending.set(pending)
+        if run.pending is not None:
+            yield run.pending
+            return
+        run.pending = {}
         try:
-            yield
-            _commit(pending, run.ownership)
+            yield run.pending
+            _commit(run.pending, run.ownership)
         finally:
-            _pending.reset(token)
+            run.pending = None
 
 
 @contextmanager
 def atomic(path: Path) -> Iterator[Path]:
     """Yield a scratch path with the name of `path`, which replaces it if the block succeeds."""
-    with all_or_none(), blamed_on(path):
+    with all_or_none() as pending, blamed_on(path):
         reserve(path)
         scratch = scratch_folder(path) / path.name
         scratch.unlink(missing_ok=True)  # A run that was killed may have left it.
         yield scratch
         _sync(scratch)
-        _plan(path, scratch)
+        pending[path] = scratch
 
 
 def remove(path: Path) -> None:
     """Delete an earlier run's output, if it is as scfde wrote it."""
     if path.exists() and not _obstacle(path):
-        with all_or_none():
+        with all_or_none() as pending:
             reserve(path)
-            _plan(path, None)
+            pending[path] = None
 
 
 def write_text(path: Path, text: str) -> None:
@@ -195,23 +198,17 @@ def _obstacle(path: Path) -> str | None:
     return None if mode & 0o222 and os.access(path, os.W_OK) else "the read-only file"
 
 
-def _plan(path: Path, scratch: Path | None) -> None:
-    pending = _pending.get()
-    assert pending is not None
-    pending[path] = scratch
-
-
-def _commit(pending: dict[Path, Path | None], ownership: Ownership) -> None:
+def _commit(pending: Pending, ownership: Ownership) -> None:
     """All that can fail for lack of space comes before the first file is replaced."""
     written = {path: scratch for path, scratch in pending.items() if scratch}
     unrecorded = ownership.review(written)
     stale = [path for path in pending if path not in written and ownership.may_delete(path)]
     unrecorded += [path for path in stale if not Ledger(path.parent).owns(path)]
     for path in pending.keys() - {*written, *stale}:
-        _warn(f"{path} is no part of this result; it stays, as it may be yours")
+        warn(f"{path} is no part of this result; it stays, as it may be yours")
     if copies := sorted({str(keep_copy(path)) for path in unrecorded}):
         files = quantity(len(unrecorded), "earlier file")
-        _warn(f"scfde cannot tell whether {files} had been edited; see {', '.join(copies)}")
+        warn(f"scfde cannot tell whether {files} had been edited; see {', '.join(copies)}")
     for folder in dict.fromkeys(path.parent for path in written):
         _record(folder, written)
         _clear_leftovers(folder)
@@ -250,8 +247,10 @@ def _locked(folder: Path, seconds: float) -> Iterator[Path]:
         with suppress(Timeout), lock.acquire(timeout=0):
             # The lock goes last: once it is gone, another run may begin to fill the folder.
             for entry in folder.iterdir():
-                if entry.name != _LOCK:
-                    _delete(entry)
+                if entry.is_dir():
+                    shutil.rmtree(entry, ignore_errors=True)
+                elif entry.name != _LOCK:
+                    entry.unlink(missing_ok=True)
             (folder / _LOCK).unlink(missing_ok=True)
             _remove_if_empty(folder)
         lock.release(force=True)
@@ -268,17 +267,6 @@ def _clear_leftovers(folder: Path) -> None:
                 entry.unlink(missing_ok=True)
 
 
-def _missing(folder: Path) -> Iterable[Path]:
-    return (each for each in (folder, *folder.parents) if not each.exists())
-
-
-def _delete(entry: Path) -> None:
-    if entry.is_dir():
-        shutil.rmtree(entry, ignore_errors=True)
-    else:
-        entry.unlink(missing_ok=True)
-
-
 def _remove_if_empty(folder: Path) -> None:
     with suppress(OSError):
         folder.rmdir()
@@ -287,7 +275,3 @@ def _remove_if_empty(folder: Path) -> None:
 def _sync(path: Path) -> None:
     with path.open("rb") as file:
         os.fsync(file.fileno())
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, ScfdeWarning, stacklevel=1)

@@ -63,7 +63,8 @@ def read_toml(path: Path) -> dict[str, Any]:
         pass
     except ValueError as error:
         number = re.search(r"at line (\d+)", str(error))
-        line = f": {text.split(chr(10))[int(number[1]) - 1][:60]!r}" if number else ""
+        lines = text.split("\n")
+        line = f": {lines[int(number[1]) - 1][:60]!r}" if number else ""
         raise InputError(f"{path} is not valid TOML: {error}{line}") from None
     raise InputError(f"{path} is nested too deeply; use plain tables of keys and values")
 

@@ -18,7 +18,7 @@ MAX_EXPONENT = 8
 def _operator(function: Callable[..., "Symbol"], *, reflected: bool = False) -> Any:
     def method(self: "Symbol", *others: object) -> "Symbol":
         operands = [self, *map(self.like, others)]
-        return function(*operands[:: -1 if reflected else 1])
+        return function(*reversed(operands)) if reflected else function(*operands)
 
     return method
 
@@ -125,7 +125,7 @@ def _power(x: Symbol, exponent: Symbol) -> Symbol:
         x, whole = x.operand.apply(Op.NORM), whole // 2
     elif x.node.op == Op.SQRT and whole % 2 == 0:
         x, whole = x.operand, whole // 2
-    return reduce(_multiply, [x] * whole or [x.like(1)])
+    return reduce(_multiply, [x] * whole) if whole else x.like(1)
 
 
 def _conjugate(x: Symbol) -> Symbol:

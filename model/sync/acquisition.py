@@ -10,7 +10,7 @@ from scipy.optimize import minimize
 
 from scfde.model.arrays import Complex, Int8, Real
 from scfde.model.link import spreading_codes
-from scfde.model.sync.equalizer import LeastSquaresEqualizer, fit_error, held_out, spectra
+from scfde.model.sync.equalizer import LeastSquaresEqualizer, decisions, fit_error, held_out
 from scfde.model.sync.front_end import ChipClock, FrontEnd
 from scfde.model.sync.search import PilotSearch
 
@@ -52,7 +52,7 @@ class Acquisition:
 def acquire_intact(front_end: FrontEnd, clock: ChipClock, pilots: Int8) -> Acquisition:
     """Acquire on the first blocks or, if a jump among them spoils that, on pilots beside it."""
     frame = front_end.settings.frame_chips
-    whole = Acquisition.of(front_end, *acquire(front_end, clock, pilots))
+    whole = Acquisition.of(front_end, *_acquire(front_end, clock, pilots))
     known = min(len(pilots), len(whole.symbols))
     if _is_even(front_end, whole):
         return whole
@@ -63,7 +63,7 @@ def acquire_intact(front_end: FrontEnd, clock: ChipClock, pilots: Int8) -> Acqui
             continue
         span = clock.start - 2 * frame, clock.start + (stop + 1) * frame
         if coarse := PilotSearch(front_end, part).find(*span):
-            fit = Acquisition.of(front_end, *acquire(front_end, coarse, part, len(part)), first)
+            fit = Acquisition.of(front_end, *_acquire(front_end, coarse, part, len(part)), first)
             if fit.error() < CLEARLY_BETTER * error:
                 best, error = fit, fit.error()
     return best
@@ -83,7 +83,7 @@ def _is_even(front_end: FrontEnd, fit: Acquisition) -> bool:
     return all(Acquisition.of(front_end, *h).error() > WORTH_TRYING * fit.error() for h in halves)
 
 
-def acquire(
+def _acquire(
     front_end: FrontEnd, clock: ChipClock, pilots: Int8, most: int = LONG_FIT
 ) -> tuple[ChipClock, Int8]:
     """The clock of the first pilot block: offsets, sampling phase and block boundary.
@@ -169,11 +169,9 @@ def _fit_offsets(front_end: FrontEnd, clock: ChipClock, symbols: Int8) -> ChipCl
 def _extend(front_end: FrontEnd, clock: ChipClock, symbols: Int8, most: int) -> Int8:
     """The symbols, followed by decisions on half as many blocks again."""
     settings, known = front_end.settings, len(symbols)
-    inputs = spectra(settings, front_end.frames(clock, min(known + math.ceil(known / 2), most)))
-    equalizer = LeastSquaresEqualizer(settings)
-    equalizer.train(inputs[:, :known], symbols)
-    decisions = np.where(equalizer(inputs[:, known:]).real < 0, -1, 1)
-    return np.concatenate([symbols, decisions.astype(np.int8)])
+    frames = front_end.frames(clock, min(known + math.ceil(known / 2), most))
+    equalizer = LeastSquaresEqualizer(settings, frames[:known], symbols)
+    return np.concatenate([symbols, decisions(equalizer(frames[known:])).astype(np.int8)])
 
 
 def _align_boundary(front_end: FrontEnd, clock: ChipClock, symbols: Int8) -> ChipClock:

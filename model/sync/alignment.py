@@ -8,43 +8,25 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from scfde.model.arrays import Complex, Int8, Real
 from scfde.model.settings import Settings
-from scfde.model.sync.equalizer import LeastSquaresEqualizer
+from scfde.model.sync.equalizer import (
+    QUALITY_VARIANCE,
+    LeastSquaresEqualizer,
+    phase_error,
+    quality,
+    upright,
+)
 from scfde.model.sync.front_end import ChipClock, FrontEnd
-from scfde.model.sync.trust import DropDetector
 
-QUALITY_VARIANCE = 0.2  # for one symbol of noise
 # A jump is known only up to whole blocks. Recorders lose samples far more often than they add
 # them, so it is taken to lie between this share of a frame early and the rest of one late.
 EARLIEST = 0.8
 SAMPLING_PHASES = 4
-FAINTEST = 1e-3  # Symbols of less power are an echo of the signal, however clean they look.
 MIN_REPETITION, MAX_REPETITION = 0.15, 0.9
 # The log-likelihood ratio that proves a slip. The test at a signal's end is made only once.
 PROOF, LAST_PROOF = 16.0, 9.0
 # Data that repeats fits several shifts equally well. This handicap keeps the present one.
 HANDICAP = 0.15
 DOUBT = 7.0  # A jump may lie wherever its log-likelihood is within this of the best place.
-
-
-def quality(soft: Complex) -> Real:
-    """The share of each block's power that lies in symbols ±a: 1 if clean, near 1/π for noise."""
-    power = np.mean(np.abs(soft) ** 2, axis=-1)
-    return np.asarray(np.mean(np.abs(soft.real), axis=-1) ** 2 / (power + FAINTEST))
-
-
-def quality_test(level: float, block_size: int) -> DropDetector:
-    """The test of whether blocks still have that `quality`, or only that of noise."""
-    noise = 1 / np.pi + (0.5 - 1 / np.pi) / block_size
-    return DropDetector(level, noise, QUALITY_VARIANCE, block_size)
-
-
-def phase_error(soft: Complex) -> tuple[float, float]:
-    """The symbols' angle from the real axis, within ±π/2, and its standard error."""
-    squares = soft.ravel() ** 2
-    total = squares.sum()
-    angle = float(np.angle(total))
-    scatter = np.linalg.norm((squares * np.exp(-1j * angle)).imag)
-    return angle / 2, float(scatter / (2 * abs(total) + 1e-30))
 
 
 class PrefixTest:
@@ -140,13 +122,13 @@ def realign(
     nearest = (max(found)[1] + frame / 2) % frame - frame / 2
 
     def grade(shift: float) -> float:
-        soft = equalizer.on(front_end.frames(clock.after(shift), blocks))
-        return float(quality(soft * np.exp(-1j * phase_error(soft)[0])).mean())
+        soft = equalizer(front_end.frames(clock.after(shift), blocks))
+        return float(quality(upright(soft)).mean())
 
     nearest = max(nearest + np.arange(-1, 2) / (2 * SAMPLING_PHASES), key=grade)
     # That leaves whole symbols open, so the prefix decides among the nearby ones.
     moved = clock.after(nearest)
-    angle = phase_error(equalizer.on(front_end.frames(moved, blocks)))[0]
+    angle = phase_error(equalizer(front_end.frames(moved, blocks)))[0]
     scores = prefix.scores(front_end.frames(replace(moved, phase=moved.phase + angle), blocks))
     totals = scores.sum(axis=0) - 1e-6 * np.abs(prefix.shifts)
     nearby = np.abs(prefix.shifts) <= frame * (1 - EARLIEST)
@@ -166,7 +148,7 @@ def locate_jump(
 
     The `readings` are the same blocks by the old clock and by the new. The first have `pilots`.
     """
-    old, new = map(equalizer.on, readings)
+    old, new = map(equalizer, readings)
     gains = quality(new) - quality(old)
     # The weight makes this a log-likelihood ratio, for the gain that the last blocks show.
     gains *= np.abs(gains[-hop:]).max() * old.shape[1] / QUALITY_VARIANCE

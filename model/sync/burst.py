@@ -10,17 +10,16 @@ from scipy.linalg import norm
 
 from scfde.model.arrays import Complex, Int8, Real
 from scfde.model.sync.acquisition import LONG_FIT, acquire_intact
-from scfde.model.sync.alignment import (
-    EARLIEST,
+from scfde.model.sync.alignment import EARLIEST, PrefixTest, locate_jump, realign
+from scfde.model.sync.corrections import Corrector, Symbols
+from scfde.model.sync.equalizer import (
     QUALITY_VARIANCE,
-    PrefixTest,
-    locate_jump,
+    STANDARD_ERRORS,
     phase_error,
     quality,
     quality_test,
-    realign,
+    upright,
 )
-from scfde.model.sync.corrections import Corrector, Symbols
 from scfde.model.sync.front_end import ChipClock, FrontEnd
 from scfde.model.sync.search import PilotSearch, match_pilots, pilots_repeat
 from scfde.model.sync.tracker import Tracker
@@ -31,7 +30,6 @@ HOPS_PER_LOOK = 4
 AGREEMENT_VARIANCE = 1.6  # for one symbol of noise
 QUALITY_DIP = 0.07  # A hop this far below the last few is worth a closer look.
 PHASE_JUMP = math.radians(15)
-STANDARD_ERRORS = 7
 SPOILT = 1.5  # times the error of the fit
 FADED = 0.95  # of the pilots' power
 
@@ -73,7 +71,8 @@ class BurstFollower:
         known = fit.symbols[: len(self.pilots) - fit.first]
         frames, soft = front_end.frames(fit.clock, len(known)), fit.soft[: len(known)]
         present = ~front_end.missing(fit.clock, len(known))
-        present |= not present.any()
+        if not present.any():
+            present[:] = True
         self._power = float(np.mean(np.abs(frames[present]) ** 2))
         self._recent = float(quality(soft[present]).mean())
         self._quality = quality_test(self._recent, size)
@@ -110,7 +109,7 @@ class BurstFollower:
         """How many pilot blocks precede a jump that the acquisition has avoided."""
         if not (count := self.fit.first):
             return 0
-        soft = self.tracker.equalizer.on(self.front_end.frames(self.start, count))
+        soft = self.tracker.equalizer(self.front_end.frames(self.start, count))
         errors = np.mean(np.abs(soft - self.pilots[:count]) ** 2, axis=1)
         excess = np.cumsum(errors - SPOILT * self.fit.error())
         return int(np.argmax(excess)) + 2 if excess.max() > 0 else 0
@@ -137,7 +136,7 @@ class BurstFollower:
 
         def output() -> Complex:
             frames = self.front_end.frames(self.tracker.coasting, due + self._look)
-            return self.tracker.equalizer.on(frames)
+            return self.tracker.equalizer(frames)
 
         edges = self.front_end.edges(clock, due + self._look)
         self._corrector.judge(edges, due, output, self._usual)
@@ -149,10 +148,11 @@ class BurstFollower:
         frames = self.front_end.frames(tracker.clock, count)
         frames[blocks < self._resume] = 0
         missing = self.front_end.missing(tracker.clock, count)
-        status = np.where(blocks < self._resume, BlockStatus.LOST_LOCK, BlockStatus.GAP * missing)
+        status = np.where(missing, BlockStatus.GAP, BlockStatus.TRUSTED)
+        status[blocks < self._resume] = BlockStatus.LOST_LOCK
         self.status += status.astype(np.int8).tobytes()
         self._hold(frames, len(self._held))
-        soft, present = tracker.equalizer.on(frames), status == BlockStatus.TRUSTED
+        soft, present = tracker.equalizer(frames), status == BlockStatus.TRUSTED
         if not present.any():
             tracker.coast(frames.size)
             return
@@ -224,12 +224,12 @@ class BurstFollower:
         if not blocks:
             return None
 
-        def upright(shift: float) -> tuple[Complex, float]:
-            soft = equalizer.on(front_end.frames(there.after(shift), blocks))
-            return soft, float(quality(soft * np.exp(-1j * phase_error(soft)[0])).mean())
+        def graded(shift: float) -> tuple[Complex, float]:
+            soft = equalizer(front_end.frames(there.after(shift), blocks))
+            return soft, float(quality(upright(soft)).mean())
 
         shift = realign(front_end, equalizer, self._prefix, there, blocks)
-        (old, was), (soft, grade) = upright(0), upright(shift)
+        (old, was), (soft, grade) = graded(0), graded(shift)
         error = math.sqrt(QUALITY_VARIANCE / soft.size)
         if grade < was + STANDARD_ERRORS / 2 * error:
             shift, soft, grade = 0, old, was
@@ -247,7 +247,7 @@ class BurstFollower:
         if first >= len(self.pilots):
             return None
         there = clock.after((first - len(self.status)) * frame)
-        soft = self.tracker.equalizer.on(self.front_end.frames(there, self._look))
+        soft = self.tracker.equalizer(self.front_end.frames(there, self._look))
         match = match_pilots(soft.real, self.pilots, first)
         if match is None:
             return None
@@ -255,7 +255,7 @@ class BurstFollower:
         # With no slip beside it, a jump by whole blocks is more likely a fault in the pilots' file.
         if (ahead and not slipped) or not (ahead or inverted):
             return None
-        return replace(clock, phase=clock.phase + np.pi * inverted).after(-ahead * frame)
+        return replace(clock, phase=clock.phase + (np.pi if inverted else 0)).after(-ahead * frame)
 
     def _relock(self, clock: ChipClock) -> None:
         """Go on with `clock`, and read the held blocks again from where the jump most likely is."""
@@ -268,7 +268,7 @@ class BurstFollower:
         new = self.front_end.frames(there, count)
         known, equalizer = self.pilots[first:][: 0 if skipped else count], self.tracker.equalizer
         cut, doubt = locate_jump(equalizer, self._prefix, (self._held, new), known, self._hop)
-        grades = quality(equalizer.on(new))
+        grades = quality(equalizer(new))
         self._resume = first + doubt.stop + skipped if skipped else 0
         self._hold(self.front_end.frames(clock.after(-count * frame), count)[cut:], cut)
         for at in range(doubt.start, count):
@@ -292,7 +292,7 @@ class BurstFollower:
         frames, since = self._held[first - end :], max(self._inspected - 1, first)
         self._inspected = end
         if self._distinct and first >= len(self.pilots):
-            match = match_pilots(opening, self.tracker.equalizer.on(frames).real)
+            match = match_pilots(opening, self.tracker.equalizer(frames).real)
             if match and (match[1] or self._shaken):
                 self._find_following(first - 1)
         # A block is tested once the next one is there, since its prefix recurs across their border.

@@ -1,27 +1,33 @@
 """A capture: chips that start at a prefix. They are watched for jumps, but never corrected."""
 
 import math
-import warnings
 from collections.abc import Iterator
 
 import numpy as np
 from scipy.linalg import norm
 
 from scfde.model.arrays import Complex, Int8, Real
-from scfde.model.errors import InputError, ScfdeWarning
+from scfde.model.errors import InputError
+from scfde.model.io.guards import warn
 from scfde.model.io.recordings import Recording
 from scfde.model.io.recordings.recording import Progress
 from scfde.model.settings import Settings
 from scfde.model.sync.acquisition import LONG_FIT, MIN_PILOT_SYMBOLS
-from scfde.model.sync.alignment import PrefixTest, phase_error, quality, quality_test
-from scfde.model.sync.equalizer import LeastSquaresEqualizer, held_out, spectra
+from scfde.model.sync.alignment import PrefixTest
+from scfde.model.sync.equalizer import (
+    STANDARD_ERRORS,
+    LeastSquaresEqualizer,
+    held_out,
+    phase_error,
+    quality,
+    quality_test,
+)
 from scfde.model.sync.tracker import HOP_SYMBOLS
 from scfde.model.sync.trust import BlockStatus, BurstStart, settled
 
 PART_CHIPS = 1 << 17
 MAX_LEVEL = 1e100  # of chips after a gain; their squares must not overflow
 PHASE_STEP = math.radians(30)
-STANDARD_ERRORS = 7
 # A hop is judged only while the filter suits it: its `quality` must be clear of that of noise, and
 # keep this share of what the pilots had above that.
 LEGIBLE, KEPT = 0.45, 0.8
@@ -34,8 +40,7 @@ def checked_pilots(recording: Recording, settings: Settings) -> Int8:
         advice = "add the array 'pilots' (T × N, ±1), or give" if recording.framed else "give"
         raise InputError(f"{recording.name} has no pilots; {advice} --pilots FILE")
     if not pilots.size:
-        message = f"{recording.name} has no pilot blocks, so the detector has nothing to learn from"
-        warnings.warn(message, ScfdeWarning, stacklevel=3)
+        warn(f"{recording.name} has no pilot blocks, so the detector has nothing to learn from")
         return pilots.reshape(0, settings.block_size)
     if pilots.ndim != 2 or pilots.shape[1] != settings.block_size:
         raise InputError(
@@ -76,8 +81,7 @@ class Capture:
         self.gain = math.sqrt(self._chips) / size if size > 1e-290 else 1.0
         self.bursts = [BurstStart(0, 0.0, self.gain)]
         if rest:
-            dropped = f"the last {rest} samples of {recording.name} are no whole block"
-            warnings.warn(f"{dropped} and are dropped", ScfdeWarning, stacklevel=2)
+            warn(f"the last {rest} samples of {recording.name} are no whole block and are dropped")
 
     def parts(self) -> Iterator[tuple[Complex, Int8]]:
         """The frames in parts, all of which are to be used."""
@@ -107,8 +111,8 @@ class _Watch:
     """Looks for the jumps that leave a detector's output clean: in phase, and by whole symbols."""
 
     def __init__(self, settings: Settings, frames: Complex, pilots: Int8) -> None:
-        self._size, self._equalizer = settings.block_size, LeastSquaresEqualizer(settings)
-        self._equalizer.train(spectra(settings, frames), pilots)
+        self._size = settings.block_size
+        self._equalizer = LeastSquaresEqualizer(settings, frames, pilots)
         self._prefix = PrefixTest(settings, self._equalizer, frames)
         level = float(quality(held_out(settings, frames, pilots)).mean())
         self._quality, self._dropped = quality_test(level, self._size), False
@@ -123,7 +127,7 @@ class _Watch:
 
     def feed(self, frames: Complex) -> None:
         """Take the next blocks."""
-        first, soft = self._blocks, self._equalizer.on(frames)
+        first, soft = self._blocks, self._equalizer(frames)
         self._blocks += len(frames)
         blocks = range(first, self._blocks)
         self._dropped |= bool(self._quality.feed(blocks, quality(soft), learn=False))

@@ -9,6 +9,7 @@ import math
 from bisect import bisect_right
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +18,7 @@ from numpy.typing import ArrayLike, NDArray
 from scfde.model.arrays import Complex
 from scfde.model.io.recordings import Recording
 from scfde.model.io.recordings.recording import Filled
-from scfde.model.sync.alignment import phase_error, quality
+from scfde.model.sync.equalizer import decisions, quality, upright
 from scfde.model.sync.segments import Segment, segments
 
 EVIDENCE = 15.0  # the log-likelihood that the symbols must gain by a correction
@@ -87,7 +88,7 @@ class Corrector:
         if not accepted:
             self._applied[:] = [Correction(Segment(0, int(self._recorded(last)), 0.0), 1.0)]
         own = self._applied[1:]
-        for before, after in zip(own[:1] + own[:-1], own, strict=True):
+        for before, after in pairwise(own[:1] + own):  # The first is no step, but may have DC.
             self._record(before, after)
 
     def judge(
@@ -118,7 +119,7 @@ class Corrector:
             self._applied.append(correction)
             soft = output()[inside]
             self._applied.pop()
-            return np.asarray(soft * np.exp(-1j * phase_error(soft)[0]))
+            return upright(soft)
 
         last, proposed = self._applied[-1], self._levelling(segment)
         dc = complex(last.segment.dc_at(segment.start))
@@ -132,7 +133,7 @@ class Corrector:
         soft, gain = tried(Correction(line, proposed)), last.gain
         if present := quality(soft).mean() > usual.least_quality:
             needed = proposed * usual.amplitude / float(np.abs(soft.real).mean())
-            needed = sorted([last.gain, needed, proposed])[1]
+            needed = float(np.median([last.gain, needed, proposed]))
             gain = needed if _is_step(needed, last.gain) else last.gain
         chosen = Correction(line, gain)
         if moves:
@@ -176,7 +177,7 @@ def _is_step(one: float, other: float) -> bool:
 
 def _error(soft: Complex) -> float:
     """The mean squared distance from the decisions."""
-    return float(np.mean(np.abs(soft - np.where(soft.real < 0, -1, 1)) ** 2)) + 1e-12
+    return float(np.mean(np.abs(soft - decisions(soft)) ** 2)) + 1e-12
 
 
 def _with(recording: Recording, samples: "_Corrected") -> Recording:

@@ -1,15 +1,19 @@
-"""The synchroniser's own least-squares filter, which tells it how good a clock is."""
+"""The synchroniser's own least-squares filter, and what its output says about a clock."""
 
 import numpy as np
 from scipy import fft
 
 from scfde.model.arrays import Complex, Int8, Real
 from scfde.model.settings import Settings
+from scfde.model.sync.trust import DropDetector
 
 RIDGE = 0.25  # for chips of unit power
+QUALITY_VARIANCE = 0.2  # for one symbol of noise
+FAINTEST = 1e-3  # Symbols of less power are an echo of the signal, however clean they look.
+STANDARD_ERRORS = 7  # A change of so many is no chance.
 
 
-def spectra(settings: Settings, frames: Complex) -> Complex:
+def _spectra(settings: Settings, frames: Complex) -> Complex:
     """N bins × blocks × Nc: the unitary DFT of each chip phase of each block."""
     phases = frames[:, settings.prefix :].reshape(len(frames), settings.block_size, -1)
     return np.asarray(fft.fft(phases.transpose(1, 0, 2), axis=0, norm="ortho"))
@@ -18,30 +22,25 @@ def spectra(settings: Settings, frames: Complex) -> Complex:
 class LeastSquaresEqualizer:
     """The direct-adaptation filter, solved in one step from its training blocks."""
 
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, frames: Complex, symbols: Int8) -> None:
         self._settings = settings
-        bins, taps = settings.block_size, settings.spreading
-        self._floor = RIDGE * np.eye(taps)
-        self._covariance = np.zeros((bins, taps, taps), np.complex128)
-        self._correlation = np.zeros((bins, taps, 1), np.complex128)
-        self._weights = self._correlation.copy()
+        self._covariance = self._correlation = np.zeros((), np.complex128)
+        self.train(frames, symbols)
 
-    def train(self, inputs: Complex, symbols: Int8 | Real, forgetting: float = 1.0) -> None:
-        """Add blocks' `spectra` and symbols to the earlier ones, weighted by `forgetting`."""
+    def train(self, frames: Complex, symbols: Int8 | Real, forgetting: float = 1.0) -> None:
+        """Add blocks and their symbols to the earlier ones, which are weighted by `forgetting`."""
+        inputs = _spectra(self._settings, frames)
         adjoint = inputs.conj().transpose(0, 2, 1)
         targets = fft.fft(symbols.T, axis=0, norm="ortho")[..., None]
         self._covariance = forgetting * self._covariance + adjoint @ inputs
         self._correlation = forgetting * self._correlation + adjoint @ targets
-        solved = np.linalg.solve(self._covariance + self._floor, self._correlation)
-        self._weights = np.asarray(solved, np.complex128)
+        floor = RIDGE * np.eye(self._settings.spreading)
+        self._weights = np.linalg.solve(self._covariance + floor, self._correlation)
 
-    def __call__(self, inputs: Complex) -> Complex:
-        """Blocks × N complex soft symbols from the blocks' `spectra`."""
-        return np.asarray(fft.ifft((inputs @ self._weights)[..., 0].T, norm="ortho"))
-
-    def on(self, frames: Complex) -> Complex:
-        """Blocks × N complex soft symbols from frames."""
-        return self(spectra(self._settings, frames))
+    def __call__(self, frames: Complex) -> Complex:
+        """Blocks × N complex soft symbols."""
+        outputs = _spectra(self._settings, frames) @ self._weights
+        return np.asarray(fft.ifft(outputs[..., 0].T, norm="ortho"))
 
     def slide(self, chips: Complex) -> Complex:
         """The soft symbol that would start at each chip, with no regard for blocks."""
@@ -57,7 +56,7 @@ class LeastSquaresEqualizer:
 
 def held_out(settings: Settings, frames: Complex, symbols: Int8) -> Complex:
     """Each block's soft symbols from the filter that is fitted to all the other blocks."""
-    inputs = spectra(settings, frames)
+    inputs = _spectra(settings, frames)
     adjoint = inputs.conj().transpose(0, 2, 1)
     solved = np.linalg.solve(adjoint @ inputs + RIDGE * np.eye(settings.spreading), adjoint)
     targets = fft.fft(symbols.T, axis=0, norm="ortho")
@@ -68,6 +67,35 @@ def held_out(settings: Settings, frames: Complex, symbols: Int8) -> Complex:
 
 def fit_error(settings: Settings, frames: Complex, pilots: Int8) -> float:
     """The best filter's cost per symbol: |y − b|² + RIDGE·‖w‖², which equals 1 − b·y."""
-    equalizer, inputs = LeastSquaresEqualizer(settings), spectra(settings, frames)
-    equalizer.train(inputs, pilots)
-    return float(1 - np.mean(equalizer(inputs).real * pilots))
+    return float(1 - np.mean(LeastSquaresEqualizer(settings, frames, pilots)(frames).real * pilots))
+
+
+def decisions(soft: Complex) -> Real:
+    """The nearest symbols, ±1."""
+    return np.where(soft.real < 0, -1.0, 1.0)
+
+
+def quality(soft: Complex) -> Real:
+    """The share of each block's power that lies in symbols ±a: 1 if clean, near 1/π for noise."""
+    power = np.mean(np.abs(soft) ** 2, axis=-1)
+    return np.asarray(np.mean(np.abs(soft.real), axis=-1) ** 2 / (power + FAINTEST))
+
+
+def quality_test(level: float, block_size: int) -> DropDetector:
+    """The test of whether blocks still have that `quality`, or only that of noise."""
+    noise = 1 / np.pi + (0.5 - 1 / np.pi) / block_size
+    return DropDetector(level, noise, QUALITY_VARIANCE, block_size)
+
+
+def phase_error(soft: Complex) -> tuple[float, float]:
+    """The symbols' angle from the real axis, within ±π/2, and its standard error."""
+    squares = soft.ravel() ** 2
+    total = squares.sum()
+    angle = float(np.angle(total))
+    scatter = np.linalg.norm((squares * np.exp(-1j * angle)).imag)
+    return angle / 2, float(scatter / (2 * abs(total) + 1e-30))
+
+
+def upright(soft: Complex) -> Complex:
+    """The symbols without their `phase_error`."""
+    return np.asarray(soft * np.exp(-1j * phase_error(soft)[0]))

@@ -15,7 +15,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy.special import chdtri
 
 from scfde.model.arrays import Complex, Int8, Real
-from scfde.model.io.recordings.recording import Progress
+from scfde.model.io.recordings.recording import Progress, quiet
 from scfde.model.link import spreading_codes
 from scfde.model.sync.front_end import ChipClock, FrontEnd
 
@@ -64,12 +64,11 @@ class PilotSearch:
         self._grid = np.linspace(-MAX_FREQUENCY, MAX_FREQUENCY, 2 * (blocks // 2) + 1)
         self._mixer = np.exp(-1j * np.outer(self._grid, np.arange(blocks))).astype(np.complex64)
 
-    def find(self, start: float, stop: float, progress: Progress | None = None) -> ChipClock | None:
+    def find(self, start: float, stop: float, progress: Progress = quiet) -> ChipClock | None:
         """A coarse clock for the first pilots between the chips `start` and `stop`, if any."""
         frame = self.front_end.settings.frame_chips
         for first in range(math.floor(start), math.ceil(stop), WINDOW):
-            if progress:
-                progress(max(first, 0), self.front_end.length)
+            progress(max(first, 0), self.front_end.length)
             best = self._best(first)
             if best[0] > self.threshold:
                 # A pattern that repeats gives lesser peaks ahead of the true one.

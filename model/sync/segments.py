@@ -1,5 +1,6 @@
 """Where the level and the mean of a recording change, found by binary segmentation."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import pairwise
@@ -48,7 +49,7 @@ def segments(recording: Recording, piece: int) -> list[Segment]:
     count = len(recording) // piece
     if count < FEWEST_PIECES:
         return [Segment(0, len(recording), 0.0)]
-    edges = np.linspace(0, count, -(-count // WINDOW) + 1).astype(int).tolist()
+    edges = np.linspace(0, count, math.ceil(count / WINDOW) + 1).astype(int).tolist()
     found = [each for span in pairwise(edges) for each in _fitted(recording, piece, *span)]
     cuts = [0, *(_border(recording, *pair) for pair in pairwise(found)), len(recording)]
     return [each.between(*ends) for each, ends in zip(found, pairwise(cuts), strict=True)]
@@ -100,9 +101,11 @@ def _runs(values: Real | Complex, start: int, stop: int, sloped: bool) -> list[t
 def _explained(values: Real | Complex, sloped: bool) -> Real:
     """The energy in the best constant, or the best line, through the first 1, 2, … values."""
     counts, sums = np.arange(1.0, len(values) + 1), np.cumsum(values)
-    moments = np.cumsum(counts * values) - sums * (counts + 1) / 2
-    spreads = np.maximum(counts * (counts**2 - 1) / 12, 0.5)
-    return np.asarray(np.abs(sums) ** 2 / counts + sloped * np.abs(moments) ** 2 / spreads)
+    energy = np.abs(sums) ** 2 / counts
+    if sloped:
+        moments = np.cumsum(counts * values) - sums * (counts + 1) / 2
+        energy += np.abs(moments) ** 2 / np.maximum(counts * (counts**2 - 1) / 12, 0.5)
+    return np.asarray(energy)
 
 
 def _variance(values: Real | Complex) -> float:
@@ -117,7 +120,8 @@ def _line(means: Complex) -> tuple[complex, complex, float]:
         return middle, 0, 0
     least, spread = TERM_EVIDENCE * _variance(means), float(times @ times)
     slope, doubt = complex(times @ means) / spread, (least / len(means)) ** 0.5
-    return middle * (abs(middle) > doubt), slope * (abs(slope) ** 2 * spread > least), doubt
+    has_dc, has_slope = abs(middle) > doubt, abs(slope) ** 2 * spread > least
+    return middle if has_dc else 0j, slope if has_slope else 0j, doubt
 
 
 def _border(recording: Recording, before: Segment, after: Segment) -> int:

@@ -1,15 +1,15 @@
 """The whole synchroniser: search, acquisition and tracking, in bounded memory."""
 
 import math
-import warnings
 from collections.abc import Iterator
 
 import numpy as np
 
 from scfde.model.arrays import Complex, Int8
-from scfde.model.errors import InputError, ScfdeWarning
+from scfde.model.errors import InputError
+from scfde.model.io.guards import warn
 from scfde.model.io.recordings import Recording
-from scfde.model.io.recordings.recording import Progress
+from scfde.model.io.recordings.recording import Progress, quiet
 from scfde.model.settings import Settings
 from scfde.model.sync.acquisition import LONG_FIT, MIN_PILOT_SYMBOLS
 from scfde.model.sync.burst import BurstFollower
@@ -36,6 +36,7 @@ class Synchroniser:
         samples_per_chip: from the recording's sample rate, or else found by trial.
         first_sample: where the prefix of the first pilot block starts.
         gain: the factor that gives the first pilot blocks unit mean power.
+        corrector: it tells what DC and which steps in gain were taken out.
         bursts: a `BurstStart` for each burst so far. An item never spans two bursts.
         status: a `BlockStatus` for each block of the bursts that have ended.
     """
@@ -47,13 +48,13 @@ class Synchroniser:
         pilots: Int8,
         progress: Progress | None = None,
     ) -> None:
-        self._progress = progress or (lambda done, total: None)
+        self._progress = progress or quiet
         _check_pilots(settings, pilots)
         rates = _rates(recording, settings)
         piece = math.ceil(PIECE_SYMBOLS * settings.spreading * max(rates))
-        self._pilots, self._corrector = pilots, Corrector(recording, piece)
+        self._pilots, self.corrector = pilots, Corrector(recording, piece)
         # Levelling removes pilots that are nearly all alike, as if they were DC.
-        views = [self._corrector.levelled] * self._corrector.proposes + [recording]
+        views = [self.corrector.levelled, recording] if self.corrector.proposes else [recording]
         found = next(filter(None, (self._find(view, settings, rates) for view in views)), None)
         if found is None:
             raise _no_pilots(recording, settings, rates)
@@ -76,16 +77,6 @@ class Synchroniser:
         return 1e6 * (1 / (1 + self._tracker.offsets[0]) - 1)
 
     @property
-    def dc(self) -> complex:
-        """The largest offset that was taken from the samples of a burst so far, or 0."""
-        return self._corrector.dc
-
-    @property
-    def gain_steps(self) -> int:
-        """How many steps in the radio's gain were undone so far."""
-        return self._corrector.gain_steps
-
-    @property
     def lost_blocks(self) -> int:
         """How many blocks showed no signal."""
         return self._lost_before + self._burst.tracker.lost_blocks
@@ -94,7 +85,7 @@ class Synchroniser:
         for frames, _ in self.parts():
             yield frames
         for remark in remarks(np.frombuffer(self.status, np.int8)):
-            _warn(remark)
+            warn(remark)
 
     def parts(self) -> Iterator[tuple[Complex, Int8]]:
         """The items, each with what is known of its blocks' status by then."""
@@ -133,7 +124,7 @@ class Synchroniser:
 
     def _follow(self, clock: ChipClock) -> BurstFollower:
         """The burst near `clock`. Its pilots are corrected if they then fit clearly better."""
-        corrector, blocks = self._corrector, min(len(self._pilots), LONG_FIT)
+        corrector, blocks = self.corrector, min(len(self._pilots), LONG_FIT)
         # The coarse clock may be some chips off, so only the middle of the outer blocks counts.
         edges = self._search.front_end.edges(clock, blocks)
         first, last = edges[:2].mean(), edges[-2:].mean()
@@ -150,13 +141,13 @@ class Synchroniser:
         # The tracker counts whole hops, and only those whose output is incoherent.
         lost = max(self.lost_blocks, self.status.count(BlockStatus.NO_SIGNAL) - 2 * tracker.hop)
         if lost > 0.02 * blocks:
-            _warn(
+            warn(
                 f"{lost} of the {blocks} blocks show no usable signal, so "
                 "their bits mean little; if the channel changes, use --track"
             )
         slip = abs(tracker.offsets[0]) * blocks * settings.frame_chips
         if self.samples_per_chip < 1 + settings.rolloff and slip > 0.5:
-            _warn(
+            warn(
                 f"the clock slips {slip:.1f} chips, which so few samples per chip cannot correct; "
                 f"record at {1 + settings.rolloff:g} or more"
             )
@@ -214,8 +205,4 @@ def _check_pilots(settings: Settings, pilots: Int8) -> None:
             f"{least}, or save aligned chips as a .npz capture"
         )
     if pilots_repeat(pilots):
-        _warn("the pilots repeat, so the first of them may be missed by whole blocks")
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, ScfdeWarning, stacklevel=3)
+        warn("the pilots repeat, so the first of them may be missed by whole blocks")

@@ -7,7 +7,7 @@ import numpy as np
 
 from scfde.model.arrays import Complex, Int8
 from scfde.model.sync.acquisition import MAX_DRIFT, Acquisition
-from scfde.model.sync.equalizer import LeastSquaresEqualizer, spectra
+from scfde.model.sync.equalizer import LeastSquaresEqualizer, decisions
 from scfde.model.sync.front_end import ChipClock, FrontEnd
 
 HOP_SYMBOLS = 256
@@ -39,9 +39,8 @@ class Tracker:
         self.lost_blocks, self.in_lock = 0, np.zeros(3)
         self._curvature = np.zeros((2, 2))
         self._trained = fit.first + len(fit.symbols)
-        self.equalizer = LeastSquaresEqualizer(settings)
         frames = front_end.frames(fit.clock, len(fit.symbols))
-        self.equalizer.train(spectra(settings, frames), fit.symbols)
+        self.equalizer = LeastSquaresEqualizer(settings, frames, fit.symbols)
 
     @property
     def offsets(self) -> tuple[float, float]:
@@ -67,10 +66,10 @@ class Tracker:
             self.lost_blocks += len(frames)
             self.coast(chips)
             return
-        symbols = np.where(soft.real < 0, -1.0, 1.0)
+        symbols = decisions(soft)
         symbols[: len(known)] = known
         self.clock = expected = clock.after(chips)
-        slope = self.equalizer.on(self.front_end.slopes(clock, len(frames)))
+        slope = self.equalizer(self.front_end.slopes(clock, len(frames)))
         jacobian = np.stack([slope.ravel(), -1j * soft.ravel()])
         self._update_loops(jacobian, (symbols - soft).ravel(), chips)
         if in_lock:
@@ -78,7 +77,7 @@ class Tracker:
             self.in_lock += [chips, self.clock.start - clock.start - chips, turn]
         if settings.track and first >= self._trained:
             forgetting = settings.forgetting ** len(frames)
-            self.equalizer.train(spectra(settings, frames), symbols, forgetting)
+            self.equalizer.train(frames, symbols, forgetting)
 
     def _update_loops(self, jacobian: Complex, error: Complex, chips: int) -> None:
         curvature = (jacobian.conj() @ jacobian.T).real

@@ -108,11 +108,13 @@ class _Recorded:
         self._scale, self._filter = math.sqrt(ratio), Resampler.low_pass(min(1 / ratio, 1))
         if burst.samples_per_chip == 1:
             self._scale, self._filter = 1.0, matched_filter(factor, settings.rolloff)
-        hertz = 1e-6 * burst.carrier_ppm * burst.carrier + (factor > 1) * settings.carrier_offset_hz
+        hertz = 1e-6 * burst.carrier_ppm * burst.carrier
+        if factor > 1:  # The link puts its own offset on chips, but not on a waveform.
+            hertz += settings.carrier_offset_hz
         self._frequency = 2 * np.pi * hertz / (burst.samples_per_chip * settings.chip_rate)
         # Through a channel the last block ends late, so the recording runs on a little.
         echoes = settings.channel != "awgn" and not burst.framed
-        tail = echoes * min(settings.prefix, settings.block_chips // 8)
+        tail = min(settings.prefix, settings.block_chips // 8) if echoes else 0
         chips = burst.delay + (burst.blocks * settings.frame_chips + tail) / speed
         self._count = math.ceil(chips * burst.samples_per_chip - 1e-6)
         if self._count > MAX_SAMPLES:

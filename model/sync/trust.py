@@ -73,7 +73,8 @@ class DropDetector:
     def feed(self, blocks: Sequence[int], values: Real, learn: bool = True) -> list[int]:
         """The blocks now known to be at the floor, which may include earlier ones."""
         found: list[int] = []
-        weight = self.telling * (self.level - self.floor) * self._block_size / self._variance
+        margin = self.level - self.floor if self.telling else 0.0
+        weight = margin * self._block_size / self._variance
         threshold, rate = self.threshold, min(self._block_size / MEMORY_SYMBOLS, 0.25)
         for block, value in zip(blocks, values.tolist(), strict=True):
             self._sum = min(max(self._sum + weight * (threshold - value), 0.0), EVIDENCE)

@@ -6,7 +6,6 @@ Any setting may list several values, which a study sweeps. So each is read into 
 import itertools
 import math
 import re
-import warnings
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields
@@ -15,7 +14,8 @@ from pathlib import Path
 from typing import Any
 
 from scfde.model.algorithms import Algorithm
-from scfde.model.errors import InputError, ScfdeWarning, unknown
+from scfde.model.errors import InputError, unknown
+from scfde.model.io.guards import warn
 from scfde.model.io.text import read_toml
 from scfde.model.own.algorithm import names_file
 from scfde.model.settings import PAPER_CUT, SETTINGS_FORMAT, Settings
@@ -82,7 +82,7 @@ def _take(config: Config, key: str, value: Any) -> None:
         raise InputError(f"{key} = {value!r} may have a decimal comma; write {one} or [{two}]")
     if isinstance(value, str) and name not in PATHS and _DOUBTFUL_COMMA.fullmatch(value):
         message = f"{key} = {value!r} is read as a list, as a comma is never part of a number"
-        warnings.warn(f"{message}; write an array to say so", ScfdeWarning, stacklevel=1)
+        warn(f"{message}; write an array to say so")
     if name == "format":
         config.options[name] = _format(value)
     elif name in FIELDS:
@@ -203,8 +203,7 @@ def _range(name: str, text: str) -> list[str]:
             f"{name}: {text!r} is not a range start:step:stop of at most {MAX_VALUES:,} values"
         )
     if 0 < steps < 1 - 1e-9:
-        message = f"{name}: {text} is only {start:g}, since a range is start:step:stop"
-        warnings.warn(message, ScfdeWarning, stacklevel=1)
+        warn(f"{name}: {text} is only {start:g}, since a range is start:step:stop")
     return [f"{round(start + i * step, 14):.12g}" for i in range(int(steps + 1e-9) + 1)]
 
 

@@ -2,7 +2,6 @@
 
 import math
 import tempfile
-import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import closing
 from dataclasses import asdict, dataclass, field, replace
@@ -15,9 +14,10 @@ import numpy as np
 from scfde.model.algorithms import Scheme
 from scfde.model.arrays import Complex, Int8, Real
 from scfde.model.detector import Mode, SideInfo
-from scfde.model.errors import InputError, ScfdeWarning
+from scfde.model.errors import InputError
+from scfde.model.io.guards import warn
 from scfde.model.io.recordings import Recording
-from scfde.model.io.recordings.recording import Progress
+from scfde.model.io.recordings.recording import Progress, quiet
 from scfde.model.settings import Settings
 from scfde.model.sync import Synchroniser
 from scfde.model.sync.capture import MAX_LEVEL, Capture, checked_pilots
@@ -48,7 +48,7 @@ class Detect:
     settings: Settings
     engine: Engine = field(default_factory=Engine)
     gain: float | None = None
-    progress: Progress = lambda done, total: None
+    progress: Progress = quiet
 
     def __post_init__(self) -> None:
         if not self.settings.algorithm.adaptive:
@@ -88,6 +88,7 @@ class Detect:
         if sent.bits and result.status.any():
             counts |= {f"trusted_{n}": getattr(result.trusted, n) for n in ("bits", "errors")}
         filled = sum(stop - first for first, stop in recording.gaps)
+        measured = {"loop_offset_hz": result.loop_offset_hz, "saturations": result.saturations}
         mended = {"dc_i": result.dc.real, "dc_q": result.dc.imag, "filled_samples": filled}
         mended["gain_steps"] = result.gain_steps
         untrusted = [
@@ -103,8 +104,7 @@ class Detect:
             pilot_blocks=result.pilot_blocks,
             gain=result.gain,
             **(asdict(result.offsets) if result.offsets else {}),
-            **({} if result.loop_offset_hz is None else {"loop_offset_hz": result.loop_offset_hz}),
-            **({} if result.saturations is None else {"saturations": result.saturations}),
+            **{name: value for name, value in measured.items() if value is not None},
             **{name: value for name, value in mended.items() if value},
             bursts=[asdict(burst) for burst in result.bursts],
             untrusted_blocks=int(np.count_nonzero(result.status)),
@@ -118,11 +118,8 @@ class Detect:
 
     def _parts(self, recording: Recording, result: Detection) -> Iterator[Real]:
         pilots = checked_pilots(recording, self.settings)
-        source: Synchroniser | Capture
-        if recording.framed:
-            source = Capture(recording, self.settings, pilots, self.progress)
-        else:
-            source = Synchroniser(recording, self.settings, pilots, self.progress)
+        kind = Capture if recording.framed else Synchroniser
+        source = kind(recording, self.settings, pilots, self.progress)
         result.gain = source.gain if self.gain is None else self.gain
         if abs(result.gain / source.gain) > MAX_LEVEL:
             raise InputError(f"a gain of {result.gain:g} overflows; try {source.gain:.3g}")
@@ -138,11 +135,11 @@ class Detect:
         result.status = np.where(mild, np.maximum(found, np.concatenate(judged)), found)
         if isinstance(source, Synchroniser):
             result.offsets = Offsets(*(getattr(source, f) for f in Offsets.__dataclass_fields__))
-            result.dc, result.gain_steps = source.dc, source.gain_steps
+            result.dc, result.gain_steps = source.corrector.dc, source.corrector.gain_steps
         if result.blocks < len(pilots):
-            _warn(f"{recording.name} ends after {result.blocks} of the {len(pilots)} pilot blocks")
+            warn(f"{recording.name} ends after {result.blocks} of the {len(pilots)} pilot blocks")
         for remark in remarks(result.status) if len(pilots) else ():
-            _warn(remark)
+            warn(remark)
 
     def _burst(
         self,
@@ -180,7 +177,3 @@ class Detect:
         noise = 10 ** (-settings.snr_db / 10)
         variance = level**2 * noise / (settings.users / settings.spreading + noise)
         return SideInfo(np.zeros(settings.taps, np.complex128), variance, settings.users)
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, ScfdeWarning, stacklevel=3)

@@ -1,7 +1,6 @@
 """What a detection found: its counts, and its output file."""
 
 import math
-import warnings
 import zipfile
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -12,8 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from scfde.model.arrays import Int8, Real
-from scfde.model.errors import InputError, ScfdeWarning
+from scfde.model.errors import InputError
 from scfde.model.io.files import atomic
+from scfde.model.io.guards import warn
 from scfde.model.io.tables.arrays import add_array
 from scfde.model.sync.trust import BlockStatus, BurstStart
 from scfde.model.tally import Tally
@@ -83,7 +83,7 @@ def count(result: Detection, spool: IO[bytes], pilots: Int8, sent: Int8 | None) 
         _check_start(result, pilots, sent)
     counted = result.trusted
     if counted.errors > IMPLAUSIBLE_BER * counted.bits + size and result.decided.sinr_db > CLEAN_DB:
-        _warn(
+        warn(
             "the decisions are too clean for so many errors; check that --sent is this signal's, "
             "and look for a loss of whole blocks or a step of 180°, which leave no trace"
         )
@@ -103,7 +103,7 @@ def _check_start(result: Detection, pilots: Int8, sent: Int8) -> None:
             f"{problem}, so its errors cannot be counted; give all the symbols that were sent, "
             f"with the {len(pilots)} pilot blocks ahead of the data"
         )
-    _warn(f"{problem}; check the pilots")
+    warn(f"{problem}; check the pilots")
 
 
 def _by_burst(sent: Int8 | None, pilots: Int8, bursts: int) -> list[Int8]:
@@ -117,7 +117,7 @@ def _by_burst(sent: Int8 | None, pilots: Int8, bursts: int) -> list[Int8]:
         if at >= starts[-1] + len(pilots) and np.array_equal(sent[at : at + len(pilots)], pilots):
             starts.append(at)
     if len(starts) != bursts:
-        _warn(
+        warn(
             f"the recording has {bursts} bursts but --sent has {len(starts)}, so errors are "
             "counted in the first alone; give the symbols of every burst in turn"
         )
@@ -139,7 +139,3 @@ def save(path: Path, spool: IO[bytes], result: Detection, block_size: int) -> No
         add_array(archive, "trusted", (shape[:1], np.bool_), [result.status == BlockStatus.TRUSTED])
         add_array(archive, "status", (shape[:1], np.int8), [result.status])
         add_array(archive, "bursts", ((len(starts),), np.int64), [np.array(starts)])
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, ScfdeWarning, stacklevel=3)

@@ -119,12 +119,12 @@ def gains_along_an_axis(file: Contents) -> Measurement | None:
     values = units.hertz(axis) if is_sweep else units.real(axis)
     gains, values = matrices.side_by_side(file.array, file.gains, axis, values)
     groups = timing.groups(file, gains.shape[1])
-    check_size(0, len(groups) * len(gains))
+    check_size(longest=len(groups) * len(gains))
     if len(gains) == 1 or axis.columns:
         timing.check_one_list(file, values[0], gains[0], groups[0])
     found = [Paths(v[at], g[at]) for at in groups for v, g in zip(values, gains, strict=True)]
     if is_sweep:
-        return _joined(timing.from_sweep(reading, p.delays, p.gains[None]) for p in found)
+        return _joined(timing.from_sweep(reading, p.delays, p.gains) for p in found)
     return timing.at_delays(file, axis, found)
 
 

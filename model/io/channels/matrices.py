@@ -1,4 +1,4 @@
-"""A matrix without headings: which way its delays run, and whether its columns need names."""
+"""A matrix of gains: which way its delays run, and whether its columns need names."""
 
 from typing import Any
 

@@ -42,7 +42,7 @@ class Paths:
 Measurement = Sampled | list[Paths]
 
 
-def check_size(taps: float, longest: float = 0) -> None:
+def check_size(taps: float = 0, longest: float = 0) -> None:
     """Refuse `taps` in all, or the `longest` side of their matrix, if it would fill the memory."""
     if taps > MAX_TAPS:
         size = f"{taps:,.0f} taps, past the limit of {MAX_TAPS:,}"

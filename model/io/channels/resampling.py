@@ -65,7 +65,9 @@ def from_samples(reading: FileReading, sampled: Sampled) -> list[FileResponse]:
             for row, at in zip(taps, starts, strict=True)
         ]
     # Taps further apart than chips are samples of a pulse, which starts to rise a tap earlier.
-    given = np.full(len(taps), np.nan) if sampled.first_paths is None else sampled.first_paths
+    rises = starts - 1.0
+    if sampled.first_paths is not None:
+        rises = np.where(np.isnan(sampled.first_paths), rises, sampled.first_paths)
     resampler = Resampler.low_pass(min(factor, 1))
 
     def interpolated(start: float, row: Complex) -> Complex:
@@ -73,7 +75,7 @@ def from_samples(reading: FileReading, sampled: Sampled) -> list[FileResponse]:
 
     return [
         FileResponse(row, partial(interpolated, start))
-        for row, start in zip(taps, np.where(np.isnan(given), starts - 1, given), strict=True)
+        for row, start in zip(taps, rises, strict=True)
     ]
 
 

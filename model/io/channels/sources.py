@@ -53,12 +53,12 @@ def binary_arrays(reading: FileReading) -> list[Array] | None:
 def table_arrays(reading: FileReading, extent: text.TextSize) -> list[Array]:
     """The columns of a table in text, and any tap rate that the lines above it state."""
     path, reading.is_text = reading.path, True
-    check_size(0, extent.cells / extent.lines)
+    check_size(longest=extent.cells / extent.lines)
     if extent.lines > MAX_LENGTH + text.HEAD_LINES:  # Only a column of realisations allows that.
         start = next(text.table_parts(path))
         headings = [*start.names, *start.notes, *reading.headings()]
         if all(meaning(reading.alias(name)).role != Role.GROUP for name in headings):
-            check_size(0, extent.lines)
+            check_size(longest=extent.lines)
     table = text.read_table(path)
     head = islice(text.text_lines(path), text.HEAD_LINES)
     above = [line for _, line in takewhile(lambda line: line[0] < table.start, head) if line]

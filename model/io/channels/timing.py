@@ -81,7 +81,7 @@ def groups(file: Contents, rows: int) -> list[NDArray[np.intp]]:
             f"{listed(naming)} makes each row a response of its own",
             f"give {naming[0].renaming('skip')} if it only numbers them",
         )
-    check_size(0, len(first))
+    check_size(longest=len(first))
     reading.facts["layout"] = f"one response for each {listed(naming)}"
     order = np.argsort(first[keys], kind="stable")
     return np.split(order, np.flatnonzero(np.diff(keys[order])) + 1)
@@ -172,35 +172,34 @@ def _at_taps(found: list[Paths], rate: float) -> Measurement:
     return Sampled(taps, rate)
 
 
-def from_sweep(reading: FileReading, frequencies: Real, spectra: Complex) -> Sampled:
-    """The responses around the centre of the band, under a Hann window.
+def from_sweep(reading: FileReading, frequencies: Real, spectrum: Complex) -> Sampled:
+    """The response around the centre of the band, under a Hann window.
 
     Of a band that is wider than the tap rate, the middle is taken.
     """
     order = np.argsort(frequencies)
-    frequencies, spectra = frequencies[order], spectra[:, order]
+    frequencies, spectrum = frequencies[order], spectrum[order]
     steps = np.diff(frequencies)
     if len(frequencies) < MIN_POINTS or np.ptp(steps) >= STEP_TOLERANCE * steps.mean():
         raise RefusalError(
             f"it is a frequency response, but not at {MIN_POINTS} or more evenly spaced points",
             "save one linear sweep",
         )
-    if not spectra.imag.any():
+    if not spectrum.imag.any():
         raise RefusalError("it is a frequency response without phases", "save them too")
     step = float(steps.mean())
     size = math.ceil(reading.rate / step - 1e-6)
-    check_size(size * len(spectra), size)
+    check_size(size, size)
     if size < MIN_POINTS:
         raise RefusalError(f"its frequency step of {step:g} Hz is too wide", "check its unit")
     start = max(len(frequencies) - size, 0) // 2
-    band, spectra = frequencies[start : start + size], spectra[:, start : start + size]
-    placed = np.zeros((len(spectra), size), np.complex128)
-    placed[:, : len(band)] = spectra * np.hanning(len(band))
-    taps = fft.ifft(np.roll(placed, -(len(band) // 2), axis=1))
+    band = frequencies[start : start + size]
+    windowed = spectrum[start : start + size] * np.hanning(len(band))
+    taps = fft.ifft(np.roll(np.pad(windowed, (0, size - len(band))), -(len(band) // 2)))
     # The result repeats every 1/step, and cables may have delayed it by any part of that.
-    taps = np.array([np.roll(row, size // 4 - np.argmax(np.abs(row))) for row in taps])
+    taps = np.roll(taps, size // 4 - np.argmax(np.abs(taps)))
     power = np.abs(taps) ** 2
-    if power[:, : size // 16].sum() > WRAPPED_ENERGY * power.sum():
+    if power[: size // 16].sum() > WRAPPED_ENERGY * power.sum():
         reading.doubt(
             f"the response does not die away in the {1e9 / step:.3g} ns that the frequency step "
             "allows, so late paths may appear early"
@@ -209,4 +208,4 @@ def from_sweep(reading: FileReading, frequencies: Real, spectra: Complex) -> Sam
         f"a sweep of {len(band)} points from {band[0] / 1e9:.4g} to {band[-1] / 1e9:.4g} GHz "
         "under a Hann window"
     )
-    return Sampled(taps, size * step)
+    return Sampled(taps[None], size * step)
