@@ -18,8 +18,7 @@ from scfde.scripts.given import CommandOptions
 from scfde.studies.io.config import combinations
 from scfde.studies.io.documents import describe, document, save_csv, save_document
 from scfde.studies.wordlength import Scenario, Suite
-from scfde.studies.wordlength.loss import check_runs
-from scfde.studies.wordlength.scenarios import LEVELS_DB, SNRS_DB, standard_scenarios
+from scfde.studies.wordlength.scenarios import LEVELS_DB, SNRS_DB, check_runs, standard_scenarios
 
 
 def max_loss(text: str, default: float = 0.1, kind: Any = float) -> Callable[[Any], Any]:

@@ -12,7 +12,7 @@ from scfde.scripts import console, options
 from scfde.scripts.given import CommandOptions
 from scfde.studies import plots
 from scfde.studies.io.documents import text
-from scfde.studies.paper.reproduction import PAPER_CHANNELS, VARIED, reproduce
+from scfde.studies.paper import PAPER_CHANNELS, VARIED, reproduce
 from scfde.studies.wordlength.scenarios import most_users
 
 QUICK_CHANNELS = 4

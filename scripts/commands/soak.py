@@ -11,7 +11,7 @@ from scfde.model.io.files import check_outputs
 from scfde.scripts import console, options, suites
 from scfde.scripts.given import CommandOptions
 from scfde.studies.io.documents import document, save_document
-from scfde.studies.wordlength.soak import SoakPlan, soak
+from scfde.studies.wordlength.soak import Episode, SoakPlan, soak
 
 
 @click.command(cls=options.Command)
@@ -53,17 +53,16 @@ def command(given: CommandOptions, out: Path, **rest: Any) -> None:
     )
     save_document(path, result)
     console.print_json(result)
-    console.print_table(
-        ["from block", "upset", "mode", "saturations", "recovered after", "loss then, dB"],
-        (
-            [e.first_block, e.upset, e.mode, e.saturations, after, f"{e.loss_db:.3f}"]
-            for e in episodes
-            for after in ["never" if e.recovered_after is None else e.recovered_after]
-        ),
-        f"{settings.algorithm}: {plan.total} blocks, {plan.upset} in each upset",
-    )
+    header = ["from block", "upset", "mode", "saturations", "recovered after", "loss then, dB"]
+    title = f"{settings.algorithm}: {plan.total} blocks, {plan.upset} in each upset"
+    console.print_table(header, map(_row, episodes), title)
     if failed:
         raise CheckError(
             f"{len(failed)} of {len(episodes)} recoveries missed {plan.tolerance_db:g} dB; the "
             f"worst lost {worst.loss_db:.2f} dB after the upset '{worst.upset}'"
         )
+
+
+def _row(e: Episode) -> list[object]:
+    after = "never" if e.recovered_after is None else e.recovered_after
+    return [e.first_block, e.upset, e.mode, e.saturations, after, f"{e.loss_db:.3f}"]

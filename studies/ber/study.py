@@ -149,9 +149,9 @@ class _PointState:
         """The settings of each of the point's records."""
         trial = self.trial
         own = {"algorithm": trial.algorithm, "engine": trial.engine.name, "train": self.train}
-        for taken in trial.settings.parameters.keys() & _RESULT_NAMES:
+        if taken := trial.settings.parameters.keys() & _RESULT_NAMES:
             raise InputError(
-                f"results have a field {taken}; rename that parameter of {trial.algorithm}"
+                f"results have a field {min(taken)}; rename that parameter of {trial.algorithm}"
             )
         row = own | trial.settings.to_dict() | own
         if self.packets and self.plan.soft_bits is not None:

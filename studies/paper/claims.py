@@ -20,8 +20,7 @@ from scfde.model.link import Link
 from scfde.model.link.channel_survey import survey
 from scfde.model.settings import Settings
 from scfde.studies.paper import figures
-from scfde.studies.paper.figures import LEARNING, SCHEMES, SNRS_DB, TRAINED, USERS, training
-from scfde.studies.paper.training import Readings, Training
+from scfde.studies.paper.figures import LEARNING, SCHEMES, TRAINED, Readings, Training, training
 
 CLOSE_DB = 1.0
 SIMILAR_COST = 1.5
@@ -108,13 +107,18 @@ def _cheap_rls(e: Evidence) -> Finding:
     return [lms <= SIMILAR_COST, cg < 1], f"{lms:.2f} times DA-LMS; {cg:.2f} times DA-CG at Nc = 2"
 
 
-def _cg_beats_lms(e: Evidence) -> Finding:
+def _beats(e: Evidence, pairs: Mapping[str, tuple[str, str]]) -> Finding:
+    """Whether the first algorithm of each pair is the better, early and late in training."""
     early, late = (
-        {s: _gain(e.learned(f"{s}-cg", blocks), e.learned(f"{s}-lms", blocks)) for s in SCHEMES}
+        {name: _gain(e.learned(a, blocks), e.learned(b, blocks)) for name, (a, b) in pairs.items()}
         for blocks in (10, 1000)
     )
     cases = map(_better, [*early.values(), *late.values()])
     return cases, f"after 10 blocks {_listed(early)}; after 1000 {_listed(late)}"
+
+
+def _cg_beats_lms(e: Evidence) -> Finding:
+    return _beats(e, {scheme: (f"{scheme}-cg", f"{scheme}-lms") for scheme in SCHEMES})
 
 
 def _cg_near_rls(e: Evidence) -> Finding:
@@ -127,12 +131,7 @@ def _cg_near_rls(e: Evidence) -> Finding:
 
 
 def _sce_beats_da(e: Evidence) -> Finding:
-    early, late = (
-        {r: _gain(e.learned(f"sce-{r}", n), e.learned(f"da-{r}", n)) for r in ("lms", "rls", "cg")}
-        for n in (10, 1000)
-    )
-    cases = map(_better, [*early.values(), *late.values()])
-    return cases, f"after 10 blocks {_listed(early)}; after 1000 {_listed(late)}"
+    return _beats(e, {rule: (f"sce-{rule}", f"da-{rule}") for rule in ("lms", "rls", "cg")})
 
 
 def _same_bound(e: Evidence) -> Finding:
@@ -207,7 +206,7 @@ def _at_every_snr(e: Evidence) -> Finding:
         [
             _gain(e.trained(f"{s}-cg", snr_db=snr), e.trained(f"{s}-{rule}", snr_db=snr))
             for s in SCHEMES
-            for snr in SNRS_DB
+            for snr in figures.SNRS_DB
         ]
         for rule in ("lms", "rls")
     )
@@ -221,7 +220,7 @@ def _further_users(e: Evidence, one: str, other: str, claimed: int) -> Finding:
     def supported(scheme: str) -> int:
         """The most users with which `one` has no higher a BER than `other` has with three."""
         target = e.trained(f"{scheme}-{other}").ber.mean()
-        rates = {k: e.trained(f"{scheme}-{one}", users=k).ber.mean() for k in USERS}
+        rates = {k: e.trained(f"{scheme}-{one}", users=k).ber.mean() for k in figures.USERS}
         return max((k for k, rate in rates.items() if rate <= target), default=0)
 
     counts = {scheme.upper(): supported(scheme) for scheme in SCHEMES}

@@ -7,30 +7,10 @@ first used. So matplotlib is loaded only by a run that draws something.
 import importlib
 from typing import TYPE_CHECKING
 
-__all__ = [
-    "channel",
-    "chart",
-    "curves",
-    "detector",
-    "labels",
-    "packets",
-    "paper",
-    "style",
-    "words",
-]
+__all__ = ["channel", "chart", "curves", "detector", "packets", "paper", "style", "words"]
 
 if TYPE_CHECKING:
-    from scfde.studies.plots import (
-        channel,
-        chart,
-        curves,
-        detector,
-        labels,
-        packets,
-        paper,
-        style,
-        words,
-    )
+    from scfde.studies.plots import channel, chart, curves, detector, packets, paper, style, words
 else:
 
     def __getattr__(name: str) -> object:

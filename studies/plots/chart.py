@@ -1,26 +1,24 @@
-"""What a figure of saved studies shows: its panels, its x-axis, its curves and its title."""
+"""What a figure of saved studies shows: its points, panels, x-axis, curves and title."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
+from scfde.fixedpoint.formats import Formats
+from scfde.model.algorithms import HARDWARE_ALGORITHMS
 from scfde.model.errors import InputError, unknown
 from scfde.studies.io.config import FIELDS, canonical, setting_values, split
-from scfde.studies.io.documents import grouped, text
-from scfde.studies.io.fields import PANELS, ResultField
-from scfde.studies.plots import labels
-from scfde.studies.plots.points import (
-    PlotPoint,
-    Row,
-    channel_points,
-    distinct,
-    is_number,
-    record_points,
-    required_points,
-    time_points,
-    values_of,
+from scfde.studies.io.documents import grouped, shown_settings, text
+from scfde.studies.io.fields import PANELS, ResultField, Row
+from scfde.studies.plots.labels import DEFAULTS, axis_label, title, value_label
+
+# What a study stores among its settings, and that changes no measured value.
+NOT_SETTINGS = (
+    *("realizations", "test", "min_errors", "precision", "max_bits", "max_seconds"),
+    *("semi_analytic", "learning", "timeline", "per_channel", "each_user", "board"),
 )
+SEMI_NAMES = ("ber", "ber_low", "ber_high", "sinr_db", "sinr_low", "sinr_high")
 
 # The x-axes that are no settings, and on which a curve has many points.
 DENSE = ("blocks", "channel_sinr_db")
@@ -31,12 +29,112 @@ FOLLOWERS = {
     "taps": (*_SIZES, "prefix", "channel"),
     "train": ("train_interval", "update_interval"),
 }
-SOURCES = {"records": record_points, "required_snr": required_points, "channels": channel_points}
 # The settings that matter to one panel alone, whose label names them.
 ABOUT = {panel.about for panel in PANELS.values()} - {""}
 # Studies share a figure unasked if they differ in so few settings, and give so few curves.
 MAX_MERGED_SETTINGS, MAX_MERGED_CURVES = 2, 12
 X_ALIASES = {"time": "blocks", "ebn0": "ebn0_db"}
+
+
+class PlotPoint(NamedTuple):
+    """The settings of a point, its measured values, and the number of its study."""
+
+    settings: dict[str, Any]
+    values: Row
+    study: int = 0
+
+
+def record_points(result: Row) -> Iterator[PlotPoint]:
+    """A point for what each record counted, and one for what it computed from the weights."""
+    for record in result["records"]:
+        settings = _settings(result, record)
+        if record["bits"]:
+            yield PlotPoint(settings, record)
+        if "semi_ber" in record:
+            semi = {name: record.get(f"semi_{name}") for name in SEMI_NAMES}
+            rest = {"realizations": record["realizations"]} if record["bits"] else record
+            yield PlotPoint(settings | {"method": "semi-analytic"}, {**rest, **semi})
+
+
+def time_points(result: Row) -> Iterator[PlotPoint]:
+    """A point for each window of each learning curve."""
+    for curve in result.get("learning", []):
+        if result["kind"] == "ber":
+            record = result["records"][curve["record"]]
+            settings, shared = _settings(result, record), {"realizations": record["realizations"]}
+        else:  # `scfde sim` labels its curves "algorithm, engine".
+            algorithm, _, engine = curve["label"].partition(", ")
+            settings, shared = {"algorithm": algorithm, "engine": engine}, {}
+        for index, blocks in enumerate(curve["blocks"]):
+            ber, sinr_db = curve["ber"][index] if "ber" in curve else None, curve["sinr_db"][index]
+            if sinr_db is not None and sinr_db < -100:
+                sinr_db = None  # The output before the first update is all zero.
+            values = {"ber": ber, "sinr_db": sinr_db}
+            yield PlotPoint(settings | {"blocks": blocks}, shared | values)
+
+
+def required_points(result: Row) -> Iterator[PlotPoint]:
+    """A point for the SNR that each curve needs."""
+    draws, *others = {record["realizations"] for record in result["records"]}
+    shared = {} if others else {"realizations": draws}
+    for entry in result.get("required_snr", []):
+        settings = _settings(result, entry)
+        del settings["snr_db"]
+        method = "semi-analytic" if entry["rate"] == "semi_ber" else "counted"
+        yield PlotPoint(settings | {"method": method}, {**entry, **shared})
+
+
+def channel_points(result: Row) -> Iterator[PlotPoint]:
+    """A point for each channel of each record: its SINR, and the share that is no better."""
+    for entry in result.get("channels", []):
+        settings = _settings(result, result["records"][entry["record"]])
+        if "sinr_db" not in entry:
+            settings["method"] = "semi-analytic"
+        sinrs = sorted(entry.get("sinr_db") or entry["semi_sinr_db"])
+        for rank, sinr_db in [(0, sinrs[0]), *enumerate(sinrs, 1)]:
+            values = {"share": rank / len(sinrs), "realizations": len(sinrs)}
+            yield PlotPoint(settings | {"channel_sinr_db": sinr_db}, values)
+
+
+SOURCES = {"records": record_points, "required_snr": required_points, "channels": channel_points}
+
+
+def distinct(values: Iterable[Any]) -> list[Any]:
+    """Each value once, lists too. Numbers are sorted, and the rest keep their order."""
+    once = list({repr(v) if isinstance(v, list) else v: v for v in values}.values())
+    return sorted(once) if all(map(is_number, once)) else once
+
+
+def values_of(points: Sequence[PlotPoint]) -> dict[str, list[Any]]:
+    """The values that each setting takes."""
+    names = dict.fromkeys(name for point in points for name in point.settings)
+    return {name: distinct(point.settings.get(name) for point in points) for name in names}
+
+
+def is_number(value: Any) -> bool:
+    """Whether `value` has a place on a numeric axis."""
+    return isinstance(value, int | float) and not isinstance(value, bool)
+
+
+def _settings(result: Row, row: Row) -> dict[str, Any]:
+    """All settings of one row. One that an older release did not have was at its default."""
+    stored = shown_settings(result)
+    settings = {"algorithm": None, "engine": None} | DEFAULTS | stored
+    settings |= {name: row[name] for name in result["swept"]}
+    if "formats" not in settings and settings["engine"] != "float":
+        used = [f for f in result.get("formats", []) if f["algorithm"] == settings["algorithm"]]
+        if not all(map(_is_default, used)):
+            settings["formats"] = "custom"
+    if settings["engine"] == "board" and stored.get("board") == "simulated":
+        settings["engine"] = "simulated board"
+    return {name: value for name, value in settings.items() if name not in NOT_SETTINGS}
+
+
+def _is_default(formats: Row) -> bool:
+    if formats["algorithm"] not in HARDWARE_ALGORITHMS:
+        return False
+    default = Formats.default(formats["algorithm"]).with_carrier_loop(True).to_dict()["signals"]
+    return all(default.get(name) == entry for name, entry in formats["signals"].items())
 
 
 @dataclass(frozen=True)
@@ -52,22 +150,22 @@ class Chart:
     @property
     def title(self) -> str:
         """What all curves have in common."""
-        return labels.title({n: v for n, v in self.fixed.items() if n not in ABOUT})
+        return title({n: v for n, v in self.fixed.items() if n not in ABOUT})
 
     @property
     def summary(self) -> str:
         """What is shown, what varies and what does not, in one line."""
         shown = _listed([self.label(panel) for panel in self.panels])
-        line = f"{shown[0].upper()}{shown[1:]} against {_listed([labels.axis_label(self.x)])}"
+        line = f"{shown[0].upper()}{shown[1:]} against {_listed([axis_label(self.x)])}"
         if self.varied:
-            line += f", by {_listed([labels.axis_label(name) for name in self.varied])}"
+            line += f", by {_listed([axis_label(name) for name in self.varied])}"
         return f"{line}; {self.title}"
 
     @property
     def x_label(self) -> str:
         """The label of the x-axis."""
         coded = self.x == "snr_db" and ("code" in self.varied or self.fixed.get("code"))
-        return "Eb/N0 per channel bit (dB)" if coded else labels.axis_label(self.x)
+        return "Eb/N0 per channel bit (dB)" if coded else axis_label(self.x)
 
     def label(self, panel: ResultField) -> str:
         """The label of a panel's y-axis."""
@@ -75,7 +173,7 @@ class Chart:
             panel = panel._replace(label="Eb/N0 per channel bit for a coded BER of {} (dB)")
         if panel.about not in self.fixed:
             return panel.label.format(f"the {'baseline' if panel.about == 'baseline' else 'limit'}")
-        return panel.label.format(labels.value_label(panel.about, self.fixed[panel.about]))
+        return panel.label.format(value_label(panel.about, self.fixed[panel.about]))
 
 
 def chart(
@@ -88,8 +186,9 @@ def chart(
     """The chart of "ber" documents. Their `names` tell apart those with the same settings."""
     x = x and X_ALIASES.get(canonical(x), canonical(x))
     asked = [] if y is None else [name.lower().replace("_", "-") for name in split("y", _list(y))]
-    for name in set(asked) - set(PANELS):
-        raise unknown("quantity", name, PANELS)
+    for name in asked:
+        if name not in PANELS:
+            raise unknown("quantity", name, PANELS)
     if x is None and not asked and not any(any(record_points(r)) for r in results):
         x = "blocks"  # A study that counted nothing has its learning curves.
     found = _selected(_gathered(results, asked, x), only or {})

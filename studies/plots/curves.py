@@ -19,11 +19,10 @@ from matplotlib.transforms import offset_copy
 from scfde.model.arrays import Real
 from scfde.model.errors import unknown
 from scfde.model.io.files import remove
-from scfde.studies.io.fields import ResultField
-from scfde.studies.plots.chart import DENSE, Chart, chart
+from scfde.studies.io.fields import ResultField, Row
+from scfde.studies.plots.chart import DENSE, Chart, PlotPoint, chart, distinct, is_number
 from scfde.studies.plots.labels import value_label
 from scfde.studies.plots.looks import GREY, Look, curve_looks, legend_entries
-from scfde.studies.plots.points import PlotPoint, Row, distinct, is_number
 from scfde.studies.plots.style import Sheet, literal, save, styled
 
 INTERVALS = ("bars", "bands", "none")

@@ -8,6 +8,7 @@ import time
 import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import BrokenExecutor
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import islice
@@ -16,7 +17,7 @@ from typing import Any, Self, TypeVar
 
 from threadpoolctl import ThreadpoolController
 
-from scfde.model.errors import InputError, ScfdeWarning
+from scfde.model.errors import InputError, ScfdeWarning, ToolError
 from scfde.studies.pool.checkpoints import Checkpoints, fingerprint
 from scfde.studies.pool.executors import Cluster, InProcess, Processes
 
@@ -27,6 +28,7 @@ MAX_WORKERS = 1024
 BATCH_TASKS = 64
 BATCH_SECONDS = 0.5
 LOOK_AHEAD = 64 * BATCH_TASKS
+DIED = "a worker process died, perhaps out of memory; run again with fewer --workers to resume"
 
 
 @dataclass(slots=True)
@@ -98,7 +100,10 @@ class Pool:
             if not window:
                 return
             if window[0].result is None:
-                self._work(function, serial, waiting, running)
+                try:
+                    self._work(function, serial, waiting, running)
+                except BrokenExecutor:
+                    raise ToolError(DIED) from None
             while window and (result := window[0].result) is not None:
                 window.popleft()
                 yield json.loads(result)

@@ -51,8 +51,6 @@ class InProcess:
 class Processes(InProcess):
     """Local worker processes, which end with this one however it ends."""
 
-    DIED = "a worker process died, perhaps out of memory; run again with fewer --workers to resume"
-
     def __init__(self, workers: int) -> None:
         context = multiprocessing.get_context(START_METHOD)
         self._workers = workers
@@ -65,16 +63,7 @@ class Processes(InProcess):
         return 2 * self._workers
 
     def submit(self, function: Callable[..., Any], *arguments: Any) -> Any:
-        try:
-            return self._executor.submit(_stoppable, function, *arguments)
-        except concurrent.futures.BrokenExecutor:
-            raise ToolError(self.DIED) from None
-
-    def finished(self, futures: Collection[Any]) -> dict[Any, Any]:
-        try:
-            return super().finished(futures)
-        except concurrent.futures.BrokenExecutor:
-            raise ToolError(self.DIED) from None
+        return self._executor.submit(_stoppable, function, *arguments)
 
     def close(self) -> None:
         self._stop.send_bytes(b"")

@@ -10,9 +10,9 @@
 True
 """
 
-from scfde.studies.wordlength.loss import Cell, Loss, Suite, measure_loss
+from scfde.studies.wordlength.loss import Cell, Loss, measure_loss
 from scfde.studies.wordlength.ranges import Survey, survey
-from scfde.studies.wordlength.scenarios import Scenario, standard_scenarios
+from scfde.studies.wordlength.scenarios import Scenario, Suite, standard_scenarios
 from scfde.studies.wordlength.search import Point, Search
 from scfde.studies.wordlength.sensitivity import Reading, Sweep, bits_needed, sensitivity
 

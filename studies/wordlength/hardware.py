@@ -58,7 +58,8 @@ def check_on_rtl(settings: Settings, formats: Formats, seed: int = 0) -> int:
             "count of saturations": [np.array([each.saturations]) for each in (model, core)],
         }
     for what, (wanted, got) in compared.items():
-        for index in np.argwhere(wanted != got)[:1].tolist():
+        if differing := np.argwhere(wanted != got).tolist():
+            index = differing[0]
             values = f"{got[tuple(index)]}, not the model's {wanted[tuple(index)]}"
             raise CheckError(f"the RTL's {what} at {index} is {values}")
     return soft[0].size + model.weight_words.size
@@ -82,7 +83,7 @@ def synthesized_all(
 ) -> list[Estimate]:
     """`synthesized` for several cores at once."""
     tasks = [(settings, formats, family) for settings, formats in cores]
-    return [Estimate(*fields) for fields in pool.map(_synthesized, tasks, progress)]
+    return [Estimate(*fields) for fields in pool.starmap(synthesized, tasks, progress)]
 
 
 def check_cost_model(
@@ -111,7 +112,3 @@ def _design(
         formats = uniform(algorithm, width, {n: whole_bits(f) for n, f in formats.items()})
     name = f"{algorithm}, {size} × {spreading}, {f'{width} bits' if width else 'default'}"
     return name, (settings, formats)
-
-
-def _synthesized(task: tuple[Settings, Formats, str]) -> tuple[Any, ...]:
-    return synthesized(*task)

@@ -1,10 +1,9 @@
 """The output SINR that formats lose against floating point, on the same data."""
 
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache
-from typing import Any
 
 import numpy as np
 
@@ -14,61 +13,13 @@ from scfde.fixedpoint.tables import Words
 from scfde.model.arrays import Int8, Real
 from scfde.model.detector import schedule
 from scfde.model.detectors import open_detector
-from scfde.model.errors import CheckError, InputError, ScfdeWarning
-from scfde.model.link.source import channel_count
+from scfde.model.errors import CheckError, ScfdeWarning
 from scfde.model.tally import SINR_LIMIT_DB, Tally
 from scfde.studies.ber.trials import diverged
 from scfde.studies.pool import Pool, Progress
-from scfde.studies.wordlength.scenarios import TRAIN, Scenario, check_formats
+from scfde.studies.wordlength.scenarios import Scenario, Suite
 
-CHANNELS = 20
-MAX_RUNS = 200_000
 DB = 10 / np.log(10)
-
-
-def check_runs(scenarios: int, channels: int = 1) -> None:
-    """Refuse a suite whose results would not fit in memory."""
-    if scenarios * channels > MAX_RUNS:
-        raise InputError(
-            f"{scenarios * channels:,} runs (scenarios × channels) are above the limit of "
-            f"{MAX_RUNS:,}; lower --realizations, or list fewer values"
-        )
-
-
-@dataclass(frozen=True)
-class Suite:
-    """Scenarios, each on `channels` realisations of its link, drawn from `seed`.
-
-    A `sample` is a far smaller set for ranking candidates: one or two realisations per scenario,
-    and other ones for each.
-    """
-
-    scenarios: tuple[Scenario, ...]
-    channels: int = CHANNELS
-    seed: int = 0
-    first: int = 0
-    sample: bool = False
-
-    def __post_init__(self) -> None:
-        if self.channels < 1 or not self.scenarios:
-            raise InputError("a suite needs at least one scenario and one channel")
-        check_runs(len(self.scenarios), self.channels)
-
-    def realizations(self, index: int) -> list[int]:
-        """Those of the scenario at `index`."""
-        if not self.sample:
-            return list(range(self.first, self.first + self.channels))
-        scenario = self.scenarios[index]
-        # Rounding shows most where the noise is least.
-        quietest = scenario.settings.snr_db == max(s.settings.snr_db for s in self.scenarios)
-        count = 2 if quietest and scenario.train <= TRAIN else 1
-        return sorted({self.first + (2 * index + n) % self.channels for n in range(count)})
-
-    def runs(self) -> Iterator[tuple[int, Scenario, int]]:
-        """Each scenario's index, the scenario and a realisation."""
-        for index, scenario in enumerate(self.scenarios):
-            for realization in self.realizations(index):
-                yield index, scenario, realization
 
 
 @dataclass(frozen=True)
@@ -143,8 +94,8 @@ def measure_loss(
     """The loss of each candidate. They share each run's link and its floating-point detector."""
     if not candidates:
         return []
-    check_formats(suite.scenarios, candidates[0])
-    results = run_suite(suite, _compare, tuple(candidates), pool, progress)
+    suite.check(candidates[0])
+    results = suite.map(_compare, pool, progress, tuple(candidates))
     tables = [np.array(result).swapaxes(0, 1) for result in results]
     pairs = list(zip(suite.scenarios, tables, strict=True))
     return [
@@ -155,7 +106,7 @@ def measure_loss(
 
 def check_convergence(suite: Suite, pool: Pool) -> None:
     """Raise `CheckError` if the detector diverges in floating point, which no formats can mend."""
-    results = zip(suite.scenarios, run_suite(suite, _diverges, None, pool, None), strict=True)
+    results = zip(suite.scenarios, suite.map(_diverges, pool), strict=True)
     failures = [(scenario, sum(runs)) for scenario, runs in results if any(runs)]
     if not failures:
         return
@@ -168,20 +119,6 @@ def check_convergence(suite: Suite, pool: Pool) -> None:
         f"{suite.channels} channels), so no word lengths can follow it; {advice}, or choose other "
         "scenarios with --snr, --users and --level"
     )
-
-
-def run_suite(
-    suite: Suite, function: Callable[[Any], Any], extra: Any, pool: Pool, progress: Progress | None
-) -> list[list[Any]]:
-    """`function((scenario, seed, realization, extra))` for every run, grouped by scenario."""
-    with warnings.catch_warnings(record=True, action="always", category=ScfdeWarning) as caught:
-        for scenario in suite.scenarios:  # A channel file is read here once, not in each worker.
-            channel_count(scenario.settings)
-    for warning in caught:
-        pool.warn(str(warning.message))
-    tasks = [(scenario, suite.seed, r, extra) for _, scenario, r in suite.runs()]
-    results = iter(pool.map(function, tasks, progress))
-    return [[next(results) for _ in suite.realizations(n)] for n in range(len(suite.scenarios))]
 
 
 def _cells(scenario: Scenario, table: Real) -> Iterator[Cell]:
@@ -203,8 +140,7 @@ def _cells(scenario: Scenario, table: Real) -> Iterator[Cell]:
         )
 
 
-def _diverges(task: tuple[Scenario, int, int, None]) -> bool:
-    scenario, seed, realization, _ = task
+def _diverges(scenario: Scenario, seed: int, realization: int) -> bool:
     chips, symbols = scenario.send(seed, realization)
     train = scenario.train
     # The caller reports an overflow, together with the slower kinds of divergence.
@@ -214,10 +150,9 @@ def _diverges(task: tuple[Scenario, int, int, None]) -> bool:
     return diverged(scenario.settings, train, trained, tested)
 
 
-def _compare(task: tuple[Scenario, int, int, Sequence[Formats]]) -> list[Real]:
-    scenario, seed, realization, candidates = task
+def _compare(scenario: Scenario, seed: int, draw: int, candidates: Sequence[Formats]) -> list[Real]:
     settings = scenario.settings
-    chips, symbols = scenario.send(seed, realization)
+    chips, symbols = scenario.send(seed, draw)
     plan = schedule(settings, len(chips), symbols[: scenario.train], None)
 
     @cache

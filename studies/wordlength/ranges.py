@@ -12,8 +12,7 @@ from scfde.fixedpoint.signals import FILTER, FRACTIONS, Signal
 from scfde.fixedpoint.trainers import signals_of
 from scfde.model.errors import InputError
 from scfde.studies.pool import Pool, Progress
-from scfde.studies.wordlength.loss import Suite, run_suite
-from scfde.studies.wordlength.scenarios import Scenario, check_formats
+from scfde.studies.wordlength.scenarios import Scenario, Suite
 
 # The share of its values that a suggested binary point lets saturate, in the worst scenario.
 SUGGESTED_SHARE = 1e-4
@@ -80,8 +79,8 @@ class Survey:
 
 def survey(suite: Suite, formats: Formats, pool: Pool, progress: Progress | None = None) -> Survey:
     """Run the suite and record the range of every signal."""
-    check_formats(suite.scenarios, formats)
-    return Survey(formats, tuple(map(_merged, run_suite(suite, _probe, formats, pool, progress))))
+    suite.check(formats)
+    return Survey(formats, tuple(map(_merged, suite.map(_probe, pool, progress, formats))))
 
 
 def wide_survey(suite: Suite, pool: Pool, progress: Progress | None = None) -> Survey:
@@ -111,7 +110,7 @@ def widest(suite: Suite, whole: Mapping[str, int], held: Mapping[str, Format] = 
         longer = {name: squares[name] for name, s in squares.signals.items() if s.is_square}
         formats = uniform(algorithm, width, whole, loop).replace(**longer | dict(held))
         try:
-            check_formats(suite.scenarios, formats)
+            suite.check(formats)
         except InputError as error:
             refusal = error
         else:
@@ -144,6 +143,11 @@ def whole_bits(fmt: Format) -> int:
     return fmt.width - fmt.signed - fmt.fraction
 
 
+def shorter(fmt: Format, bits: int) -> Format:
+    """The format without so many of its last bits."""
+    return replace(fmt, width=fmt.width - bits, fraction=fmt.fraction - bits)
+
+
 def _merged(results: list[dict[str, Any]]) -> dict[str, Range]:
     """The range of each signal over several results of `_probe`."""
     ranges: dict[str, Range] = {}
@@ -154,8 +158,7 @@ def _merged(results: list[dict[str, Any]]) -> dict[str, Range]:
     return ranges
 
 
-def _probe(task: tuple[Scenario, int, int, Formats]) -> dict[str, tuple[Any, ...]]:
-    scenario, seed, realization, formats = task
+def _probe(scenario: Scenario, seed: int, realization: int, formats: Formats) -> dict[str, Any]:
     chips, symbols = scenario.send(seed, realization)
     probe = RangeProbe(scenario.settings, formats)
     probe.process(chips, symbols[: scenario.train])

@@ -1,5 +1,6 @@
-"""The conditions under which formats are evaluated."""
+"""The conditions under which formats are evaluated: scenarios, and suites of them."""
 
+import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise, product
@@ -8,16 +9,20 @@ from typing import Any
 from scfde.fixedpoint.formats import Format, Formats
 from scfde.fixedpoint.limits import checked_formats
 from scfde.model.arrays import Complex, Int8
-from scfde.model.errors import InputError
+from scfde.model.errors import InputError, ScfdeWarning
 from scfde.model.link import Link
+from scfde.model.link.source import channel_count
 from scfde.model.settings import Settings, built_in_settings
 from scfde.studies.io.documents import describe
+from scfde.studies.pool import Pool, Progress, Task
 
 SNRS_DB = (0.0, 16.0)
 LEVELS_DB = (-4.0, 4.0)
 MAX_LEVEL_DB = 100
 TRAIN, SHORT_TRAIN, LONG_TRAIN, MAX_TRAIN = 500, 150, 1500, 20_000
 TEST = 100
+CHANNELS = 20
+MAX_RUNS = 200_000
 # In its first ten blocks a detector has yet to learn anything that rounding could spoil.
 WINDOW_EDGES = (10, 50, 150, 500, 1000)
 OTHER_SIZES = ((8, 2), (16, 1), (64, 16))
@@ -87,6 +92,79 @@ class Scenario:
         return chips, symbols
 
 
+@dataclass(frozen=True)
+class Suite:
+    """Scenarios, each on `channels` realisations of its link, drawn from `seed`.
+
+    A `sample` is a far smaller set for ranking candidates: one or two realisations per scenario,
+    and other ones for each.
+    """
+
+    scenarios: tuple[Scenario, ...]
+    channels: int = CHANNELS
+    seed: int = 0
+    first: int = 0
+    sample: bool = False
+
+    def __post_init__(self) -> None:
+        if self.channels < 1 or not self.scenarios:
+            raise InputError("a suite needs at least one scenario and one channel")
+        check_runs(len(self.scenarios), self.channels)
+
+    def realizations(self, index: int) -> list[int]:
+        """Those of the scenario at `index`."""
+        if not self.sample:
+            return list(range(self.first, self.first + self.channels))
+        scenario = self.scenarios[index]
+        # Rounding shows most where the noise is least.
+        quietest = scenario.settings.snr_db == max(s.settings.snr_db for s in self.scenarios)
+        count = 2 if quietest and scenario.train <= TRAIN else 1
+        return sorted({self.first + (2 * index + n) % self.channels for n in range(count)})
+
+    def runs(self) -> Iterator[tuple[int, Scenario, int]]:
+        """Each scenario's index, the scenario and a realisation."""
+        for index, scenario in enumerate(self.scenarios):
+            for realization in self.realizations(index):
+                yield index, scenario, realization
+
+    def map(
+        self, function: Task, pool: Pool, progress: Progress | None = None, *extra: Any
+    ) -> list[list[Any]]:
+        """`function(scenario, seed, realization, *extra)` for every run, grouped by scenario."""
+        with warnings.catch_warnings(record=True, action="always", category=ScfdeWarning) as caught:
+            for scenario in self.scenarios:  # A channel file is read here, not in each worker.
+                channel_count(scenario.settings)
+        for warning in caught:
+            pool.warn(str(warning.message))
+        calls = [(scenario, self.seed, draw, *extra) for _, scenario, draw in self.runs()]
+        results = iter(pool.starmap(function, calls, progress))
+        return [[next(results) for _ in self.realizations(n)] for n in range(len(self.scenarios))]
+
+    def check(self, formats: Formats) -> None:
+        """Raise `InputError` unless the bit-true model can run every scenario with `formats`."""
+        # A search asks this of every candidate, and most scenarios differ in their link alone.
+        detectors = {_detector_key(each.settings): each.settings for each in self.scenarios}
+        for settings in detectors.values():
+            checked_formats(settings, formats)
+
+    def if_legal(self, formats: Formats, /, **changes: Format) -> Formats | None:
+        """`formats` with any `changes`, if they pass `check`."""
+        try:
+            self.check(candidate := formats.replace(**changes))
+        except InputError:
+            return None
+        return candidate
+
+
+def check_runs(scenarios: int, channels: int = 1) -> None:
+    """Refuse a suite whose results would not fit in memory."""
+    if scenarios * channels > MAX_RUNS:
+        raise InputError(
+            f"{scenarios * channels:,} runs (scenarios × channels) are above the limit of "
+            f"{MAX_RUNS:,}; lower --realizations, or list fewer values"
+        )
+
+
 def standard_scenarios(
     settings: Settings,
     snrs_db: Sequence[float] = SNRS_DB,
@@ -132,23 +210,6 @@ def strong_users(settings: Settings, train: int = TRAIN) -> Scenario:
 def most_users(settings: Settings) -> int:
     """How many users there are codes for."""
     return len(settings.codes or range(settings.spreading)) - settings.joining_users
-
-
-def check_formats(scenarios: Sequence[Scenario], formats: Formats) -> None:
-    """Raise `InputError` unless the bit-true model can run every scenario with these formats."""
-    # A search asks this of every candidate, and most scenarios differ in their link alone.
-    detectors = {_detector_key(scenario.settings): scenario.settings for scenario in scenarios}
-    for settings in detectors.values():
-        checked_formats(settings, formats)
-
-
-def if_legal(scenarios: Sequence[Scenario], formats: Formats, **changes: Format) -> Formats | None:
-    """`formats` with any `changes`, if the bit-true model can run every scenario with them."""
-    try:
-        check_formats(scenarios, candidate := formats.replace(**changes))
-    except InputError:
-        return None
-    return candidate
 
 
 def _detector_key(settings: Settings) -> tuple[Any, ...]:

@@ -12,13 +12,11 @@ from scfde.model.errors import CheckError, InputError
 from scfde.model.settings import Settings
 from scfde.rtl.cost import Estimate
 from scfde.studies.pool import Pool
-from scfde.studies.wordlength.caps import capped, caps
-from scfde.studies.wordlength.descent import Waypoint, descend
+from scfde.studies.wordlength.descent import Descent, Waypoint
 from scfde.studies.wordlength.evaluator import Evaluator
-from scfde.studies.wordlength.loss import Loss, Suite, check_convergence, measure_loss
-from scfde.studies.wordlength.moves import Moves
-from scfde.studies.wordlength.ranges import RARE_SHARE, Survey, wide_survey, widest
-from scfde.studies.wordlength.scenarios import most_users
+from scfde.studies.wordlength.loss import Loss, check_convergence, measure_loss
+from scfde.studies.wordlength.ranges import RARE_SHARE, Survey, shorter, wide_survey, widest
+from scfde.studies.wordlength.scenarios import Suite, most_users
 from scfde.studies.wordlength.soak import TOLERANCE_DB, SoakPlan, soak
 from scfde.studies.wordlength.uniform import Baseline
 
@@ -32,6 +30,8 @@ SMALLEST_STEP = 1.03
 NEAR_FLOOR = 1.25
 # The proxy loss joins several cells, so it lies above the worst one's loss by about this factor.
 PROXY_PER_LOSS = 1.5
+# How many bits a signal may give up to free multipliers, and an operand may outgrow its signal.
+MAX_CUT = 4
 
 _log = logging.getLogger(__name__)
 
@@ -150,14 +150,36 @@ class Search:
         evaluator, path = self._evaluator, self._path_to(budget_db)
         _log.info("measuring the loss on all channels, for %.2g dB", budget_db)
         last = self._last_within(path, budget_db, margin)
-        for name, cap in caps(evaluator, path[last], self._free):
+        for name, cap in self._caps(path[last]):
             # A multiplier may be worth the bits that the other signals must then take back.
-            other = capped(evaluator, path, name, cap)
+            other = [self._capped(formats, name, cap) for formats in path]
             end = self._last_within(other, budget_db, margin)
             before, after = evaluator.estimates([path[last], other[end]])
             if after.cost < before.cost and self._meets(other[end], budget_db, margin):
                 path, last = other, end
         return path[: last + 1]
+
+    def _caps(self, formats: Formats) -> Iterator[tuple[str, Format]]:
+        """Each signal that can free multipliers, and its longest format that frees the most.
+
+        A descent prices each bit of a signal alike, so it can stop a few bits short of such a
+        step: an operand may be a sum, and longer than the signal itself.
+        """
+        estimates = self._evaluator.estimates
+        (now,) = estimates([formats])
+        for name in self._free:
+            if formats[name].width + MAX_CUT <= self._evaluator.multiplier_bits:
+                continue
+            cuts = ({name: shorter(formats[name], bits)} for bits in range(1, MAX_CUT + 1))
+            legal = [changed for cut in cuts if (changed := self.suite.if_legal(formats, **cut))]
+            if legal and estimates(legal[-1:])[0].multipliers < now.multipliers:
+                counts = [each.multipliers for each in estimates(legal)]
+                yield name, legal[counts.index(min(counts))][name]
+
+    def _capped(self, formats: Formats, name: str, cap: Format) -> Formats:
+        if formats[name].width <= cap.width:
+            return formats
+        return self.suite.if_legal(formats, **{name: cap}) or formats
 
     def _meets(self, formats: Formats, budget_db: float, margin: float) -> bool:
         return self._evaluator.loss(formats).bound_db(margin) <= budget_db
@@ -167,9 +189,10 @@ class Search:
         if self._descent is None:
             _log.info("pricing one bit of each signal")
             tightest = self._survey.least_whole_bits(self._share)
-            moves = Moves(self._evaluator, self._start, self._free, tightest)
             least = min(max(budget_db, 1e-6), TRADEOFF_DB[0])
-            self._descent = descend(moves, self._start, least)
+            self._descent = Descent(self._evaluator, self._start, self._free, tightest).waypoints(
+                least
+            )
         shown = self._path[-1].proxy_db if self._path else 0.0
         while not self._path or self._path[-1].proxy_db < REACH * budget_db:
             if not (step := next(self._descent, None)):
@@ -195,10 +218,10 @@ class Search:
         return good
 
     def _points(self, candidates: list[Formats], draw: int = 1) -> list[Point]:
-        evaluator, suite = self._evaluator, self.suite
+        suite = self.suite
         unseen = replace(suite, seed=suite.seed + draw, first=suite.first + draw * suite.channels)
-        losses = measure_loss(unseen, candidates, evaluator.pool)
-        return list(map(Point, candidates, evaluator.estimates(candidates), losses))
+        losses = measure_loss(unseen, candidates, self.pool)
+        return list(map(Point, candidates, self._evaluator.estimates(candidates), losses))
 
     def _recovers(self, formats: Formats, budget_db: float) -> bool:
         settings = self.settings

@@ -10,18 +10,18 @@ from itertools import pairwise
 from scfde.fixedpoint.formats import Format, Formats, Rounding
 from scfde.model.errors import InputError, ScfdeWarning, unknown
 from scfde.studies.pool import Pool, Progress
-from scfde.studies.wordlength.loss import Loss, Suite, measure_loss
-from scfde.studies.wordlength.moves import shorter
+from scfde.studies.wordlength.loss import Loss, measure_loss
 from scfde.studies.wordlength.ranges import (
     MAX_WIDENINGS,
     RARE_SHARE,
     SUGGESTED_SHARE,
     is_register,
+    shorter,
     survey,
     whole_bits,
     widest,
 )
-from scfde.studies.wordlength.scenarios import check_formats, if_legal
+from scfde.studies.wordlength.scenarios import Suite
 
 FEWER_BITS, MORE_BITS = 5, 2
 # Candidates that share a task; with more, progress and checkpoints would be too coarse.
@@ -69,7 +69,7 @@ def sensitivity(
     suite: Suite, formats: Formats, sweep: Sweep, pool: Pool, progress: Progress | None = None
 ) -> list[Reading]:
     """Measure every format of the sweep that is legal."""
-    check_formats(suite.scenarios, formats)
+    suite.check(formats)
     names = list(dict.fromkeys(sweep.signals or formats))
     for name in names:
         if name not in formats:
@@ -89,9 +89,9 @@ def sensitivity(
             "`scfde ranges` suggests binary points"
         )
     readings = _read(suite, tried, pool, progress)
-    while not sweep.widths and (
-        further := _legal(suite, others, _next_shorter(readings, formats, sweep.until_db))
-    ):
+    while not sweep.widths:
+        if not (further := _legal(suite, others, _next_shorter(readings, formats, sweep.until_db))):
+            break
         _log.info("one bit fewer for %d of the signals", len(further))
         readings += _read(suite, further, pool)
     return sorted(readings, key=lambda r: (names.index(r.signal), r.varied != "width", r.width))
@@ -149,7 +149,7 @@ def _legal(suite: Suite, others: Formats, variants: Iterable[_Variant]) -> list[
     return [
         (name, varied, candidate)
         for name, varied, fmt in variants
-        if (candidate := if_legal(suite.scenarios, others, **{name: fmt}))
+        if (candidate := suite.if_legal(others, **{name: fmt}))
     ]
 
 

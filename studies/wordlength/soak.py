@@ -114,52 +114,46 @@ def soak(
     not survive the upset: DA-LMS overflows at +20 dB.
     """
     plan = plan or SoakPlan()
-    run = _SoakRun(FixedDetector(settings, formats), plan, progress)
+    detector = FixedDetector(settings, formats)
+
+    def chunks(link: Link, blocks: int) -> Iterator[tuple[Complex, Int8]]:
+        link.position = detector.blocks
+        for done in range(0, blocks, CHUNK):
+            yield link.send(min(CHUNK, blocks - done))
+            if progress:
+                progress(detector.blocks, plan.total)
+
     for round_ in range(plan.rounds):
         nominal = Link(settings, plan.seed, 2 * round_)
         mode = Mode.TRACK if round_ % 2 else Mode.TRAIN
         for name, upset in UPSETS.items():
-            first, saturations = run.detector.blocks, run.detector.saturations
-            disturbed = settings
+            first, earlier, disturbed = detector.blocks, detector.saturations, settings
             if upset.lone_snr_db is not None:
                 disturbed = replace(settings, users=1, snr_db=upset.lone_snr_db)
-            run.disturb(Link(disturbed, plan.seed, 2 * round_ + upset.moved), upset.gain, mode)
-            saturations = run.detector.saturations - saturations
-            yield Episode(name, mode.name.lower(), first, saturations, *run.recover(nominal))
+            link = Link(disturbed, plan.seed, 2 * round_ + upset.moved)
+            for chips, symbols in chunks(link, plan.upset):
+                pilots = symbols if mode == Mode.TRAIN else None
+                detector.process(chips * upset.gain, pilots, np.full(len(chips), mode))
+            saturations = detector.saturations - earlier
+            recovery = _recover(detector, chunks(nominal, plan.recovery), plan.tolerance_db)
+            yield Episode(name, mode.name.lower(), first, saturations, *recovery)
 
 
-@dataclass
-class _SoakRun:
-    detector: FixedDetector
-    plan: SoakPlan
-    progress: Progress | None
-
-    def disturb(self, link: Link, gain: float, mode: Mode) -> None:
-        for chips, symbols in self._chunks(link, self.plan.upset):
-            pilots = symbols if mode == Mode.TRAIN else None
-            self.detector.process(chips * gain, pilots, np.full(len(chips), mode))
-
-    def recover(self, link: Link) -> tuple[float, float, int | None]:
-        """The SINR at the end, its loss, and when the loss had come within the tolerance."""
-        detectors = self.detector, open_detector(self.detector.settings)
-        tallies = [
-            [Tally.of(detector.process(chips, symbols), symbols) for detector in detectors]
-            for chips, symbols in self._chunks(link, self.plan.recovery)
-        ]
-
-        def measured(start: int) -> tuple[float, float]:
-            window = zip(*tallies[start : start + MEASURED // CHUNK], strict=True)
-            fixed, reference = (sum(column, Tally()).sinr_db for column in window)
-            return fixed, reference - fixed
-
-        last = len(tallies) - MEASURED // CHUNK
-        late = [n for n in range(last + 1) if measured(n)[1] > self.plan.tolerance_db]
-        after = None if last in late else (max(late, default=-1) + 1) * CHUNK
-        return *measured(last), after
-
-    def _chunks(self, link: Link, blocks: int) -> Iterator[tuple[Complex, Int8]]:
-        link.position = self.detector.blocks
-        for done in range(0, blocks, CHUNK):
-            yield link.send(min(CHUNK, blocks - done))
-            if self.progress:
-                self.progress(self.detector.blocks, self.plan.total)
+def _recover(
+    detector: FixedDetector, chunks: Iterator[tuple[Complex, Int8]], tolerance_db: float
+) -> tuple[float, float, int | None]:
+    """The SINR at the end, its loss, and when the loss had come within the tolerance."""
+    detectors = detector, open_detector(detector.settings)
+    tallies = [
+        [Tally.of(each.process(chips, symbols), symbols) for each in detectors]
+        for chips, symbols in chunks
+    ]
+    after: int | None = 0
+    for start in range(len(tallies) - MEASURED // CHUNK + 1):
+        window = zip(*tallies[start : start + MEASURED // CHUNK], strict=True)
+        fixed, reference = (sum(column, Tally()).sinr_db for column in window)
+        if reference - fixed > tolerance_db:
+            after = None
+        elif after is None:
+            after = start * CHUNK
+    return fixed, reference - fixed, after

@@ -6,14 +6,7 @@ from dataclasses import replace
 from scfde.fixedpoint.formats import Format, Formats
 from scfde.studies.wordlength.evaluator import Evaluator
 from scfde.studies.wordlength.loss import measure_loss
-from scfde.studies.wordlength.ranges import (
-    RARE_SHARE,
-    SUGGESTED_SHARE,
-    WIDE_BITS,
-    Survey,
-    uniform,
-    whole_bits,
-)
+from scfde.studies.wordlength.ranges import RARE_SHARE, WIDE_BITS, Survey, uniform, whole_bits
 
 WIDTHS = range(4, 29)
 # A binary point moves only for a gain that the sample can tell from chance.
@@ -27,8 +20,8 @@ class Baseline:
     """Uniform formats. Their binary points start from `survey`; signals in `held` keep theirs."""
 
     def __init__(self, evaluator: Evaluator, survey: Survey, held: Mapping[str, Format]) -> None:
-        self._evaluator, self._held = evaluator, held
-        self._suggested = survey.whole_bits(SUGGESTED_SHARE)
+        self._evaluator, self._suite, self._held = evaluator, evaluator.suite, held
+        self._suggested = survey.whole_bits()
         self._with_headroom = survey.whole_bits(RARE_SHARE)
         self._tightest = survey.least_whole_bits(1)
         signals = survey.formats.signals
@@ -81,11 +74,9 @@ class Baseline:
     def _with_less_loss(self, formats: Formats) -> Formats | None:
         """The shift that does most for the worst scenario, if the whole suite gains by it."""
         evaluator, loss = self._evaluator, self._evaluator.loss(formats)
-        worst = tuple(
-            each for each in evaluator.suite.scenarios if each.label == loss.worst.scenario
-        )
+        worst = tuple(each for each in self._suite.scenarios if each.label == loss.worst.scenario)
         moved = [each for move in self._shifts if (each := self._shifted(formats, *move))]
-        losses = measure_loss(replace(evaluator.suite, scenarios=worst), moved, evaluator.pool)
+        losses = measure_loss(replace(self._suite, scenarios=worst), moved, evaluator.pool)
         ranked = sorted(zip(moved, losses, strict=True), key=lambda pair: pair[1].db)
         promising = (each for each, there in ranked if _gains(loss.db, there.db))
         return next((each for each in promising if _gains(loss.db, evaluator.loss(each).db)), None)
@@ -94,13 +85,12 @@ class Baseline:
         return self._evaluator.loss(self.at(width)).db
 
     def _widths(self) -> list[int]:
-        return [w for w in WIDTHS if self._evaluator.is_legal(self._formats(w, self._suggested))]
+        return [w for w in WIDTHS if self._suite.if_legal(self._formats(w, self._suggested))]
 
     def _formats(self, width: int, whole: Mapping[str, int]) -> Formats:
         settings = self._evaluator.settings
-        return uniform(settings.algorithm, width, whole, settings.carrier_loop).replace(
-            **self._held
-        )
+        formats = uniform(settings.algorithm, width, whole, settings.carrier_loop)
+        return formats.replace(**self._held)
 
     def _start(self, width: int) -> Formats:
         """The best of the survey's binary points and those of the neighbouring widths."""
@@ -110,7 +100,7 @@ class Baseline:
             self._formats(width, whole) for whole in (self._suggested, self._with_headroom, *tuned)
         )
         return min(
-            filter(self._evaluator.is_legal, starts), key=lambda f: self._evaluator.loss(f).proxy_db
+            filter(self._suite.if_legal, starts), key=lambda f: self._evaluator.loss(f).proxy_db
         )
 
     def _first_guess(self, widths: list[int], budget_db: float) -> int:
@@ -147,7 +137,7 @@ class Baseline:
         fmt = replace(formats[name], fraction=formats[name].fraction + shift)
         if shift > 0 and whole_bits(fmt) < self._tightest.get(name, whole_bits(fmt)):
             return None
-        return self._evaluator.changed(formats, name, fmt)
+        return self._suite.if_legal(formats, **{name: fmt})
 
 
 def _gains(before: float, after: float) -> bool:

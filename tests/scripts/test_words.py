@@ -8,9 +8,10 @@ import shlex
 import pytest
 
 from scfde.fixedpoint.formats import Format, Formats
+from scfde.flow.synth import Utilization
 from scfde.model.errors import ToolError
 from scfde.scripts.main import main
-from scfde.studies.plots.points import record_points
+from scfde.studies.plots.chart import record_points
 from scfde.studies.plots.words import efficient
 from scfde.studies.wordlength import hardware
 
@@ -99,8 +100,11 @@ def test_default_formats_with_the_loop_are_not_called_custom(capsys):
         assert next(record_points(result)).settings.get("formats") == label
 
 
-def test_the_cost_model_is_set_beside_synthesis(capsys, monkeypatch):
+@pytest.mark.parametrize("counts", ["made up", pytest.param("Yosys's", marks=pytest.mark.long)])
+def test_the_cost_model_is_set_beside_synthesis(capsys, monkeypatch, counts):
     monkeypatch.setattr(hardware, "DESIGNS", hardware.DESIGNS[:1])
+    if counts == "made up":
+        monkeypatch.setattr(hardware.synth, "resources", lambda *_: Utilization(900, 800, 7, 6))
     assert main(["wordlength", "--check-costs", "--workers", "1"]) == 0
     assert re.search(
         r"da-lms, 8 × 1, default \| +\d+ / \d+ \|.* [+-]\d+\.\d%", capsys.readouterr().out

@@ -8,12 +8,11 @@ from scfde.model.errors import ScfdeWarning
 from scfde.model.link.source import channel_count
 from scfde.model.settings import Settings
 from scfde.studies.pool import Pool
-from scfde.studies.wordlength.loss import Suite, run_suite
-from scfde.studies.wordlength.scenarios import Scenario
+from scfde.studies.wordlength.scenarios import Scenario, Suite
 
 
-def responses(task):
-    return channel_count(task[0].settings)
+def responses(scenario, seed, realization):
+    return channel_count(scenario.settings)
 
 
 def test_the_file_is_announced_and_warned_of_once(tmp_path, caplog):
@@ -21,5 +20,5 @@ def test_the_file_is_announced_and_warned_of_once(tmp_path, caplog):
     suite = Suite(tuple(Scenario(Settings(channel=str(path), prefix=p)) for p in (35, 40)))
     caplog.set_level(logging.INFO, "scfde")
     with Pool(2) as pool, pytest.warns(ScfdeWarning, match="not used") as said:
-        assert set(run_suite(suite, responses, None, pool, None)[0]) == {1}
+        assert set(suite.map(responses, pool)[0]) == {1}
     assert (caplog.text.count("read paths.csv"), len(said)) == (1, 1)
