@@ -19,7 +19,7 @@ SCFDE = [sys.executable, "-c", "import sys, scfde.scripts.main as m; sys.exit(m.
 
 
 @pytest.fixture
-def ber(tmp_path, monkeypatch, capsys):
+def ber(tmp_path, monkeypatch, capsys, blank_figures):
     monkeypatch.chdir(tmp_path)
 
     def run(*arguments):

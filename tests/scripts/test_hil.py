@@ -10,6 +10,8 @@ from scfde.studies.hardware.hil import free_running
 from scfde.tb.board import Board, VirtualBoard
 from tests.tb.board.small import OPTIONS, SMALL
 
+pytestmark = pytest.mark.usefixtures("blank_figures")
+
 STUDY = ["hil", *OPTIONS, "--users", "2", "--snr", "2,6", "--realizations", "3", "--train", "100"]
 
 

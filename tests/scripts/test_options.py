@@ -13,6 +13,8 @@ from scfde.fixedpoint.formats import Format, Formats
 from scfde.model.algorithms import ALGORITHMS
 from scfde.scripts.effects import IGNORED, without_effect
 
+pytestmark = pytest.mark.usefixtures("blank_figures")
+
 BER = "ber --workers=1 --snr=10 --realizations=3 --train=9 --test=5"
 SENSITIVITY = "sensitivity --workers=1 --signal=input"
 

@@ -19,6 +19,8 @@ from scfde.scripts.commands import doctor, verify
 from scfde.studies.io.documents import document, save_document
 from scfde.studies.plots import style
 
+pytestmark = pytest.mark.usefixtures("blank_figures")
+
 SCFDE = [sys.executable, "-c", "import sys, scfde.scripts.main as m; sys.exit(m.main())"]
 BER = "ber --workers=1 --snr=4 --realizations=2 --train=9 --test=5"
 CAPTURE = "transmit --out rx.npz --blocks 60 --train 50"

@@ -12,6 +12,8 @@ from scfde.flow.tools import require
 from scfde.studies.hardware.hil import free_running
 from tests.tb.small import OPTIONS, small
 
+pytestmark = pytest.mark.usefixtures("blank_figures")
+
 SIZES = " ".join(OPTIONS)
 STUDY = f"ber {SIZES} --snr 8 --realizations 2 --train 40 --test 20 --workers 1 --json"
 

@@ -34,7 +34,7 @@ def test_records_plot_and_report(tmp_path, capsys):
     assert "0 of 1,160 words differ" in (tmp_path / "report.html").read_text()
 
 
-def test_a_wrong_rounding_in_the_rtl_fails_and_can_be_replayed(tmp_path):
+def test_a_wrong_rounding_in_the_rtl_fails_and_can_be_replayed(tmp_path, monkeypatch):
     """Run from a package whose rtl/ is an edited copy; the sound core's build must not serve."""
     for part in Path(scfde.__file__).parent.iterdir():
         (tmp_path / "scfde").mkdir(exist_ok=True)
@@ -46,16 +46,17 @@ def test_a_wrong_rounding_in_the_rtl_fails_and_can_be_replayed(tmp_path):
     assert wrong != cast.read_text()
     cast.write_text(wrong)
 
-    def run(*words, package=tmp_path):
+    def run(*words):
         program = "import sys; from scfde.scripts.main import main; sys.exit(main())"
-        env = os.environ | {"PYTHONPATH": str(package)}
+        env = os.environ | {"PYTHONPATH": str(tmp_path)}
         command = [sys.executable, "-P", "-c", program, *words]
         return subprocess.run(command, cwd=tmp_path, env=env, capture_output=True, text=True)
 
     formats = Formats.default("da-lms")
     formats.replace(soft=Format(8, 5, "half-up")).save(tmp_path / "my formats.toml")
     chosen = ("--simulator", "icarus", "--formats", "my formats.toml", "--out", "my results")
-    assert run(*QUICK, *chosen, package=tmp_path / "none").returncode == 0
+    monkeypatch.chdir(tmp_path)
+    assert main([*QUICK, *chosen]) == 0
     failed = run(*QUICK, *chosen)
     assert failed.returncode == 1, failed.stderr
     first = r"block \d+, symbol \d+, signal symbols\.soft: the model has -?\d+, the RTL -?\d+"

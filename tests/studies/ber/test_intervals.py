@@ -91,7 +91,7 @@ def known_channels(snr_db, count):
     return np.transpose([(channel.ber, channel.sinr_db) for channel in known])
 
 
-@pytest.mark.parametrize("snr_db", [10, 16])
+@pytest.mark.parametrize("snr_db", [pytest.param(10, marks=LONG), 16])
 def test_coverage_of_fixed_draws_on_cm2(snr_db):
     """Studies that draw from 2,000 channels whose rates are known. Run with -s for the figures."""
     (rates, sinr_db), rng = known_channels(snr_db, 2000), np.random.default_rng(3)

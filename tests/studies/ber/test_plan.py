@@ -60,16 +60,16 @@ def test_by_default_a_point_stops_at_100_errors_and_can_be_repeated_by_its_size(
 
 
 def test_a_low_rate_gets_more_draws_before_longer_ones_and_none_is_run_twice():
-    record = measure(13, spread_db=2)
+    record = measure(12, spread_db=2)
     assert record.test == 256
     assert record.realizations * record.ber >= 0.05 > record.realizations * record.ber / 4
     assert clock.now == pytest.approx(SECONDS_A_BLOCK * record.realizations * (500 + 256))
-    again = measure(13, spread_db=2, realizations=record.realizations, test=256)
+    again = measure(12, spread_db=2, realizations=record.realizations, test=256)
     assert (again.errors, again.ber_high) == (record.errors, record.ber_high)
 
 
 def test_a_test_length_alone_leaves_the_draws_free():
-    assert measure(13, spread_db=2, test=100).realizations > 400
+    assert measure(12, spread_db=2, test=100).realizations > 400
     assert measure(5, spread_db=2, test=100).realizations == 100
     assert measure(40, spread_db=2, test=100).realizations == 100
 

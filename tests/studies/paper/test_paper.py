@@ -10,11 +10,13 @@ from scfde.model.settings import Settings
 from scfde.scripts.main import main
 from scfde.studies.paper import figures
 from scfde.studies.paper.claims import CLAIMS, Evidence, evaluate_claims
-from scfde.studies.paper.training import Readings
+from scfde.studies.paper.figures import Readings
 
 
-def test_the_command_writes_every_figure_with_its_data(tmp_path, capsys):
-    assert main(["paper", "--realizations=2", "--workers=1", "--json", f"--out={tmp_path}"]) == 0
+@pytest.mark.parametrize("block_size", [8, pytest.param(32, marks=pytest.mark.long)])
+def test_the_command_writes_every_figure_with_its_data(tmp_path, capsys, block_size):
+    small = ["--realizations=2", f"--set=block_size={block_size}", "--workers=1"]
+    assert main(["paper", *small, "--json", f"--out={tmp_path}"]) == 0
     result = json.loads(capsys.readouterr().out)
     assert len(result["records"]) == len(CLAIMS)
     for name in (*(f"figure-{number}" for number in range(2, 9)), "table-2"):

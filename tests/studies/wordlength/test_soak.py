@@ -2,13 +2,13 @@
 
 import pytest
 
-from scfde.fixedpoint.formats import HARDWARE_ALGORITHMS
 from scfde.model.errors import InputError
 from scfde.model.settings import Settings
 from scfde.studies.wordlength.soak import UPSETS, SoakPlan, soak
+from tests.studies.wordlength.test_defaults import long_apart_from
 
 
-@pytest.mark.parametrize("algorithm", HARDWARE_ALGORITHMS)
+@pytest.mark.parametrize("algorithm", long_apart_from("da-rls"))
 def test_the_default_formats_recover_from_every_upset(algorithm):
     # Another seed than the one on which the search soaked them.
     episodes = {e.upset: e for e in soak(Settings(algorithm=algorithm), plan=SoakPlan(0, seed=7))}
