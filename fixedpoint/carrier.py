@@ -2,7 +2,7 @@
 
 It rotates the output and not the chips: soft = Re(z·exp(−iφ)), and the filter adapts towards
 b·exp(iφ). For a linear detector that is the same, and takes two products per symbol.
-The `Oscillator` is part of the filter. The `Loop` is how the adaptive trainer steers it.
+The `Oscillator` is part of the filter. The `Loop` is how a trainer steers it.
 """
 
 import warnings
@@ -15,7 +15,7 @@ from scfde.fixedpoint import tables
 from scfde.fixedpoint.arithmetic import FormatTable, aligned, cast_word, caster, point, put, rows
 from scfde.fixedpoint.signals import CARRIER_LOOP, Bits, Bounds, SignalFormats
 from scfde.fixedpoint.tables import LOOP_GAIN_FRACTION, Words
-from scfde.model.detectors.direct.carrier import GEAR_CHANGES, check_offset, gear
+from scfde.model.detectors.direct.carrier import GEAR_CHANGES, check_offset
 from scfde.model.errors import ScfdeWarning
 from scfde.model.jit import no_alloc_kernel
 from scfde.model.jit.words import WIDTH, complex_of, inner, load, narrow, top_bit
@@ -66,14 +66,18 @@ def check_range(settings: Settings, formats: SignalFormats) -> None:
         )
 
 
+def first_phase(formats: SignalFormats) -> int:
+    """The word for φ = 0: half a step of the table."""
+    return 1 << tables.phase_bits(formats) - formats["angle"].width - 1
+
+
 def make_oscillator(formats: SignalFormats) -> Oscillator:
     """The oscillator after a restart."""
     words = np.zeros(SINE + 1, dtype=np.int64)
     if not formats.carrier_loop:
         words[COSINE] = 1
         return Oscillator(words, 0, np.zeros((2, 0), dtype=np.int64), 0)
-    bits = tables.phase_bits(formats)
-    words[PHASE] = 1 << bits - formats["angle"].width - 1
+    bits, words[PHASE] = tables.phase_bits(formats), first_phase(formats)
     return Oscillator(words, bits, tables.rotations(formats), formats["rotation"].fraction)
 
 
@@ -118,9 +122,9 @@ def steer(table: FormatTable, loop: Loop, oscillator: Oscillator) -> None:
 
 
 @no_alloc_kernel
-def measure(table: FormatTable, loop: Loop, error: int, trains: bool, interval: int) -> None:
-    """Take the ε of a due block, which the next one follows after `interval` blocks."""
-    words, shift = loop.words, gear(trains, loop.words[MEASURED])
+def measure(table: FormatTable, loop: Loop, error: int, shift: int, interval: int) -> None:
+    """Take the ε of a due block, which the next follows after `interval`, in the gear `shift`."""
+    words = loop.words
     fraction = point(table, PHASE_ERROR) + LOOP_GAIN_FRACTION
     words[STEP] = cast_word(table, PHASE_STEP, error * loop.gains[1], fraction + shift)
     finest, lift_kept, lift_change = aligned(point(table, FREQUENCY), fraction + 2 * shift + 2)

@@ -38,8 +38,10 @@ class Core:
             raise InputError(f"words, pilots and modes must have the shapes {shapes}")
         soft = np.empty(shapes[1], dtype=np.int64)
         pilots, modes = np.array(pilots, np.int8, order="C"), np.array(modes, np.int8, order="C")
-        data = np.require(words, np.int64, ["C", "W"]), pilots, modes, soft
-        run(self.table, self.filter, self.trainer.state, data)
+        words = np.require(words, np.int64, ["C", "W"])
+        for rows, seen in self.trainer.stretches(self.table, words, modes):
+            data = seen, pilots[rows], modes[rows], soft[rows]
+            run(self.table, self.filter, self.trainer.state, data)
         return soft
 
     def start_trace(self, blocks: int) -> Words:

@@ -1,6 +1,7 @@
 """The bit-true detector, and the base that it shares with the engines that run hardware."""
 
 from abc import abstractmethod
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -13,25 +14,38 @@ from scfde.fixedpoint.core import Core
 from scfde.fixedpoint.formats import Format, Formats
 from scfde.fixedpoint.limits import checked_formats
 from scfde.fixedpoint.ranges import Range, WatchedCore
+from scfde.fixedpoint.solver_tables import Report
 from scfde.fixedpoint.tables import Words
-from scfde.fixedpoint.trainers import trainer_of
 from scfde.model.arrays import Complex, Int8, Real
 from scfde.model.detector import Detector
 from scfde.model.errors import InputError, unknown
+from scfde.model.preamble import PacketEstimate
 from scfde.model.settings import Settings
 
 __all__ = ["FixedDetector", "RangeProbe", "WordDetector", "quantize"]
 
 
 class WordDetector(Detector):
-    """A detector of words behind the converter. `clipped` counts the I and Q that it clipped."""
+    """A detector of words behind the converter.
+
+    Attributes:
+        clipped: how many I and Q the converter has clipped.
+        codes: the active codes that the next payload is solved for, if there is a preamble.
+        reports: one for each payload that has begun, if there is a preamble.
+    """
 
     def __init__(self, settings: Settings, formats: Formats | None = None) -> None:
         super().__init__(settings)
         self.formats = checked_formats(settings, formats)
         carrier.check_range(settings, self.formats)
-        self.weight_format = self.formats[trainer_of(settings.algorithm).weight_signal]
-        self.clipped = 0
+        self.clipped, self.codes = 0, settings.active_codes
+        self.reports: list[Report] = []
+
+    def use_codes(self, codes: Sequence[int]) -> None:
+        """Change the active codes, the wanted one first, as a core with a preamble lets you."""
+        if not self.settings.algorithm.has_preamble:
+            raise InputError(f"{self.settings.algorithm} learns from pilots, and is told no codes")
+        self.codes = replace(self.settings, codes=tuple(codes), users=len(codes), joining_users=0).active_codes
 
     def detect(self, frames: Complex, pilots: Int8, modes: Int8) -> Real:
         words, clipped = convert(frames, self.formats)
@@ -45,12 +59,23 @@ class WordDetector(Detector):
     @property
     @abstractmethod
     def weight_words(self) -> Words:
-        """The weights as words, N × Nc × 2, any pending update included."""
+        """The weights as words, N × Nc × 2, any pending update included.
+
+        The taps of a preamble are made when the first block of its payload comes.
+        """
 
     @property
     @abstractmethod
     def saturations(self) -> int:
         """How many words the casts behind the converter have clipped."""
+
+    def checked_weights(self, words: ArrayLike) -> Words:
+        """A caller's weights, once it is clear that they can be loaded."""
+        settings = self.settings
+        if settings.algorithm.has_preamble:
+            raise InputError(f"{settings.algorithm} makes its taps anew for each packet; load none")
+        shape = settings.block_size, settings.spreading, 2
+        return checked_words("weight", words, shape, self.formats.weight)
 
     @property
     def frequency_word(self) -> int:
@@ -64,8 +89,12 @@ class WordDetector(Detector):
         return self.frequency_word * self.formats["frequency"].lsb * self.settings.block_rate
 
     @property
+    def estimate(self) -> PacketEstimate | None:
+        return self.reports[-1].estimate(self.settings, self.formats) if self.reports else None
+
+    @property
     def weights(self) -> Complex:
-        values = self.weight_words * self.weight_format.lsb
+        values = self.weight_words * self.formats.weight.lsb
         return np.asarray(values[..., 0] + 1j * values[..., 1])
 
 
@@ -77,8 +106,10 @@ class FixedDetector(WordDetector):
     def __init__(self, settings: Settings, formats: Formats | None = None) -> None:
         super().__init__(settings, formats)
         self._core = self._core_type(settings, self.formats)
+        self.reports = self._core.trainer.reports
 
     def detect_words(self, words: Words, pilots: Int8, modes: Int8) -> Words:
+        self._core.trainer.codes = self.codes
         return self._core.run(words, pilots, modes)
 
     def trace(self, words: Words, pilots: Int8, modes: Int8) -> list[Cast]:
@@ -104,7 +135,7 @@ class FixedDetector(WordDetector):
 
     def load_weight_words(self, words: ArrayLike) -> None:
         """Replace the newest weights: they apply at once, or else when a pending update would."""
-        given = checked_words("weight", words, self.weight_words.shape, self.weight_format)
+        given = self.checked_weights(words)
         order = tables.bit_reversed(self.settings.block_size)
         self._core.trainer.load_weights(given[order].transpose(1, 2, 0))
 

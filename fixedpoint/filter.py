@@ -9,13 +9,14 @@ and give NAME as the `trainer` of an algorithm in `model/algorithms.py`. Nothing
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 from scfde.fixedpoint import carrier
 from scfde.fixedpoint.arithmetic import FormatTable, caster, point, put, rows
 from scfde.fixedpoint.fft import BUTTERFLIES, Twiddles, bound, forward, inverse, twiddles
 from scfde.fixedpoint.signals import Bits, Bounds, Signal, SignalFormats
+from scfde.fixedpoint.solver_tables import Report
 from scfde.fixedpoint.tables import Words
 from scfde.model.algorithms import Algorithm
 from scfde.model.arrays import Int8
@@ -65,6 +66,8 @@ class Trainer(ABC):
     `state` is a NamedTuple with two `no_alloc_kernel`s, each of which takes the `FormatTable`, the
     `Filter` and the `Block`. What `before_block` writes applies to that very block. `after_block`
     can also read the block's signals. `weight_signal` names the format of `weights`.
+
+    One with a preamble solves for the active `codes`, and adds to `reports` for each payload.
     """
 
     state: Any
@@ -72,6 +75,8 @@ class Trainer(ABC):
 
     def __init__(self, settings: Settings, formats: SignalFormats, bin_filter: Filter) -> None:
         self.settings, self.formats, self.filter = settings, formats, bin_filter
+        self.codes = settings.active_codes
+        self.reports: list[Report] = []
 
     @staticmethod
     @abstractmethod
@@ -87,6 +92,15 @@ class Trainer(ABC):
     @abstractmethod
     def traced_words(self) -> int:
         """The most words that its casts add to a trace in one block, with three for each cast."""
+
+    def stretches(
+        self, table: FormatTable, words: Words, modes: Int8
+    ) -> Iterator[tuple[slice, Words]]:
+        """Cut the next blocks into runs, each with the words that the filter is to see.
+
+        A run has been filtered when the next is asked for, so the trainer can work in between.
+        """
+        yield slice(None), words
 
     @property
     def inputs(self) -> Mapping[str, float]:

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from scfde.fixedpoint.signals import CARRIER_LOOP, Format, Rounding, Signal, SignalFormats
-from scfde.fixedpoint.trainers import signals_of
+from scfde.fixedpoint.trainers import signals_of, trainer_of
 from scfde.model.algorithms import HARDWARE_ALGORITHMS
 from scfde.model.errors import InputError, unknown
 from scfde.model.io.files import write_text
@@ -53,6 +53,11 @@ class Formats(SignalFormats):
 
     def __repr__(self) -> str:
         return f"Formats({self.algorithm!r}, {self._formats!r})"
+
+    @property
+    def weight(self) -> Format:
+        """The format in which the trainer keeps its weights, and a host reads them."""
+        return self[trainer_of(self.algorithm).weight_signal]
 
     @staticmethod
     def default(algorithm: Any) -> "Formats":

@@ -1,5 +1,7 @@
 """Which settings and formats the bit-true engines accept."""
 
+from collections.abc import Sequence
+
 from scfde.fixedpoint import tables
 from scfde.fixedpoint.core import check_sizes, check_words
 from scfde.fixedpoint.first_formats import first_formats
@@ -44,6 +46,15 @@ def setting_words(settings: Settings, formats: Formats) -> dict[str, int]:
         "train_interval": settings.train_interval or 0,
         "mu": tables.mu_word(settings, formats),
     }
+
+
+def code_words(codes: Sequence[int]) -> dict[str, int]:
+    """The words for the ports that tell a core with a preamble its active codes.
+
+    >>> code_words((2, 0, 5))
+    {'codes': 37, 'wanted': 2}
+    """
+    return {"codes": sum(1 << code for code in codes), "wanted": codes[0]}
 
 
 def _check_settings(settings: Settings) -> None:

@@ -47,7 +47,7 @@ def twiddle_exponents(size: int) -> Words:
     rows: list[Words] = []
     while size >> len(rows) > 1:
         length = size >> len(rows)
-        group = 3 if stage_count(length) not in (2, 4) else 2
+        group = 2 if stage_count(length) == 4 else min(stage_count(length), 3)
         output = np.zeros(size, dtype=np.int64)
         for stage in range(group):
             span = length >> stage + 1
@@ -67,9 +67,9 @@ def diagonal_word(formats: SignalFormats) -> int:
 def twiddle_words(exponents: Words, formats: SignalFormats) -> tuple[Words, Words, int]:
     """A row of `twiddle_exponents` as real and imaginary words, and their fraction bits."""
     size = len(exponents)
-    if not (exponents % (size // 4)).any():
+    if not (4 * exponents % size).any():
         fraction = 0
-    elif not (exponents % (size // 8)).any():
+    elif not (8 * exponents % size).any():
         fraction = formats["diagonal"].fraction
     else:
         fraction = formats["twiddle"].fraction

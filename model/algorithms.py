@@ -46,7 +46,8 @@ class Algorithm(str):
 
     Attributes:
         trainer: what writes the filter's taps. Each layer has a `Trainer` of that name.
-        rule: the update rule. A bound has none, since it knows the channel and does not adapt.
+        rule: the update rule. A bound has none, since it knows the channel, and nor has a detector
+            that computes its taps from a preamble.
         build_settings: the rule's settings that hardware has built in.
         run_settings: those that hardware reads from registers.
         code: the value of the ALGORITHM register; None where there is no hardware.
@@ -96,9 +97,14 @@ class Algorithm(str):
         return self.scheme == Scheme.OWN
 
     @property
+    def has_preamble(self) -> bool:
+        """Whether it trains on the frames of a preamble, and not on pilots."""
+        return self.trainer == "golay"
+
+    @property
     def adaptive(self) -> bool:
         """Whether it trains, as every algorithm but the bounds does."""
-        return self.rule is not None or self.is_own_detector
+        return self.trainer != "bound"
 
     @property
     def has_hardware(self) -> bool:
@@ -117,8 +123,9 @@ class Algorithm(str):
 
     @property
     def takes_carrier_loop(self) -> bool:
-        """Whether it adapts, and rotating its output is the same as rotating its input."""
-        return self.adaptive and self.scheme == Scheme.DA and not self.widely_linear
+        """Whether it trains, and rotating its output is the same as rotating its input."""
+        is_linear_da = self.scheme == Scheme.DA and not self.widely_linear
+        return self.has_preamble or (self.adaptive and is_linear_da)
 
     @property
     def as_option(self) -> str:
@@ -175,6 +182,7 @@ _DA_LMS = {"rule": "lms", "run_settings": ("mu_w",), "step_size": "mu_w"}
 _SCE_LMS = {"rule": "lms", "run_settings": ("mu_h",), "step_size": "mu_h"}
 _DA, _SCE = {"scheme": Scheme.DA}, {"scheme": Scheme.SCE, "trainer": "structured"}
 _WL = {"scheme": Scheme.DA, "widely_linear": True}
+_GOLAY = {**_SCE, "trainer": "golay", "build_settings": ("preamble_frames",)}
 
 ALGORITHMS = (
     Algorithm("mmse", **_DA, trainer="bound"),
@@ -189,6 +197,7 @@ ALGORITHMS = (
     Algorithm("sce-cg", **_SCE, **_CG),
     Algorithm("sce-cg-geared", **_SCE, **_CG, geared=True),
     Algorithm("sce-cg-averaged", **_SCE, **_CG_AVERAGED),
+    Algorithm("sce-golay", **_GOLAY, widely_linear=True, code=7),
     Algorithm("wl-mmse", **_WL, trainer="bound"),
     Algorithm("wl-lms", **_WL, **_DA_LMS, code=4),
     Algorithm("wl-rls", **_WL, **_RLS),
@@ -200,7 +209,7 @@ TABLE = {str(algorithm): algorithm for algorithm in ALGORITHMS}
 HARDWARE_ALGORITHMS = tuple(
     sorted(
         (algorithm for algorithm in ALGORITHMS if algorithm.has_hardware),
-        key=lambda algorithm: (algorithm.widely_linear, algorithm.rule == "lms"),
+        key=lambda each: (each.has_preamble, each.widely_linear, each.rule == "lms"),
     )
 )
 

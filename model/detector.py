@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from scfde.model.arrays import Complex, Int8, Real
 from scfde.model.errors import InputError
+from scfde.model.preamble import PacketEstimate
 from scfde.model.settings import Settings
 
 
@@ -51,6 +52,9 @@ class Detector(ABC):
         `chips` holds the blocks with their prefixes, flat or one per row. `pilots` is T × N, ±1.
         The first T blocks train and the rest track or stay frozen, as the settings say. If `modes`
         gives one `Mode` per block, each training block takes the next row of `pilots`.
+
+        A detector with a preamble takes its first frames as that, with or without pilots, and gives
+        zeros for them. Training it again begins the next packet; the values of pilots do not count.
         """
         frames = np.ascontiguousarray(chips, dtype=np.complex128)
         length = self.settings.frame_chips
@@ -82,6 +86,11 @@ class Detector(ABC):
         """The offset that the carrier loop has found, any pending update included; else None."""
         return None
 
+    @property
+    def estimate(self) -> PacketEstimate | None:
+        """The SNR and the carrier's offset that the latest preamble showed; None without one."""
+        return None
+
     def close(self) -> None:  # noqa: B027
         """Release any simulator or board."""
 
@@ -99,6 +108,11 @@ def schedule(
         raise InputError("pilots must be +1 or -1")
     training: slice | NDArray[np.bool_]
     if modes is None:
+        if settings.algorithm.has_preamble and len(given) > settings.preamble_frames:
+            raise InputError(
+                f"{settings.algorithm} trains on the {settings.preamble_frames} frames of its "
+                f"preamble, not on {len(given)} blocks of pilots; leave them out"
+            )
         # NumPy is slow to take the members of an enumeration, so it gets their values.
         rest = Mode.TRACK if settings.track else Mode.FROZEN
         block_modes, training = np.full(blocks, rest.value, dtype=np.int8), slice(len(given))

@@ -1,7 +1,7 @@
 """The settings of a link and its detector. The defaults are the paper's."""
 
 from collections.abc import Mapping
-from dataclasses import Field, dataclass, fields
+from dataclasses import Field, dataclass, fields, replace
 from pathlib import PurePath
 from typing import TYPE_CHECKING, Any, Self
 
@@ -9,6 +9,7 @@ from scfde.model.algorithms import ALGORITHMS, CORE_SETTINGS, TABLE, Algorithm, 
 from scfde.model.errors import InputError, unknown
 from scfde.model.fields import Scope, checked, setting
 from scfde.model.own.algorithm import algorithm_of
+from scfde.model.preamble import Preamble
 
 __all__ = ["ALGORITHMS", "CHANNELS", "SIDE_INFO", "Settings", "default_training"]
 
@@ -24,6 +25,7 @@ MAX_BLOCK_SIZE, MAX_BLOCK_CHIPS = 1024, 16384
 # The updates of a default training, for a stream and for a packet.
 STREAM_UPDATES, PACKET_UPDATES = 500, 100
 PACKET_BUFFER = 256
+MAX_PREAMBLE_FRAMES = 256
 RULE_DIGEST = "rule_digest"
 SETTINGS_FORMAT = 2  # the version of settings files
 
@@ -170,7 +172,7 @@ class Settings:
         label="tracking",
     )
     carrier_loop: bool = setting(
-        False, Scope.DETECTOR, "follow the carrier's phase and frequency (DA only)"
+        False, Scope.DETECTOR, "follow the carrier's phase and frequency (da- and sce-golay)"
     )
     forgetting: float = setting(
         1 - 2**-9,
@@ -193,6 +195,14 @@ class Settings:
     )
     mu_h: float = setting(
         5e-4, Scope.RULE, "the step size of SCE-LMS", above=0, most=2, label="SCE-LMS step size"
+    )
+    preamble_frames: int = setting(
+        8,
+        Scope.RULE,
+        "the frames of sce-golay's preamble, a multiple of 4; --train sets it too",
+        least=4,
+        most=MAX_PREAMBLE_FRAMES,
+        label="preamble (frames)",
     )
     side_info: str = setting(
         "known",
@@ -313,7 +323,8 @@ class Settings:
 
     def __post_init__(self) -> None:
         if self.buffer_blocks is None:
-            object.__setattr__(self, "buffer_blocks", PACKET_BUFFER if self.packets else 0)
+            packets = self.packets or algorithm_of(self.algorithm).has_preamble
+            object.__setattr__(self, "buffer_blocks", PACKET_BUFFER if packets else 0)
         for spec in fields(self):
             object.__setattr__(self, spec.name, _checked(spec, getattr(self, spec.name)))
         if self.channel.lower() in CHANNELS:
@@ -329,9 +340,11 @@ class Settings:
         self._check_codes()
         if self.carrier_loop and not self.algorithm.takes_carrier_loop:
             raise InputError(
-                f"the carrier loop works with the da- detectors, not with {self.algorithm}; "
-                "run that one without --carrier-loop"
+                "the carrier loop works with the da- detectors and sce-golay, not with "
+                f"{self.algorithm}; run that one without --carrier-loop"
             )
+        if self.algorithm.has_preamble:
+            self.preamble.check(self.block_chips)
 
     @property
     def block_chips(self) -> int:
@@ -379,6 +392,16 @@ class Settings:
         """The Hadamard rows in use: the wanted user's first, the joining users' last."""
         count = self.users + self.joining_users
         return tuple(range(count)) if self.codes is None else self.codes[:count]
+
+    @property
+    def preamble(self) -> Preamble:
+        """The preamble, which the link sends only to an algorithm that has one."""
+        return Preamble(self.preamble_frames, self.prefix, self.spreading)
+
+    @property
+    def takes_packets(self) -> bool:
+        """Whether the exported core has the ports of packets, as one with a preamble always has."""
+        return self.packets or self.algorithm.has_preamble
 
     @property
     def parameters(self) -> dict[str, Any]:
@@ -473,19 +496,35 @@ def _checked(spec: Field[Any], value: object) -> Any:
 
 
 def default_training(settings: Settings) -> int:
-    """The pilot blocks that give 500 updates, or 100 for a packet, at the training interval.
+    """The pilot blocks that give 500 updates, or 100 for a packet, or the frames of a preamble.
 
     >>> default_training(Settings()), default_training(Settings(train_interval=29))
     (500, 14500)
     """
+    if settings.algorithm.has_preamble:
+        return settings.preamble_frames
     updates = PACKET_UPDATES if settings.packets else STREAM_UPDATES
     return updates * settings.intervals[1]
+
+
+def with_training(settings: Settings, blocks: int) -> Settings:
+    """The settings of a run that trains on so many blocks, which are the frames of any preamble."""
+    if not settings.algorithm.has_preamble or blocks == settings.preamble_frames:
+        return settings
+    if blocks not in range(4, MAX_PREAMBLE_FRAMES + 1, 4):
+        raise InputError(
+            f"for {settings.algorithm}, --train counts the frames of the preamble: a multiple of 4 "
+            f"up to {MAX_PREAMBLE_FRAMES}, not {blocks}; leave it out, and each algorithm has its own"
+        )
+    return replace(settings, preamble_frames=blocks)
 
 
 def built_in_settings(settings: Settings) -> dict[str, Any]:
     """The settings that a core is built for, and that no register changes."""
     names = CORE_SETTINGS + settings.algorithm.build_settings
     optional = options_in_use(settings, "symbols_per_clock", "carrier_loop")
+    if settings.algorithm.has_preamble:  # Its buffer is inside the core, behind the FFTs.
+        optional["buffer_blocks"] = settings.buffer_blocks
     if settings.algorithm.is_own_rule:
         optional |= settings.parameters | {RULE_DIGEST: settings.algorithm.digest}
     return {name: getattr(settings, name) for name in names} | optional

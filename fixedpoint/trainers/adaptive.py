@@ -26,6 +26,7 @@ from scfde.fixedpoint.signals import ONE, Bits, Bounds, Signal, SignalFormats
 from scfde.fixedpoint.tables import Words, mu_word
 from scfde.model.algorithms import Algorithm
 from scfde.model.detector import Mode
+from scfde.model.detectors.direct.carrier import gear
 from scfde.model.detectors.rules import (
     IS_DUE,
     UNTIL_DUE,
@@ -142,8 +143,8 @@ class _State(NamedTuple):
         choose_targets(targets, block.mode, block.pilots, block.soft)
         if oscillator.phase_bits:
             error = carrier.phase_error(table, oscillator, bin_filter.z, targets)
-            trains = block.mode == Mode.TRAIN
-            carrier.measure(table, self.loop, error, trains, counts[UNTIL_DUE] + 1)
+            shift = gear(block.mode == Mode.TRAIN, self.loop.words[carrier.MEASURED])
+            carrier.measure(table, self.loop, error, shift, counts[UNTIL_DUE] + 1)
         if block.mode == Mode.FROZEN:
             return
         if self.widely_linear:

@@ -6,6 +6,7 @@ from scfde.model.detector import Detector, SideInfo
 from scfde.model.detectors.bounds import BoundTrainer
 from scfde.model.detectors.direct.trainer import AdaptiveTrainer
 from scfde.model.detectors.filter import FloatDetector, Trainer
+from scfde.model.detectors.golay import GolayTrainer
 from scfde.model.detectors.sce.trainer import StructuredDetector, StructuredTrainer
 from scfde.model.settings import Settings
 
@@ -14,6 +15,7 @@ __all__ = ["StructuredDetector", "open_detector"]
 TRAINERS: dict[str, type[Trainer]] = {
     "adaptive": AdaptiveTrainer,
     "structured": StructuredTrainer,
+    "golay": GolayTrainer,
     "bound": BoundTrainer,
 }
 

@@ -10,6 +10,7 @@ it as the `trainer` of an algorithm in `model/algorithms.py`. Nothing here chang
 
 import math
 import warnings
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,6 +21,7 @@ from scfde.model.detectors import bins
 from scfde.model.errors import InputError, ScfdeWarning
 from scfde.model.jit import method, no_alloc_kernel
 from scfde.model.jit.lanes import load, store
+from scfde.model.preamble import PacketEstimate
 from scfde.model.settings import Settings
 
 PHASE, FREQUENCY = range(2)
@@ -54,9 +56,17 @@ class Trainer:
     """
 
     state: Any
+    estimate: PacketEstimate | None = None
 
     def __init__(self, settings: Settings, side_info: SideInfo | None, bin_filter: Filter) -> None:
         self.settings, self.side_info, self.filter = settings, side_info, bin_filter
+
+    def stretches(self, frames: Complex, modes: Int8) -> Iterator[tuple[slice, Complex]]:
+        """Cut the next blocks into runs, each with the frames that the filter is to see.
+
+        A run has been filtered when the next is asked for, so the trainer can work in between.
+        """
+        yield slice(None), frames
 
     def between_blocks(self, block: int) -> int | None:
         """Do rare work in plain Python, ahead of `block`. It is also called where a chunk ends.
@@ -90,13 +100,18 @@ class FloatDetector(Detector):
         self._filtered, self._pause = 0, self.trainer.between_blocks(0)
 
     def detect(self, frames: Complex, pilots: Int8, modes: Int8) -> Real:
-        soft, first = np.empty((len(frames), self.settings.block_size)), self._filtered
+        soft = np.empty((len(frames), self.settings.block_size))
+        for rows, seen in self.trainer.stretches(frames, modes):
+            self._filter_frames(seen, pilots[rows], modes[rows], soft[rows])
+        return soft if _all_finite(soft) else self._without_overflow(frames, soft)
+
+    def _filter_frames(self, frames: Complex, pilots: Int8, modes: Int8, soft: Real) -> None:
+        first = self._filtered
         while self._filtered < first + len(frames):
             rows = slice(self._filtered - first, self._pause - first if self._pause else None)
             data = frames[rows], pilots[rows], modes[rows], soft[rows]
             self._filtered += _run(self._filter, self.trainer.state, data)
             self._pause = self.trainer.between_blocks(self._filtered)
-        return soft if _all_finite(soft) else self._without_overflow(frames, soft)
 
     @property
     def weights(self) -> Complex:
@@ -107,6 +122,10 @@ class FloatDetector(Detector):
         if not self.settings.carrier_loop:
             return None
         return self.trainer.newest_frequency / math.tau * self.settings.block_rate
+
+    @property
+    def estimate(self) -> PacketEstimate | None:
+        return self.trainer.estimate
 
     def _without_overflow(self, frames: Complex, soft: Real) -> Real:
         """`soft` with zeros where it overflowed, so that a sweep of step sizes goes on."""

@@ -1,5 +1,7 @@
 """The base station: random symbols for every user, Walsh spreading and the cyclic prefix."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from scfde.model.arrays import Int8, Real
@@ -9,17 +11,25 @@ from scfde.model.link.streams import Stream, key
 from scfde.model.settings import Settings
 
 
+def walsh_rows(rows: Sequence[int], spreading: int) -> Real:
+    """These rows of the Sylvester-Hadamard matrix, ±1."""
+    odd = np.bitwise_count(np.array(rows)[:, None] & np.arange(spreading)) % 2
+    return np.asarray(1 - 2.0 * odd)
+
+
 def spreading_codes(settings: Settings) -> Real:
     """Users × Nc: each user's Sylvester-Hadamard row over √Nc, times that user's amplitude."""
-    rows = np.array(settings.active_codes)
-    odd = np.bitwise_count(rows[:, None] & np.arange(settings.spreading)) % 2
+    rows = walsh_rows(settings.active_codes, settings.spreading)
     others = settings.other_users_db or (0.0,)
     powers_db = np.array([0.0, *others, *[others[-1]] * len(rows)])[: len(rows), None]
-    return np.asarray((1 - 2.0 * odd) * 10 ** (powers_db / 20) / np.sqrt(settings.spreading))
+    return np.asarray(rows * 10 ** (powers_db / 20) / np.sqrt(settings.spreading))
 
 
 class Transmitter:
-    """Makes any block of a run on demand. A symbol of the wanted user has energy 1."""
+    """Makes any block of a run on demand. A symbol of the wanted user has energy 1.
+
+    For an algorithm with a preamble, the first blocks are that. Their symbols are given as +1.
+    """
 
     def __init__(self, settings: Settings, seed: int = 0, realization: int = 0) -> None:
         self.settings = settings
@@ -27,12 +37,18 @@ class Transmitter:
         self.codes = codes = spreading_codes(settings)
         self._codes = np.zeros((len(codes), max(settings.spreading, WIDTH)))
         self._codes[:, : settings.spreading] = codes
+        self._preamble = np.empty((0, settings.frame_chips))
+        if settings.algorithm.has_preamble:
+            power = settings.preamble.power(len(codes)) * (codes**2).sum() / len(codes)
+            self._preamble = np.sqrt(power) * settings.preamble.chips(settings.block_chips)
 
     def symbols(self, first: int, count: int) -> Int8:
         """Users × count × N, ±1; 0 before block 0, and before a joining user's first block."""
         settings = self.settings
         symbols = np.empty((len(self._codes), count, settings.block_size), dtype=np.int8)
         draw_symbols(symbols, self._key, first)
+        if first < len(self._preamble):
+            symbols[:, : len(self._preamble) - first] = 1
         if first < 0:
             symbols[:, :-first] = 0
         if first < settings.join_block:
@@ -45,4 +61,8 @@ class Transmitter:
         symbols = self.symbols(first, count)
         chips = np.empty(count * settings.frame_chips + WIDTH)
         spread_symbols(chips, symbols, self._codes, (settings.spreading, settings.prefix))
-        return chips[:-WIDTH].reshape(count, settings.frame_chips), symbols[0]
+        frames = chips[:-WIDTH].reshape(count, settings.frame_chips)
+        if first < len(self._preamble):
+            sent = self._preamble[max(first, 0) : max(first + count, 0)]
+            frames[max(-first, 0) :][: len(sent)] = sent
+        return frames, symbols[0]

@@ -12,6 +12,7 @@ from scfde.rtl.arithmetic.pipeline import Pipeline
 from scfde.rtl.arithmetic.word import ZERO, ComplexWord, Word, per_part
 
 MULTIPLIER_BITS = 18
+MUX_WAYS = 8  # as many options as one clock can choose from
 Term = tuple[Word, int]  # a word, and the sign with which it is added
 
 
@@ -136,6 +137,17 @@ def mux(p: Pipeline, index: Word, options: Sequence[Word]) -> Word:
     return p.register(result, "_chosen")
 
 
+def mux_tree(p: Pipeline, index: Word, options: Sequence[Word]) -> Word:
+    """options[index], for a power of two of them, over as many clocks as that takes."""
+    bits, words = index.bits, list(options)
+    while len(words) > 1:
+        ways = min(len(words), MUX_WAYS)
+        digit = replace(index, value=bits[: ways.bit_length() - 1], low=0, high=ways - 1)
+        bits = bits[len(digit.value) :]
+        words = [mux(p, digit, words[at : at + ways]) for at in range(0, len(words), ways)]
+    return words[0]
+
+
 def complex_multiply(p: Pipeline, a: ComplexWord, b: ComplexWord) -> ComplexWord:
     """The complex product a·b."""
     return complex_dot(p, [a], [b])
@@ -192,6 +204,12 @@ def complex_mux(p: Pipeline, index: Word, options: Sequence[ComplexWord]) -> Com
     """As `mux`, for complex words."""
     re, im = zip(*options, strict=True)
     return ComplexWord(mux(p, index, re), mux(p, index, im))
+
+
+def complex_mux_tree(p: Pipeline, index: Word, options: Sequence[ComplexWord]) -> ComplexWord:
+    """As `mux_tree`, for complex words."""
+    re, im = zip(*options, strict=True)
+    return ComplexWord(mux_tree(p, index, re), mux_tree(p, index, im))
 
 
 def constant_products(p: Pipeline, factors: Iterable[tuple[Word, int]], fraction: int) -> Word:

@@ -95,6 +95,12 @@ def packed(words: Sequence[Word], fmt: Format) -> Word:
     return Word(bits, 0, (1 << len(bits)) - 1, 0, max(x.time for x in words))
 
 
+def unpacked(x: Word, fmt: Format) -> list[Word]:
+    """The inverse of `packed`."""
+    fields = (x.value[at : at + fmt.width] for at in range(0, len(x.value), fmt.width))
+    return [Word.of(bits.as_signed() if fmt.signed else bits, fmt, x.time) for bits in fields]
+
+
 class ComplexWord(NamedTuple):
     """A complex word."""
 

@@ -1,5 +1,5 @@
 # amaranth: UnusedElaboratable=no
-"""The carrier loop: the phase of each block, and its correction from those that are due."""
+"""The carrier loops: the phase of each block, and its correction from earlier ones."""
 
 from dataclasses import replace
 
@@ -8,8 +8,11 @@ from amaranth.lib import stream
 from amaranth.lib.wiring import In, Out
 
 from scfde.fixedpoint import tables
+from scfde.fixedpoint.carrier import first_phase
 from scfde.fixedpoint.formats import Formats
+from scfde.fixedpoint.solver_tables import OFFSET
 from scfde.model.detectors.direct.carrier import DATA_GEAR, GEAR_CHANGES
+from scfde.model.detectors.golay import LOOP_DELAY, LOOP_GEAR
 from scfde.rtl.arithmetic.cast import cast
 from scfde.rtl.arithmetic.exact import (
     accumulate,
@@ -22,7 +25,7 @@ from scfde.rtl.arithmetic.exact import (
     table_products,
 )
 from scfde.rtl.arithmetic.pipeline import Pipeline, Pipelined
-from scfde.rtl.arithmetic.word import STATIC, ComplexWord, Word
+from scfde.rtl.arithmetic.word import STATIC, ZERO, ComplexWord, Word
 from scfde.rtl.core.ports import INTERVAL_BITS, shape
 
 GEARS = range(len(GEAR_CHANGES) + 1)
@@ -64,8 +67,7 @@ class CarrierLoop(Pipelined):
     def _advance(self) -> None:
         """φ += ω at each launch; a due block also takes the pending corrections."""
         m, bits = self.pipeline.m, tables.phase_bits(self._formats)
-        # Half a step of the table, so that dropping the low bits of φ rounds it.
-        phase = Signal(bits, init=1 << bits - len(self.angle) - 1)
+        phase = Signal(bits, init=first_phase(self._formats))
         plain = self._omega.with_fraction(bits).value
         corrected = Signal(bits)
         m.d.sync += corrected.eq(plain + self._step.with_fraction(bits).value)
@@ -112,8 +114,71 @@ class CarrierLoop(Pipelined):
         self.latency = valid.time + 1
 
 
+class PacketLoop(Pipelined):
+    """The loop behind a preamble: every block measures, and acts `LOOP_DELAY` blocks later.
+
+    It has no handshake. Blocks come at least `period` clocks apart, and each block's ε is here
+    before the block on which it acts.
+
+    Ports:
+        launched: in. Pulses for each block. With it, `due` says that the block begins a payload.
+        offset: in. The preamble's estimate of ω, which such a block takes.
+        angle: out. The leading bits of the block's φ, `latency` clocks after its pulse.
+        errors: in. The ε of each block.
+        frequency: out. ω.
+    """
+
+    def __init__(self, formats: Formats, frames: int) -> None:
+        super().__init__(
+            {
+                "launched": In(1),
+                "due": In(1),
+                "offset": In(shape(OFFSET)),
+                "angle": Out(formats["angle"].width),
+                "errors": In(stream.Signature(shape(formats["phase_error"]), always_ready=True)),
+                "frequency": Out(shape(formats["frequency"])),
+            }
+        )
+        p, m, bits = self.pipeline, self.pipeline.m, tables.phase_bits(formats)
+        valid, due = Word.flag(self.launched), Word.flag(self.due, control=False)
+        gain = [(self._old_error(formats), int(tables.loop_gains()[1]))]
+        cycles = constant_products(p, gain, tables.LOOP_GAIN_FRACTION)
+        step = cast(p, cycles.shifted(-LOOP_GEAR), formats["phase_step"], valid, "phase_step")
+        offset = Word.of(self.offset, OFFSET)
+        omega = Word.of(self.frequency, formats["frequency"], cycles.time - 1)
+        first = replace(offset.with_fraction(omega.fraction), time=omega.time)
+        newest = add(p, select(p, due, first, omega), cycles.shifted(-2 * LOOP_GEAR - 2))
+        newest = cast(p, newest, formats["frequency"], valid, "frequency")
+
+        # The estimate has the phase of the middle of the preamble.
+        start = constant_products(p, [(offset, frames + 1)], 1).with_fraction(bits)
+        advance = add(p, replace(omega, time=STATIC), step).with_fraction(bits)
+        valid, due, newest, start, advance = p.align(valid, due, newest, start, advance)
+        phase = Signal(bits, init=first_phase(formats))
+        with m.If(valid.value):
+            base, more = Mux(due.value, phase.init, phase), Mux(due.value, start.value, advance.value)
+            m.d.sync += [phase.eq(base + more), self.frequency.eq(newest.value)]
+        m.d.comb += self.angle.eq(phase[-len(self.angle) :])
+        p.tally(flip_flops=bits + len(self.frequency), adder_bits=bits, mux_bits=2 * bits)
+        self.latency, self.period = valid.time + 1, valid.time + 1 - omega.time
+
+    def _old_error(self, formats: Formats) -> Word:
+        """The ε that acts on the block, or 0 if that was measured ahead of the payload."""
+        p, error = self.pipeline, Word.of(self.errors.payload, formats["phase_error"])
+        ring, measured = p.memory(error.shape, LOOP_DELAY), Word.flag(self.errors.valid)
+        p.write(ring, p.count(measured, LOOP_DELAY), error, measured)
+        age = Signal(range(LOOP_DELAY + 1))
+        with p.m.If(self.launched):
+            p.m.d.sync += age.eq(Mux(self.due, 1, age + (age != LOOP_DELAY)))
+        acts = Word.flag(~self.due & (age == LOOP_DELAY), control=False)
+        old = p.read(ring, p.count(Word.flag(self.launched), LOOP_DELAY), error)
+        return select(p, acts, old, ZERO)
+
+
 class Rotator:
     """Products with the cosine and the sine of `angle`, as shifts and adds."""
+
+    lead = 2  # The angle is needed so many clocks ahead of a symbol.
 
     def __init__(self, p: Pipeline, formats: Formats, angle: Word) -> None:
         self._p, self._angle = p, angle
@@ -148,5 +213,5 @@ class Rotator:
         return ComplexWord(*(self._p.lookup(t, angle, self._point) for t in (self._cos, self._sin)))
 
     def _products(self, *factors: tuple[Word, list[int]]) -> Word:
-        index = self._p.at(self._angle, max(x.time for x, _ in factors) - 2)
+        index = self._p.at(self._angle, max(x.time for x, _ in factors) - self.lead)
         return table_products(self._p, factors, self._point, index)

@@ -41,10 +41,13 @@ class Equalizer(Pipelined):
         angle, due: in. They hold through a block. Only a block that is due gives a phase error.
         phase_errors: out. ε, `phase_latency` clocks after the first bin.
 
+    The loop of a packet has little time, so there `angle` comes only `angle_latency` clocks after
+    the first bin, just ahead of the rotation.
+
     Blocks may follow each other without a gap, but those that adapt must start N clocks apart.
     """
 
-    error_latency = 0
+    error_latency = angle_latency = 0
 
     def __init__(self, settings: Settings, formats: Formats, errors: bool = True) -> None:
         self._geometry = geometry = Geometry.of(settings)
@@ -81,9 +84,10 @@ class Equalizer(Pipelined):
         latest = max(x.time for x in symbols)
         inverse.describe("The inverse FFT of the estimates y.", latest - y[0].time)
         if settings.carrier_loop:
-            angles, phasor = self._follow_carrier(symbols, valid, formats)
+            rotator, targets = self._follow_carrier(symbols, valid, settings, formats)
             if errors:
-                self._measure_errors(y, angles, phasor, formats)
+                angles = [rotator.target_angle(target) for target in targets]
+                self._measure_errors(y, angles, rotator.phasor, formats)
         else:
             soft = cast_lanes(
                 inverse, [x.re for x in symbols], formats["soft"], valid, "soft", size
@@ -95,14 +99,17 @@ class Equalizer(Pipelined):
                 self._measure_errors(y, targets, _sign, formats)
 
     def _follow_carrier(
-        self, symbols: list[ComplexWord], valid: Word, formats: Formats
-    ) -> tuple[list[Word], Callable[[Word], ComplexWord]]:
-        """Send the rotated symbols and the phase error; returns the targets, as angles."""
+        self, symbols: list[ComplexWord], valid: Word, settings: Settings, formats: Formats
+    ) -> tuple[Rotator, list[Word]]:
+        """Send the rotated symbols and the phase error; returns the targets too."""
         p, beats = self.pipeline.part("rotation"), self._geometry.beats
-        rotator = Rotator(p, formats, Word(self.angle, 0, formats["angle"].largest))
         size = self._geometry.size
         z = cast_lanes(p, symbols, formats["unrotated"], valid, "unrotated", size)
         z = pairs(p.align(*parts(z)))
+        if settings.algorithm.has_preamble:
+            self.angle_latency = z[0].time - Rotator.lead
+        angle = Word(self.angle, 0, formats["angle"].largest, time=self.angle_latency)
+        rotator = Rotator(p, formats, angle)
         rotated = [rotator.real(x) for x in z]
         soft = p.align(*cast_lanes(p, rotated, formats["soft"], valid, "soft", size))
         p.describe("Rotates the symbols z by −φ, and measures ε.", soft[0].time - z[0].time)
@@ -117,7 +124,7 @@ class Equalizer(Pipelined):
         last = p.strobe(due, [0] * (beats - 1) + [1], error.time)
         error = cast(p, error, formats["phase_error"], last, "phase_error")
         self.phase_latency = beats - 1 + p.send(out, last, (out.payload, error))
-        return [rotator.target_angle(target) for target in targets], rotator.phasor
+        return rotator, targets
 
     def _slice(self, softs: list[Word], valid: Word) -> list[Word]:
         """Send the symbols; returns their targets, set for −1."""

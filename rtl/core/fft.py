@@ -129,7 +129,7 @@ class Fft:
     def _rotate(self, lanes: Lanes, indices: Words, exponents: Words, rows: Words) -> Lanes:
         """Multiply by exp(−2πi·exponent/size), as cheaply as each lane's angles allow."""
         re, im, fraction = tables.twiddle_words(exponents, self._formats)
-        eighths, finer = np.divmod(exponents, self._size // 8)
+        eighths, finer = np.divmod(8 * exponents, self._size)
         alike, result = defaultdict(list), list(lanes)
         for lane, column in enumerate(indices.T):
             alike[tuple(column)].append(lane)

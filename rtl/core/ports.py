@@ -7,6 +7,8 @@ from amaranth.lib import data, stream
 from amaranth.lib.wiring import In, Out
 
 from scfde.fixedpoint.formats import Format, Formats
+from scfde.fixedpoint.limits import code_words
+from scfde.fixedpoint.solver_tables import OFFSET
 from scfde.fixedpoint.tables import mu_word
 from scfde.model.settings import Settings
 
@@ -86,7 +88,7 @@ def weight_access(settings: Settings, formats: Formats) -> data.StructLayout:
     """A request to read one weight, or to load it with `value`."""
     return data.StructLayout(
         {
-            "value": complex_layout(formats["weight"]),
+            "value": complex_layout(formats.weight),
             "phase": range(max(2, settings.spreading)),
             "bin": range(settings.block_size),
             "write": 1,
@@ -98,7 +100,28 @@ def access_members(settings: Settings, formats: Formats) -> dict[str, Any]:
     """The two streams by which the host reads and loads weights."""
     return {
         "access": In(stream.Signature(weight_access(settings, formats))),
-        "weight": Out(stream.Signature(complex_layout(formats["weight"]), always_ready=True)),
+        "weight": Out(stream.Signature(complex_layout(formats.weight), always_ready=True)),
+    }
+
+
+def preamble_row(settings: Settings, formats: Formats) -> data.StructLayout:
+    """A beat of a preamble's chips, without the prefix, and the number of its frame."""
+    chips = vector(formats["input"], Geometry.of(settings).lanes)
+    return data.StructLayout({"chips": chips, "frame": range(settings.preamble_frames)})
+
+
+def report_layout(formats: Formats) -> data.StructLayout:
+    """What a preamble showed: Eb/N0 as a ratio, and the carrier's offset in cycles per block."""
+    return data.StructLayout({"snr": shape(formats["snr"]), "offset": shape(OFFSET)})
+
+
+def packet_members(settings: Settings, formats: Formats) -> dict[str, Any]:
+    """The ports that a core with a preamble has beside the others."""
+    words = code_words(settings.active_codes)
+    return {
+        "codes": In(settings.spreading, init=words["codes"]),
+        "wanted": In(range(max(2, settings.spreading)), init=words["wanted"]),
+        "reports": Out(stream.Signature(report_layout(formats))),
     }
 
 
@@ -119,4 +142,5 @@ def core_members(settings: Settings, formats: Formats) -> dict[str, Any]:
         "misframed": Out(1),
         "saturations": Out(SATURATION_BITS),
         **({"frequency": Out(shape(formats["frequency"]))} if settings.carrier_loop else {}),
+        **(packet_members(settings, formats) if settings.algorithm.has_preamble else {}),
     }

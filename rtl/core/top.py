@@ -8,7 +8,9 @@
                             └────────► trainer
 
 The equalizer only reads a bank of taps, and a `Trainer` writes the other. The trainer says what it
-takes: the adaptive one takes spectra and errors, for its update rule and its weights.
+takes: the adaptive one takes spectra and errors, for its update rule and its weights. The Golay
+trainer takes the chips of a preamble from the gearbox. The first FIFO is then deep enough to hold a
+payload until its taps are made, while the packet ahead drains with the other bank.
 
 The pipelines never stop. The scheduler admits a block to the FFTs, and later launches it into the
 equalizer, only when all that it needs is there and all that it will make has room. So stalls cannot
@@ -39,11 +41,13 @@ from amaranth.lib import data, wiring
 from scfde.fixedpoint.formats import Formats
 from scfde.fixedpoint.limits import checked_formats
 from scfde.model.detector import Mode
+from scfde.model.detectors.golay import LOOP_DELAY
+from scfde.model.preamble import NEW_PACKET
 from scfde.model.settings import Settings
-from scfde.rtl.arithmetic.exact import adder_tree
-from scfde.rtl.arithmetic.pipeline import Pipelined, fields
-from scfde.rtl.arithmetic.word import ComplexWord, Word, packed, pairs, parts
-from scfde.rtl.core.carrier import CarrierLoop
+from scfde.rtl.arithmetic.exact import adder_tree, select
+from scfde.rtl.arithmetic.pipeline import Pipeline, Pipelined, fields
+from scfde.rtl.arithmetic.word import ZERO, ComplexWord, Word, packed, pairs, parts, per_part
+from scfde.rtl.core.carrier import CarrierLoop, PacketLoop
 from scfde.rtl.core.equalizer import Equalizer, serialized
 from scfde.rtl.core.fft import Fft
 from scfde.rtl.core.gearbox import Gearbox
@@ -68,13 +72,23 @@ SETTLE_CLOCKS = 31
 
 class Timing(NamedTuple):
     """In clocks: between two updates, from a block's admission to the end of its update and to
-    `idle`, and from a restart to cleared weights.
+    `idle`, and from a restart to cleared weights. A block takes `block` clocks in the filter, and a
+    preamble with k active codes `solves[k − 1]` in the trainer.
     """
 
     period: float
     update: int
     drain: int
     clear: int
+    block: int
+    solves: list[int]
+
+
+def queued_blocks(settings: Settings) -> int:
+    """The blocks that the FIFO ahead of the filter has room for."""
+    least = BUFFERED_BLOCKS * settings.symbols_per_clock
+    wanted = settings.buffer_blocks if settings.algorithm.has_preamble else 0
+    return 1 << (max(least, wanted) - 1).bit_length()
 
 
 class Core(Pipelined):
@@ -94,6 +108,10 @@ class Core(Pipelined):
         saturations: out. The words that casts have clipped since the restart. It wraps.
         frequency: out, with the carrier loop only. Its newest ω, in cycles per block.
 
+    With a preamble, the descriptors mark the packets as `PacketPosition` says, and it has these too:
+        codes, wanted: in. The active codes, read as the first block of each payload enters.
+        reports: stream out. One for each payload, ahead of its symbols.
+
     The `latency` runs from a block's admission to its first symbol, if nothing stalls. The frame
     must have arrived by then, so `scfde synth`, which counts from its first chip, measures more.
     """
@@ -104,17 +122,22 @@ class Core(Pipelined):
         super().__init__(core_members(settings, self.formats) | trainer.outer_ports)
         p, m, formats = self.pipeline, self.pipeline.m, self.formats
         self._geometry = geometry = Geometry.of(settings)
-        self._blocks = BUFFERED_BLOCKS * geometry.width
+        self._blocks, self._queued = BUFFERED_BLOCKS * geometry.width, queued_blocks(settings)
+        self._has_preamble = has_preamble = trainer.takes("preamble")
         depth, beat = self._blocks * geometry.beats, vector(formats["spectrum"], geometry.lanes)
-        tag = data.StructLayout({"pilots": settings.block_size, "train": 1, "adapt": 1, "due": 1})
+        pilots = 0 if has_preamble else settings.block_size
+        tag = data.StructLayout({"pilots": pilots, "train": 1, "adapt": 1, "due": 1})
         self._gearbox = p.include("gearbox", Gearbox(settings, formats))
         self._admit = p.include("admit", Burst(geometry.beats))
-        self._tags = p.include("tags", Fifo(tag, self._blocks))
+        self._tags = p.include("tags", Fifo(tag, self._queued))
         # The scheduler counts what this FIFO holds, so a ring of RAM is all that it takes.
-        self._spectra = p.memory(unsigned(beat.size), depth)
-        self._launch = p.include("launch", Burst(geometry.beats))
-        equalizer = Equalizer(settings, formats, errors=trainer.takes("errors"))
-        self._equalizer = p.include("equalizer", equalizer)
+        self._spectra = p.memory(unsigned(beat.size), self._queued * geometry.beats)
+        self._equalizer = equalizer = Equalizer(settings, formats, errors=trainer.takes("errors"))
+        self._block_clocks = geometry.beats
+        if has_preamble and settings.carrier_loop:
+            self._make_packet_loop()
+        self._launch = p.include("launch", Burst(geometry.beats, self._block_clocks))
+        p.include("equalizer", equalizer)
         self._symbols = p.include("symbol_queue", Fifo(symbol_beat(settings, formats), depth))
         p.include("trainer", trainer)
         self._banks = p.include("tap_banks", TapBanks(settings, formats, trainer.lanes))
@@ -130,10 +153,13 @@ class Core(Pipelined):
             self._symbols.i.payload.eq(equalizer.symbols.payload),
             self.misframed.eq(self._gearbox.misframed),
         ]
-        self._intervals = self._latch_settings()
-        adapt, in_front = self._admit_blocks()
-        measuring = self._follow_carrier() if settings.carrier_loop else Const(0)
-        behind = self._launch_blocks(self._transform(adapt), measuring)
+        trains, may_enter = self._tag_packets() if has_preamble else self._tag_blocks()
+        in_front, measuring = self._admit_blocks(may_enter), Const(0)
+        if settings.carrier_loop and has_preamble:
+            self._follow_packets()
+        elif settings.carrier_loop:
+            measuring = self._follow_carrier()
+        behind = self._launch_blocks(self._transform(trains), measuring)
         to_taps = self._fft_latency + 1 + Burst.latency + TAP_CLOCKS
         self.latency = to_taps + self._equalizer.latency + Fifo.latency
         self._report(Cat(trainer.updates, in_front, behind, measuring).any())
@@ -161,16 +187,16 @@ class Core(Pipelined):
         interval, training = self._intervals
         return Mux(tag.train & tag.adapt, training, interval)
 
-    def _admit_blocks(self) -> tuple[Signal, Signal]:
-        """Let blocks into the FFTs. Returns whether the block adapts, and how many are in front."""
+    def _tag_blocks(self) -> tuple[Signal, Value]:
+        """Follow the intervals. Returns whether the block adapts, and whether the next may enter."""
+        self._intervals = self._latch_settings()
         m, descriptor, blocks = self.pipeline.m, self.orders.payload, self._gearbox.blocks
-        start, tag = self._admit.start, self._tags.i.payload
+        tag = self._tags.i.payload
         until_due = Signal(INTERVAL_BITS)
         due = Signal(init=1)
         adapt = Signal()
         adapting = (descriptor.mode == Mode.TRAIN) | (descriptor.mode == Mode.TRACK)
         m.d.sync += [
-            self._tags.i.valid.eq(start),
             tag.pilots.eq(descriptor.pilots),
             tag.train.eq(descriptor.mode == Mode.TRAIN),
             tag.adapt.eq(due & adapting & ~blocks.payload),
@@ -179,20 +205,57 @@ class Core(Pipelined):
         with m.If(self._tags.i.valid):
             ahead = Mux(tag.due, self._interval_after(tag), until_due)
             m.d.sync += [adapt.eq(tag.adapt), due.eq(~ahead[1:].any()), until_due.eq(ahead - 1)]
-        m.d.comb += self._trainer.admitted.eq(self._tags.i.valid & tag.adapt)
+        return adapt, ~(due & (self._trainer.updates == UPDATES_IN_FLIGHT))
+
+    def _tag_packets(self) -> tuple[Signal, Value]:
+        """Count the frames of each packet. Returns the block's position, which stops one past the
+        first block of the payload, and whether the next block may enter.
+        """
+        m, mode, frames = self.pipeline.m, self.orders.payload.mode, self.settings.preamble_frames
+        counted, position = (Signal(range(frames + 2), name=n) for n in ("counted", "position"))
+        in_payload, tag = Signal(), self._tags.i.payload
+        begins = (mode == NEW_PACKET) | (mode == Mode.TRAIN) & in_payload
+        is_due = ~begins & (counted == frames)
+        m.d.sync += [tag.due.eq(is_due), tag.adapt.eq(is_due)]
+        with m.If(self._admit.start):
+            m.d.sync += [
+                position.eq(Mux(begins, 0, counted)),
+                counted.eq(Mux(begins, 1, counted + (counted <= frames))),
+                in_payload.eq(~begins & (counted >= frames - 1)),
+            ]
+        return position, ~(self._trainer.holding & (begins | ~in_payload))
+
+    def _admit_blocks(self, may_enter: Value) -> Signal:
+        """Let blocks into the FFTs; returns how many are in front of the filter."""
+        m, start, blocks, tags = self.pipeline.m, self._admit.start, self._gearbox.blocks, self._tags
+        m.d.sync += tags.i.valid.eq(start)
+        m.d.comb += self._trainer.admitted.eq(tags.i.valid & tags.i.payload.adapt)
         # The block that the equalizer is reading still takes room.
-        in_front = in_flight(m, start, self._launch.start, self._blocks - 1, "in_front")
-        full = self._trainer.updates == UPDATES_IN_FLIGHT
-        room = (in_front != self._blocks - 1) & ~(due & full)
+        in_front = in_flight(m, start, self._launch.start, self._queued - 1, "in_front")
+        room = (in_front != self._queued - 1) & may_enter
         m.d.comb += self._admit.want.eq(blocks.valid & self.orders.valid & room)
         m.d.comb += [blocks.ready.eq(start), self.orders.ready.eq(start)]
-        return adapt, in_front
+        return in_front
 
-    def _transform(self, adapt: Signal) -> Word:
+    def _divert_preamble(
+        self, p: Pipeline, lanes: list[ComplexWord], valid: Word, position: Signal
+    ) -> list[ComplexWord]:
+        """Give a preamble's chips to the trainer; returns the lanes with silence in their place."""
+        frames, rows = self.settings.preamble_frames, self._trainer.preamble
+        is_preamble = Word.flag(position < frames, valid.time, control=False)
+        frame = (rows.payload.frame, Word(position, 0, frames + 1, time=valid.time))
+        p.send(rows, p.both(valid, is_preamble), frame, *fields(rows.payload.chips, lanes))
+        whole = p.at(Word.flag(self._trainer.admitted, valid.time), 0)
+        p.m.d.comb += self._trainer.whole.eq(whole.value)
+        return [per_part(select, p, is_preamble, ZERO, x) for x in lanes]
+
+    def _transform(self, trains: Signal) -> Word:
         """The FFTs of the chip phases; returns the flag of a block's first bin."""
         p, formats, geometry = self.pipeline.part("ffts"), self.formats, self._geometry
         valid = Word.flag(self._admit.active, 1 - self._gearbox.latency)
         lanes = [ComplexWord.of(lane, formats["input"]) for lane in self._gearbox.rows.payload]
+        if self._has_preamble:
+            lanes = self._divert_preamble(p, lanes, valid, trains)
         lanes = Fft(p, geometry, formats, "fft", valid).forward(lanes, geometry.phases, "spectrum")
         words = p.align(*parts(lanes))
         time = words[0].time
@@ -202,7 +265,7 @@ class Core(Pipelined):
 
         self._to_trainer = 0
         if self._trainer.takes("spectra"):
-            adapting = p.both(valid, Word.flag(adapt, valid.time + 1))
+            adapting = p.both(valid, Word.flag(trains, valid.time + 1))
             spectra = self._trainer.spectra
             room = UPDATES_IN_FLIGHT * geometry.beats
             words, adapting = serialized(p, words, adapting, geometry.width, room)
@@ -228,11 +291,30 @@ class Core(Pipelined):
         ]
         return in_flight(m, start & tag.due, loop.done, 1, "measuring")
 
+    def _make_packet_loop(self) -> None:
+        """Blocks must be so far apart that each ε is back in time for the block that it acts on."""
+        loop = PacketLoop(self.formats, self.settings.preamble_frames)
+        self._loop, equalizer = self.pipeline.include("carrier_loop", loop), self._equalizer
+        round_trip = equalizer.phase_latency + 1 + loop.latency - equalizer.angle_latency
+        self._block_clocks = max(self._block_clocks, loop.period, math.ceil(round_trip / LOOP_DELAY))
+
+    def _follow_packets(self) -> None:
+        p, loop, equalizer = self.pipeline, self._loop, self._equalizer
+        wiring.connect(p.m, equalizer.phase_errors, loop.errors)
+        time = 1 + TAP_CLOCKS + equalizer.angle_latency - loop.latency
+        p.m.d.comb += [
+            loop.launched.eq(p.at(Word.flag(self._launch.start), time).value),
+            loop.due.eq(p.at(Word.flag(self._tags.o.payload.due, control=False), time).value),
+            loop.offset.eq(self.reports.payload.offset),
+            equalizer.angle.eq(loop.angle),
+            self.frequency.eq(loop.frequency),
+        ]
+
     def _launch_blocks(self, arrival: Word, measuring: Value) -> Signal:
         """Let blocks into the equalizer; returns how many of them have yet to leave the core."""
         p, m, launch, tags = self.pipeline, self.pipeline.m, self._launch, self._tags.o
         trainer, banks, equalizer, out = self._trainer, self._banks, self._equalizer, self.symbols
-        arrived = in_flight(m, arrival.value, launch.start, self._blocks, "arrived")
+        arrived = in_flight(m, arrival.value, launch.start, self._queued, "arrived")
         last = symbols_of(out.payload)[-1].last
         left = p.register(Word.flag(out.valid & out.ready & last), "left")
         behind = in_flight(m, launch.start, left.value, self._blocks, "behind")
@@ -259,6 +341,8 @@ class Core(Pipelined):
         ]
         names = (name for name in ("adapt", "train", "due") if name in equalizer.signature.members)
         bits = [(getattr(equalizer, name), tag[name]) for name in names]
+        if self._has_preamble:  # Every block measures its phase, against its own decisions.
+            bits = [(equalizer.due, Const(1))] if self.settings.carrier_loop else []
         flags = (*bits, *zip(equalizer.pilots, tag.pilots, strict=False))
         late = ((port, p.at(Word.flag(bit, control=False), TAP_CLOCKS)) for port, bit in flags)
         p.send(equalizer, valid, *late)
@@ -281,7 +365,7 @@ class Core(Pipelined):
     def update_clocks(self) -> int:
         """The least time from a block that adapts to the first block that uses the new weights."""
         clocks = Burst.latency + TAP_CLOCKS + self._equalizer.error_latency + self._trainer.latency
-        if self.settings.carrier_loop:
+        if self.settings.carrier_loop and not self._has_preamble:
             to_error = Burst.latency + TAP_CLOCKS + self._equalizer.phase_latency
             clocks = max(clocks, to_error + self._loop.latency + 1)
         return int(clocks + 1)
@@ -293,11 +377,14 @@ class Core(Pipelined):
         from_spectra = self._to_trainer + trainer.spectrum_latency
         whole = self._fft_latency + max(from_spectra, self.update_clocks)
         period = max(self.update_clocks, trainer.period, whole / UPDATES_IN_FLIGHT)
-        return Timing(period, whole, whole + SETTLE_CLOCKS, trainer.clear_clocks)
+        drain, clear = whole + SETTLE_CLOCKS, trainer.clear_clocks
+        return Timing(period, whole, drain, clear, self._block_clocks, trainer.solve_clocks)
 
     @property
     def free_running_interval(self) -> int:
         """The smallest update interval at which input at the full rate is never stalled."""
+        if self._has_preamble:
+            return 1
         timing, block = self.timing, self.settings.frame_chips / self._geometry.lanes
         # The blocks that wait for an update must fit the FIFO, beside those in the FFTs.
         uncovered = timing.update - (self._blocks - 2) * block

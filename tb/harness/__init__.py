@@ -11,7 +11,8 @@ from numpy.typing import ArrayLike
 
 from scfde.fixedpoint.detector import WordDetector, checked_words
 from scfde.fixedpoint.formats import Formats
-from scfde.fixedpoint.limits import setting_words
+from scfde.fixedpoint.limits import code_words, setting_words
+from scfde.fixedpoint.solver_tables import Report
 from scfde.fixedpoint.tables import Words
 from scfde.flow import framing, payloads
 from scfde.flow.builds import build_library, core_design
@@ -70,18 +71,29 @@ class RtlDetector(WordDetector):
         self._handle = self._library.harness_open(*ports, stalls, seed, timeout)
         self._close = weakref.finalize(self, self._library.harness_close, self._handle)
 
-    def detect_words(self, words: Words, pilots: Int8, modes: Int8) -> Words:
+    def detect_words(
+        self, words: Words, pilots: Int8, modes: Int8, pauses: ArrayLike = 0
+    ) -> Words:
+        """`pauses` are the clocks for which the source is silent ahead of each frame."""
         blocks, size, length = len(words), self.settings.block_size, self.settings.frame_chips
         frames = checked_words("chip", words, (blocks, length, 2), self.formats["input"])
         if (np.shape(pilots), np.shape(modes)) != ((blocks, size), (blocks,)):
             raise InputError(f"each of the {blocks} blocks needs {size} pilots and a mode")
         if not blocks:
             return np.empty((0, size), dtype=np.int64)
-        beats = framing.join_frames(frames, framing.chips_per_beat(self.settings)).beat_table()
+        geometry, has_preamble = Geometry.of(self.settings), self.settings.algorithm.has_preamble
+        beats = framing.join_frames(frames, geometry.lanes).beat_table()
+        silences = np.zeros(len(beats), np.uint32)
+        silences[-(-np.arange(blocks) * length // geometry.lanes)] = pauses
+        reports = self._room_for("reports", blocks) if has_preamble else silences[:0]
+        self._library.harness_codes(self._handle, *code_words(self.codes).values())
         inputs = {"chips": beats, "orders": framing.descriptor_table(pilots, modes)}
-        symbols = self._exchange(
-            "stream", inputs, "symbols", blocks * Geometry.of(self.settings).beats
-        )
+        count = blocks * geometry.beats
+        symbols = self._exchange("stream", inputs, "symbols", count, silences, reports)
+        if has_preamble:
+            given = reports[: self._library.harness_reports(self._handle)]
+            table = payloads.unpack(self._layouts["reports"], given)
+            self.reports += [Report(*row) for row in table.tolist()]
         # The port wraps; the count does not.
         counted = self._library.harness_saturations(self._handle) - self._saturations
         self._saturations += counted % (1 << SATURATION_BITS)
@@ -99,8 +111,7 @@ class RtlDetector(WordDetector):
 
     def load_weight_words(self, words: ArrayLike) -> None:
         """Replace the newest weights, N × Nc × 2, through the core's access port."""
-        weights = checked_words("weight", words, self._weight_shape, self.formats["weight"])
-        self._access(weights, write=True)
+        self._access(self.checked_weights(words), write=True)
 
     @property
     def saturations(self) -> int:
@@ -126,12 +137,17 @@ class RtlDetector(WordDetector):
         inputs = {"access": framing.access_table(weights, write)}
         return self._exchange("access", inputs, "weight", weights.size // 2).reshape(weights.shape)
 
-    def _exchange(self, loop: str, inputs: dict[str, Words], output: str, count: int) -> Words:
+    def _room_for(self, port: str, count: int) -> payloads.Packed:
+        return np.zeros((count, payloads.row_words(self._layouts[port])), np.uint32)
+
+    def _exchange(
+        self, loop: str, inputs: dict[str, Words], output: str, count: int, *ahead: payloads.Packed
+    ) -> Words:
         """Run one of the C++ loops: send tables to input ports and get `count` rows of `output`."""
         if not self._close.alive:
             raise InputError("this detector is closed; open another")
-        buffers = [payloads.pack(self._layouts[port], table) for port, table in inputs.items()]
-        buffers.append(np.zeros((count, payloads.row_words(self._layouts[output])), np.uint32))
+        packed = (payloads.pack(self._layouts[port], table) for port, table in inputs.items())
+        buffers = [*ahead, *packed, self._room_for(output, count)]
         rows = [_Rows(buffer.ctypes.data, len(buffer)) for buffer in buffers]
         received = getattr(self._library, f"harness_{loop}")(self._handle, self._counters, *rows)
         if received != count:
@@ -151,7 +167,9 @@ def _load(path: Path) -> ctypes.CDLL:
         ("close", None, [handle]),
         ("saturations", ctypes.c_uint32, [handle]),
         ("frequency", ctypes.c_uint32, [handle]),
-        ("stream", count, [handle, ctypes.c_void_p, _Rows, _Rows, _Rows]),
+        ("codes", None, [handle, ctypes.c_uint32, ctypes.c_uint32]),
+        ("reports", count, [handle]),
+        ("stream", count, [handle, ctypes.c_void_p, *[_Rows] * 5]),
         ("access", count, [handle, ctypes.c_void_p, _Rows, _Rows]),
     ):
         function = getattr(library, f"harness_{name}")

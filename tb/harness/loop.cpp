@@ -1,8 +1,9 @@
-// Clocks the detector core over buffers of packed payloads. detector.py is the other half.
+// Clocks the detector core over buffers of packed payloads. __init__.py is the other half.
 
 #include <cstdint>
 #include <cstring>
 #include <random>
+#include <type_traits>
 
 #include "Vtop.h"
 
@@ -43,13 +44,34 @@ uint32_t frequency(const Core&, long) {
     return 0;
 }
 
+// Only a core with a preamble is told its codes, and gives reports.
+template <typename Core, typename = void>
+constexpr bool has_preamble = false;
+
+template <typename Core>
+constexpr bool has_preamble<Core, std::void_t<decltype(Core::codes)>> = true;
+
+template <typename Core>
+void set_codes(Core& core, uint32_t codes, uint32_t wanted) {
+    if constexpr (has_preamble<Core>) core.codes = codes, core.wanted = wanted;
+}
+
+template <typename Core>
+void take_report(Core& core, const Rows& reports, int64_t& count) {
+    if constexpr (has_preamble<Core>) {
+        core.reports_ready = 1;
+        if (core.reports_valid && count < reports.count) store(core.reports_payload, reports, count);
+        count += core.reports_valid;
+    }
+}
+
 struct Harness {
     VerilatedContext context;
     // One thread: by default a context starts a worker for each core, which a fork would lose.
     Vtop core{(context.threads(1), &context)};
     std::mt19937_64 random;
     uint64_t stall_below = 0;
-    int64_t timeout = 0;
+    int64_t timeout = 0, reports = 0;
 
     bool active() { return stall_below == 0 || random() >> 32 >= stall_below; }
 
@@ -94,14 +116,24 @@ EXPORT uint32_t harness_saturations(Harness* h) { return h->core.saturations; }
 
 EXPORT uint32_t harness_frequency(Harness* h) { return frequency(h->core, 0); }
 
-// Sends all beats and block descriptors, and waits for the symbols and then for `idle`. Returns the
-// number of symbols received: one too many if the core sent more, or its complement on a timeout.
-EXPORT int64_t harness_stream(Harness* h, Counters* n, Rows beats, Rows descriptors, Rows symbols) {
+EXPORT void harness_codes(Harness* h, uint32_t codes, uint32_t wanted) {
+    set_codes(h->core, codes, wanted);
+}
+
+EXPORT int64_t harness_reports(Harness* h) { return h->reports; }
+
+// Sends all beats, each after its pause, and all block descriptors. Then it waits for the symbols and
+// for `idle`. Returns the number of symbols received: one too many if the core sent more, or its
+// complement on a timeout.
+EXPORT int64_t harness_stream(Harness* h, Counters* n, Rows pauses, Rows reports, Rows beats,
+                              Rows descriptors, Rows symbols) {
     Vtop& core = h->core;
-    int64_t beat = 0, descriptor = 0, symbol = 0, first_beat = 0, idle_clocks = 0;
+    int64_t beat = 0, descriptor = 0, symbol = 0, first_beat = 0, idle_clocks = 0, paused = 0;
+    h->reports = 0;
     for (;; ++n->clocks) {
         // A valid word stays valid until it is taken.
-        if (!core.chips_valid && beat < beats.count && h->active()) {
+        const bool pausing = beat < pauses.count && paused++ < pauses.words[beat];
+        if (!core.chips_valid && beat < beats.count && !pausing && h->active()) {
             load(core.chips_payload, beats, beat);
             core.chips_valid = 1;
         }
@@ -110,6 +142,7 @@ EXPORT int64_t harness_stream(Harness* h, Counters* n, Rows beats, Rows descript
             core.orders_valid = 1;
         }
         core.symbols_ready = h->active();
+        take_report(core, reports, h->reports);
         h->settle();
 
         const bool took_beat = core.chips_valid && core.chips_ready;
@@ -125,11 +158,11 @@ EXPORT int64_t harness_stream(Harness* h, Counters* n, Rows beats, Rows descript
         n->input_clocks += beat < beats.count;
         n->input_stalls += core.chips_valid && !core.chips_ready;
         n->misframed += core.misframed;
-        idle_clocks = took_beat || took_descriptor || took_symbol ? 0 : idle_clocks + 1;
+        idle_clocks = took_beat || took_descriptor || took_symbol || pausing ? 0 : idle_clocks + 1;
         if (idle_clocks > h->timeout) return ~symbol;
         h->rise();
 
-        if (took_beat) ++beat, core.chips_valid = 0;
+        if (took_beat) ++beat, paused = 0, core.chips_valid = 0;
         if (took_descriptor) ++descriptor, core.orders_valid = 0;
     }
 }

@@ -13,6 +13,7 @@ from scfde.model.arrays import Real
 from scfde.model.detectors.filter import FREQUENCY, PHASE
 from scfde.model.errors import ScfdeWarning
 from scfde.model.jit import no_alloc_kernel
+from scfde.model.jit.lanes import inner, load, sum_lanes
 from scfde.model.settings import Settings
 
 # The state: the pending steps of φ and ω in radians, and the count of due blocks.
@@ -23,19 +24,27 @@ DATA_GEAR = 1
 # The loop locks if the carrier turns by no more cycles than this between two due pilot blocks.
 # LMS has a small output at first, and so has its ε.
 LOCK_CYCLES, LMS_LOCK_CYCLES = 0.1, 0.05
+# A preamble shows the offset if the carrier turns by no more cycles than this during all of it.
+PREAMBLE_CYCLES = 0.4
 
 
 def check_offset(settings: Settings) -> None:
     """Warn if the settings have the loop, and an offset that it may never lock to."""
     if not settings.carrier_loop:
         return
-    cycles = LMS_LOCK_CYCLES if settings.algorithm.rule == "lms" else LOCK_CYCLES
-    limit = cycles * settings.block_rate / settings.intervals[1]
+    if settings.algorithm.has_preamble:
+        cycles, blocks = PREAMBLE_CYCLES, settings.preamble_frames
+        span, cure = "in the preamble", "a shorter preamble"
+    else:
+        cycles = LMS_LOCK_CYCLES if settings.algorithm.rule == "lms" else LOCK_CYCLES
+        blocks = settings.intervals[1]
+        span, cure = "between two pilot blocks that adapt", "a shorter --train-interval"
+    limit = cycles * settings.block_rate / blocks
     if abs(settings.carrier_offset_hz) > limit:
         warnings.warn(
             f"carrier_offset_hz is past the {limit / 1000:.4g} kHz that the carrier loop of "
-            f"{settings.algorithm} locks to, which is {cycles:g} cycles between two pilot blocks "
-            "that adapt; use shorter blocks or a shorter --train-interval",
+            f"{settings.algorithm} locks to, which is {cycles:g} cycles {span}; use shorter blocks "
+            f"or {cure}",
             ScfdeWarning,
             stacklevel=3,
         )
@@ -51,6 +60,15 @@ def steer(loop: Real, oscillator: Real) -> None:
     """Apply the pending steps to the filter's φ and ω, ahead of a due block."""
     oscillator[PHASE] += loop[PHASE_STEP]
     oscillator[FREQUENCY] += loop[FREQUENCY_STEP]
+
+
+@no_alloc_kernel
+def quadrature(wanted: Real, output: Real) -> float:
+    """Σ b·Im s, by Parseval's theorem from the spectra of b and s."""
+    total = 0.0
+    for g in range(len(wanted)):
+        total += sum_lanes(inner(load(wanted, g) * 1j, load(output, g)))
+    return total
 
 
 @no_alloc_kernel

@@ -18,7 +18,7 @@ from scfde.model.detectors.direct import carrier
 from scfde.model.detectors.filter import Block, Filter, Trainer
 from scfde.model.detectors.rules import IS_DUE, UNTIL_DUE, UPDATES
 from scfde.model.jit import method, no_alloc_kernel
-from scfde.model.jit.lanes import inner, load, store, sum_lanes
+from scfde.model.jit.lanes import load, store
 from scfde.model.settings import Settings
 
 _adapt = method("adapt")
@@ -72,7 +72,7 @@ class _DirectState(NamedTuple):
         rules.choose_targets(self.targets, block.mode, block.pilots, block.soft)
         bins.transform(bin_filter.dft, self.targets, e)
         if self.has_loop:
-            error = _quadrature(e, bin_filter.output) / len(self.targets)
+            error = carrier.quadrature(e, bin_filter.output) / len(self.targets)
             carrier.measure(self.loop, error, block.mode == Mode.TRAIN, counts[UNTIL_DUE] + 1)
         if adapts:
             for g in range(len(e)):
@@ -80,12 +80,3 @@ class _DirectState(NamedTuple):
             _adapt(self.rule, self.weights, bin_filter.spectrum, e, counts[UPDATES])
             counts[UPDATES] += 1
         return False
-
-
-@no_alloc_kernel
-def _quadrature(wanted: Real, output: Real) -> float:
-    """Σ b·Im s, by Parseval's theorem from the spectra of b and s."""
-    total = 0.0
-    for g in range(len(wanted)):
-        total += sum_lanes(inner(load(wanted, g) * 1j, load(output, g)))
-    return total

@@ -33,14 +33,17 @@ class Trainer(Pipelined):
     The core makes and drives these only for a trainer that has them among its `ports`:
         spectra, errors: in. Those of the blocks that adapt, as `UpdateRule` describes them.
         iterations, mu: in. The settings that were read at the restart.
+        preamble: in. The rows of a preamble's frames, in whose place the filter sees silence.
+        whole: in. Pulses behind the last of them, if a payload follows.
+        holding: out. The next preamble must wait.
 
     Its `outer_ports` lead straight to the core's ports of those names, and the core gains any that
-    it lacks. They are `access` and `weight`, and whatever else it takes from ahead of the core,
-    such as the raw chips of a preamble.
+    it lacks. They are `access` and `weight`, and whatever else it needs from outside the core.
 
     In clocks, `latency` runs from the first error of a block, or else from its entry into the
     filter, to the end of its update, and `spectrum_latency` from its first spectrum. `period` is
-    the least time between two updates, and `clear_clocks` the time until `cleared`.
+    the least time between two updates, and `clear_clocks` the time until `cleared`. Where an
+    update's time depends on the count of active codes, `solve_clocks` has it for 1, 2, … of them.
     """
 
     latency: int = 0
@@ -57,6 +60,7 @@ class Trainer(Pipelined):
         outer_ports: dict[str, Any],
     ) -> None:
         self.lanes, self.outer_ports = lanes, outer_ports
+        self.solve_clocks: list[int] = []
         super().__init__(
             {
                 "taps": Out(tap_port(settings, formats, lanes)),
