@@ -13,7 +13,7 @@ from scfde.flow.export.vectors import pilot_words
 from scfde.model.arrays import Int8
 from scfde.model.detector import schedule
 from scfde.model.errors import InputError
-from scfde.model.settings import Settings, default_training
+from scfde.model.settings import Settings, default_training, with_training
 from scfde.rtl.axi.ports import axi_members
 from scfde.rtl.axi.registers import hardware_settings
 from scfde.rtl.axi.top import AxiCore
@@ -38,6 +38,7 @@ def axi_design(
     check_name(top)
     chosen = checked_formats(settings, formats)
     training = training_blocks(settings, training, pilots)
+    settings = with_training(settings, training)
     stored = stored_pilots(settings, training, pilots)
     banner = render("banner", **describe(settings, chosen, training, top, bool(stored)))
     parameters = [hardware_settings(settings), chosen.to_dict(), training, stored]
@@ -56,6 +57,8 @@ def stored_pilots(settings: Settings, training: int, pilots: Int8 | None) -> lis
     """The words that the pilot RAM starts with, one for each block of `pilots`."""
     if pilots is None:
         return []
+    if settings.algorithm.has_preamble:
+        raise InputError(f"{settings.algorithm} trains on its preamble, and has no pilot RAM")
     if not settings.packets:
         raise InputError("only a core with --packets has a pilot RAM to fill")
     if len(pilots) != training:

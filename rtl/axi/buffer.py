@@ -21,14 +21,17 @@ COMPARED_BITS = 16
 
 def has_buffer(settings: Settings) -> bool:
     """Whether the chips pass an input buffer; packets need at least a short one."""
-    return bool(settings.buffer_blocks or settings.packets)
+    return bool(settings.buffer_blocks or settings.takes_packets)
 
 
 def buffer_depths(settings: Settings) -> list[int]:
     """One or two powers of two, whose sum is at least the beats of so many padded frames.
 
-    A RAM of any other depth would get a slow multiplexer behind its blocks.
+    A RAM of any other depth would get a slow multiplexer behind its blocks. A core with a preamble
+    has its buffer inside, and needs this one only to find lost beats.
     """
+    if settings.algorithm.has_preamble:
+        return [MIN_BEATS]
     frame = -(-settings.frame_chips // Geometry.of(settings).lanes)
     beats = max(settings.buffer_blocks * frame, MIN_BEATS)
     first = 1 << beats.bit_length() - 1

@@ -12,10 +12,11 @@ from amaranth.lib.wiring import In, Out
 from scfde.fixedpoint.formats import Format, Formats
 from scfde.fixedpoint.wrapper import COUNT_BITS, SUM_BITS, dropped_bits, error_format
 from scfde.model.settings import Settings
-from scfde.rtl.arithmetic.exact import adder_tree, complex_mux, multiply
+from scfde.rtl.arithmetic.exact import adder_tree, complex_mux_tree, multiply
 from scfde.rtl.arithmetic.pipeline import Pipeline
 from scfde.rtl.arithmetic.word import ComplexWord, Word
 from scfde.rtl.axi.description import WORD_BITS
+from scfde.rtl.axi.ports import resets_for_packets
 from scfde.rtl.core.ports import (
     SATURATION_BITS,
     Geometry,
@@ -48,7 +49,7 @@ class Meters(wiring.Component):
 
     def __init__(self, settings: Settings, formats: Formats) -> None:
         self.settings, self.formats = settings, formats
-        self._pulses = ["overflows", "packets"] if settings.packets else ["overflows"]
+        self._pulses = ["overflows", "packets"] if settings.takes_packets else ["overflows"]
         totals = ["blocks", "misframed", "saturations", "clipped", *self._pulses]
         self.widths = dict.fromkeys(totals, WORD_BITS) | SUMS
         super().__init__(
@@ -96,8 +97,8 @@ class Meters(wiring.Component):
         return m
 
     def _saturations(self, m: Module) -> Value:
-        """The core's own count starts afresh with each packet, a clock after `packets`."""
-        if not self.settings.packets:
+        """Where a packet resets the core, its count starts afresh a clock after `packets`."""
+        if not resets_for_packets(self.settings):
             return self.saturations
         earlier = Signal(SATURATION_BITS)
         total = Signal(SATURATION_BITS)
@@ -110,13 +111,8 @@ class Meters(wiring.Component):
         """|chip|² of one lane, a different one in each beat."""
         fmt = self.formats["input"]
         chips = [ComplexWord.of(lane, fmt) for lane in self.chips.payload.lanes]
-        lane = p.count(Word.flag(self.chips.valid), len(chips)).bits
-        while len(chips) > 1:
-            ways = min(len(chips), 8)
-            index = Word(lane[: ways.bit_length() - 1], 0, ways - 1)
-            lane = lane[len(index.value) :]
-            chips = [complex_mux(p, index, chips[n : n + ways]) for n in range(0, len(chips), ways)]
-        return _sum_of_squares(p, chips[0], fmt)
+        lane = p.count(Word.flag(self.chips.valid), len(chips))
+        return _sum_of_squares(p, complex_mux_tree(p, lane, chips), fmt)
 
     def _error(self, p: Pipeline) -> Word:
         """Σ(soft − target)² over a beat; a target bit of 1 stands for −1."""

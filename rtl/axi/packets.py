@@ -4,7 +4,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from amaranth import Cat, Module, Mux, Signal
+from amaranth import Cat, Module, Mux, Signal, Value
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
@@ -21,6 +21,9 @@ TIMEOUTS, DEFAULT_TIMEOUT = range(1, 1 << 24), 256
 # Longer than a beat takes from the buffer to the count of blocks, or a loss to be noticed.
 SETTLED_CLOCKS = 8
 ENDING = data.StructLayout({"end": 1, "cut": 1})
+SILENCE_PORTS = dict.fromkeys(("offered", "hold", "buffered", "dropping"), In(1)) | {
+    "timeout": In(TIMEOUTS)
+}
 
 
 class PacketGate(wiring.Component):
@@ -64,6 +67,25 @@ class PacketGate(wiring.Component):
         return m
 
 
+def watch_silence(m: Module, ports: Any, at_mark: Any = 0) -> tuple[Value, Value]:
+    """From the `SILENCE_PORTS`: whether the newest packet is over, and whether it is only held."""
+    offered = Signal()
+    patience = Signal(range(-1, TIMEOUTS.stop), init=-1)
+    silent = patience[-1]
+    m.d.sync += offered.eq(ports.offered)
+    with m.If(offered):
+        m.d.sync += patience.eq(ports.timeout)
+    with m.Elif(~silent):
+        m.d.sync += patience.eq(patience - 1)
+    over = Signal(SETTLED_CLOCKS)
+    held = Signal(SETTLED_CLOCKS)
+    m.d.sync += [
+        over.eq(Cat(at_mark | ~ports.buffered & (ports.dropping | silent), over)),
+        held.eq(Cat(~ports.buffered & ports.hold & offered, held)),
+    ]
+    return over.all(), held.all()
+
+
 class PacketEnd(wiring.Component):
     """Decides whether the block that is leaving is the last of its packet.
 
@@ -85,36 +107,22 @@ class PacketEnd(wiring.Component):
     latency = SETTLED_CLOCKS + 1
 
     def __init__(self) -> None:
-        names = "offered hold buffered dropping cut at_mark after_cut frame_end left"
+        inputs = dict.fromkeys(("cut", "at_mark", "after_cut", "frame_end", "left"), In(1))
         outputs = {"decided": Out(1), "ending": Out(ENDING)}
-        super().__init__(dict.fromkeys(names.split(), In(1)) | {"timeout": In(TIMEOUTS)} | outputs)
+        super().__init__(SILENCE_PORTS | inputs | outputs)
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        offered = Signal()
+        end, held = watch_silence(m, self, self.at_mark)
         cut = Signal()
-        patience = Signal(range(-1, TIMEOUTS.stop), init=-1)
-        silent = patience[-1]
-        m.d.sync += offered.eq(self.offered)
-        with m.If(offered):
-            m.d.sync += patience.eq(self.timeout)
-        with m.Elif(~silent):
-            m.d.sync += patience.eq(patience - 1)
-
-        over = Signal(SETTLED_CLOCKS)
-        held = Signal(SETTLED_CLOCKS)
-        m.d.sync += [
-            over.eq(Cat(self.at_mark | ~self.buffered & (self.dropping | silent), over)),
-            held.eq(Cat(~self.buffered & self.hold & offered, held)),
-            cut.eq(Mux(self.at_mark, self.after_cut, self.cut)),
-        ]
+        m.d.sync += cut.eq(Mux(self.at_mark, self.after_cut, self.cut))
         # The count may take a clock more: no block is shorter than four.
         left = Signal()
         blocks = in_flight(m, self.frame_end, left, (1 << BLOCK_COUNT_BITS) - 1, "blocks_inside")
-        more, end = blocks[1:].any(), over.all()
+        more = blocks[1:].any()
         m.d.sync += [
             left.eq(self.left),
-            self.decided.eq(more | end | held.all()),
+            self.decided.eq(more | end | held),
             self.ending.end.eq(end & ~more),
             self.ending.cut.eq(end & ~more & cut),
         ]

@@ -8,11 +8,16 @@ from amaranth.lib.wiring import In, Out
 from scfde.fixedpoint.formats import Format, Formats
 from scfde.model.settings import Settings
 from scfde.rtl.axi.lite import LITE_MEMBERS
-from scfde.rtl.core.ports import Geometry
+from scfde.rtl.core.ports import Geometry, report_layout
 
 # The bits that each symbol of a beat has in TUSER.
 DECISION, TARGET, FILLER, USER_BITS = range(4)
 PACKET_OUTPUTS = ("irq", "packet_end", "packet_cut")
+
+
+def resets_for_packets(settings: Settings) -> bool:
+    """Whether each packet resets the core. Behind a preamble, packets overlap in it instead."""
+    return settings.packets and not settings.algorithm.has_preamble
 
 
 def slot_bits(fmt: Format) -> int:
@@ -29,8 +34,8 @@ def packet_bits(settings: Settings) -> tuple[int, int]:
 def axi_members(settings: Settings, formats: Formats) -> dict[str, Any]:
     """The members of the top's signature; `a.b` becomes the port `a_b`."""
     lanes, width = Geometry.of(settings).lanes, settings.symbols_per_clock
-    chip_user, symbol_user = (bit + settings.packets for bit in packet_bits(settings))
-    return {
+    chip_user, symbol_user = (bit + settings.takes_packets for bit in packet_bits(settings))
+    members = {
         "aclk": In(1),
         "aresetn": In(1),
         "s_axis_chips": In(
@@ -41,8 +46,12 @@ def axi_members(settings: Settings, formats: Formats) -> dict[str, Any]:
             _stream(tdata=width * slot_bits(formats["soft"]), tlast=1, tuser=symbol_user)
         ),
         "s_axil": Out(wiring.Signature(LITE_MEMBERS)),
-        **dict.fromkeys(PACKET_OUTPUTS if settings.packets else (), Out(1)),
+        **dict.fromkeys(PACKET_OUTPUTS if settings.takes_packets else (), Out(1)),
     }
+    if settings.algorithm.has_preamble:
+        del members["s_axis_pilots"]
+        members |= {f"packet_{name}": Out(field.width) for name, field in report_layout(formats)}
+    return members
 
 
 def _stream(**widths: int) -> wiring.Signature:

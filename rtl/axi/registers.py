@@ -5,16 +5,17 @@ import zlib
 from typing import Any
 
 from scfde.fixedpoint.formats import Formats
-from scfde.fixedpoint.limits import MAX_ITERATIONS, MAX_UPDATE_INTERVAL
+from scfde.fixedpoint.limits import MAX_ITERATIONS, MAX_UPDATE_INTERVAL, code_words
 from scfde.fixedpoint.tables import mu_word
 from scfde.fixedpoint.wrapper import COUNT_BITS, GAIN_STEPS, error_fraction, power_fraction
 from scfde.model.algorithms import HARDWARE_ALGORITHMS
 from scfde.model.detector import Mode
 from scfde.model.errors import InputError
-from scfde.model.settings import Settings, built_in_settings, default_training
+from scfde.model.settings import Settings, built_in_settings, default_training, with_training
 from scfde.rtl.axi.buffer import has_buffer
 from scfde.rtl.axi.description import WORD_BITS, Access, Field, Register, RegisterMap
 from scfde.rtl.axi.packets import DEFAULT_TIMEOUT, TIMEOUTS, words_per_block
+from scfde.rtl.axi.ports import resets_for_packets
 
 IDENTITY = int.from_bytes(b"SCFD", "big")
 MAP_VERSION = 1
@@ -33,6 +34,9 @@ _TOTAL = " from the restart to the last snapshot. Wraps."
 
 def hardware_settings(settings: Settings) -> dict[str, Any]:
     """The settings that shape the core, or the values of its registers after a reset."""
+    if settings.algorithm.has_preamble:
+        codes = settings.active_codes
+        return built_in_settings(settings) | {"codes": list(codes), "users": len(codes)}
     names = ("update_interval", "track", *settings.algorithm.run_settings)
     options = {n: getattr(settings, n) for n in ("train_interval", "buffer_blocks", "packets")}
     optional = {name: value for name, value in options.items() if value}
@@ -53,6 +57,7 @@ def register_map(
     `stored` says that its pilot RAM comes filled.
     """
     training = default_training(settings) if training is None else training
+    settings, has_preamble = with_training(settings, training), settings.algorithm.has_preamble
     if training not in TRAINING_BLOCKS:
         raise InputError(f"the core trains on 0 to {TRAINING_BLOCKS[-1]} blocks, not {training}")
     if settings.packets and training > MAX_STORED_BLOCKS:
@@ -63,11 +68,13 @@ def register_map(
     registers = (
         *_identity(settings, formats),
         *_control(settings),
-        *_settings(settings, formats, training),
+        _gain(),
+        *(_preamble(settings) if has_preamble else _adaptation(settings, formats, training)),
         *_weights(settings, formats),
         *_counters(formats),
         *_buffer(settings),
-        *(_packets(settings, training, stored) if settings.packets else ()),
+        *(_packets(settings) if settings.takes_packets else ()),
+        *(_pilot_ram(settings, training, stored) if resets_for_packets(settings) else ()),
         *(_carrier(formats) if settings.carrier_loop else ()),
     )
     return RegisterMap(tuple(sorted(registers, key=lambda register: register.address)))
@@ -147,6 +154,8 @@ def _control(settings: Settings) -> list[Register]:
         _flag("WEIGHT_BUSY", 4, "A WEIGHT_ACCESS is under way."),
         _flag("OVERFLOW", 5, "Chips were lost since the last snapshot or restart."),
     )
+    if settings.algorithm.has_preamble:
+        commands, status = (_without_pilots(flags) for flags in (commands, status))
     return [
         Register("CONTROL", 0x20, Access.COMMAND, "Write 1 to a bit to act.", commands),
         Register("STATUS", 0x24, Access.STATUS, "The present state.", status),
@@ -161,7 +170,43 @@ def _control(settings: Settings) -> list[Register]:
     ]
 
 
-def _settings(settings: Settings, formats: Formats, training: int) -> list[Register]:
+def _without_pilots(flags: tuple[Field, ...]) -> Any:
+    return tuple(flag for flag in flags if flag.name not in ("RETRAIN", "TRAINING", "STARVED"))
+
+
+def _gain() -> Register:
+    doc = (
+        "The input gain in steps of about 3 dB: 2^(g/2) for even g, and 1.5 times the step "
+        "below for odd g. Acts from the beat after the next TLAST, or at once between blocks."
+    )
+    return _number("GAIN", 0x48, Access.SETTING, doc, values=GAIN_STEPS)
+
+
+def _preamble(settings: Settings) -> list[Register]:
+    words, frames = code_words(settings.active_codes), settings.preamble_frames
+    later = " Acts on the packets whose payload begins after the write."
+    return [
+        _number("TRAINING", 0x40, Access.CONSTANT, "The frames of a preamble.", reset=frames),
+        _number(
+            "CODES",
+            0xB0,
+            Access.SETTING,
+            "Bit k is set if Hadamard row k is in use. The wanted row always counts." + later,
+            values=range(1 << settings.spreading),
+            reset=words["codes"],
+        ),
+        _number(
+            "WANTED",
+            0xB4,
+            Access.SETTING,
+            "The Hadamard row to detect." + later,
+            values=range(settings.spreading),
+            reset=words["wanted"],
+        ),
+    ]
+
+
+def _adaptation(settings: Settings, formats: Formats, training: int) -> list[Register]:
     def setting(
         name: str, address: int, values: range, reset: int, doc: str, **field: Any
     ) -> Register:
@@ -184,14 +229,6 @@ def _settings(settings: Settings, formats: Formats, training: int) -> list[Regis
             "What blocks do after the training: keep the weights, go on with pilots, or adapt "
             "to their own decisions. Acts on the blocks that end after the write.",
             choices=tuple(mode.name for mode in Mode),
-        ),
-        setting(
-            "GAIN",
-            0x48,
-            GAIN_STEPS,
-            0,
-            "The input gain in steps of about 3 dB: 2^(g/2) for even g, and 1.5 times the step "
-            "below for odd g. Acts from the beat after the next TLAST, or at once between blocks.",
         ),
         setting(
             "UPDATE_INTERVAL",
@@ -221,18 +258,24 @@ def _settings(settings: Settings, formats: Formats, training: int) -> list[Regis
 
 
 def _weights(settings: Settings, formats: Formats) -> list[Register]:
-    values = range(formats["weight"].smallest, formats["weight"].largest + 1)
+    values = range(formats.weight.smallest, formats.weight.largest + 1)
     access = (
         Field("BIN", range(settings.block_size), 0, 16, doc="The frequency bin."),
         Field("PHASE", range(settings.spreading), 16, 15, doc="The chip phase."),
-        _flag("LOAD", 31, "Replace the weight with LOAD_RE and LOAD_IM."),
     )
-    doc = "Reads one weight, or loads it. Refused while STATUS.WEIGHT_BUSY is set."
-    old = "part of the weight as the last access found it."
-    return [
-        Register("WEIGHT_ACCESS", 0x60, Access.COMMAND, doc, access),
+    busy, old = " Refused while STATUS.WEIGHT_BUSY is set.", "part of the weight as the last access found it."
+    answers = [
         _number("WEIGHT_RE", 0x64, Access.STATUS, f"The real {old}", values=values),
         _number("WEIGHT_IM", 0x68, Access.STATUS, f"The imaginary {old}", values=values),
+    ]
+    if settings.algorithm.has_preamble:
+        doc = "Reads one tap of the newest packet, once the solver is idle." + busy
+        return [Register("WEIGHT_ACCESS", 0x60, Access.COMMAND, doc, access), *answers]
+    load = _flag("LOAD", 31, "Replace the weight with LOAD_RE and LOAD_IM.")
+    doc = "Reads one weight, or loads it." + busy
+    return [
+        Register("WEIGHT_ACCESS", 0x60, Access.COMMAND, doc, (*access, load)),
+        *answers,
         _number("LOAD_RE", 0x6C, Access.SETTING, "The real part to load.", values=values),
         _number("LOAD_IM", 0x70, Access.SETTING, "The imaginary part to load.", values=values),
     ]
@@ -270,7 +313,7 @@ def _counters(formats: Formats) -> list[Register]:
 
 
 def _buffer(settings: Settings) -> list[Register]:
-    lost = "Packets cut short" if settings.packets else "Beats lost"
+    lost = "Packets cut short" if settings.takes_packets else "Beats lost"
     registers = [_number("OVERFLOWS", 0xA0, Access.STATUS, f"{lost} for want of room" + _TOTAL)]
     if has_buffer(settings):
         doc, size = "Frames that the input buffer holds.", settings.buffer_blocks
@@ -278,17 +321,34 @@ def _buffer(settings: Settings) -> list[Register]:
     return registers
 
 
-def _packets(settings: Settings, training: int, stored: bool) -> list[Register]:
+def _packets(settings: Settings) -> list[Register]:
+    has_preamble = settings.algorithm.has_preamble
+    trained = "A payload begins to leave." if has_preamble else "The last block with pilots has left."
     events = (
-        _flag("TRAINED", 0, "The last block with pilots has left."),
+        _flag("TRAINED", 0, trained),
         _flag("OVERFLOW", 1, "Chips were lost."),
         _flag("MISFRAMED", 2, "A TLAST was misplaced."),
     )
-    words, bits = words_per_block(settings.block_size), min(settings.block_size, WORD_BITS)
     return [
         Register("IRQ_STATUS", 0x2C, Access.STATUS, "The events since they were cleared.", events),
         Register("IRQ_MASK", 0x30, Access.SETTING, "A 1 lets that event raise irq.", events),
         Register("IRQ_CLEAR", 0x34, Access.COMMAND, "Write 1 to clear an event.", events),
+        _number(
+            "PACKET_TIMEOUT",
+            0x7C,
+            Access.SETTING,
+            "After so many clocks without chips, the packet has ended. Make it longer than any "
+            "pause of the source within a packet.",
+            values=TIMEOUTS,
+            reset=DEFAULT_TIMEOUT,
+        ),
+        _number("PACKETS", 0xA4, Access.STATUS, "Packets begun" + _TOTAL),
+    ]
+
+
+def _pilot_ram(settings: Settings, training: int, stored: bool) -> list[Register]:
+    words, bits = words_per_block(settings.block_size), min(settings.block_size, WORD_BITS)
+    return [
         _number(
             "PILOT_SOURCE",
             0x5C,
@@ -313,16 +373,6 @@ def _packets(settings: Settings, training: int, stored: bool) -> list[Register]:
             f"Stores PILOT_WORD at this address. Each block has {words} of them, in order.",
             values=range(max(training, 1) * words),
         ),
-        _number(
-            "PACKET_TIMEOUT",
-            0x7C,
-            Access.SETTING,
-            "After so many clocks without chips, the packet has ended. Make it longer than any "
-            "pause of the source within a packet.",
-            values=TIMEOUTS,
-            reset=DEFAULT_TIMEOUT,
-        ),
-        _number("PACKETS", 0xA4, Access.STATUS, "Packets begun" + _TOTAL),
     ]
 
 

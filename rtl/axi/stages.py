@@ -20,7 +20,7 @@ from scfde.rtl.arithmetic.pipeline import Pipelined
 from scfde.rtl.arithmetic.word import Word
 from scfde.rtl.axi.buffer import COMPARED_BITS, lost_beats
 from scfde.rtl.axi.packets import ENDING
-from scfde.rtl.core.ports import Geometry, chip_beat, symbol_beat, symbols_of
+from scfde.rtl.core.ports import Geometry, chip_beat, report_layout, symbol_beat, symbols_of
 from scfde.rtl.streams import Fifo, in_flight
 
 INPUT_DEPTH = 16
@@ -108,10 +108,15 @@ class InputStage(Pipelined):
 def outgoing(settings: Settings, formats: Formats) -> data.StructLayout:
     """A beat of symbols, or of fillers whose other fields but `last` are zero.
 
-    With packets, `first` marks the first beat of each, and `ending` the last.
+    With packets, `first` marks the first beat of each, and `ending` the last. With a preamble,
+    every beat has its packet's `report`.
     """
     fields = {"symbol": symbol_beat(settings, formats), "filler": 1}
-    return data.StructLayout(fields | ({"first": 1, "ending": ENDING} if settings.packets else {}))
+    if settings.takes_packets:
+        fields |= {"first": 1, "ending": ENDING}
+    if settings.algorithm.has_preamble:
+        fields["report"] = report_layout(formats)
+    return data.StructLayout(fields)
 
 
 class OutputStage(wiring.Component):
@@ -126,14 +131,16 @@ class OutputStage(wiring.Component):
     latency = 0
 
     def __init__(self, settings: Settings, formats: Formats) -> None:
-        self._beats, self._packets = Geometry.of(settings).beats, settings.packets
+        self._beats, self._packets = Geometry.of(settings).beats, settings.takes_packets
         marks = {"new_packet": In(1), "decided": In(1), "ending": In(ENDING)}
+        if settings.algorithm.has_preamble:
+            marks["report"] = In(report_layout(formats))
         super().__init__(
             {
                 "i": In(stream.Signature(symbol_beat(settings, formats))),
                 "o": Out(stream.Signature(outgoing(settings, formats))),
                 "restart": In(1),
-                **(marks if settings.packets else {}),
+                **(marks if self._packets else {}),
             }
         )
 
@@ -156,6 +163,8 @@ class OutputStage(wiring.Component):
                 self.o.payload.symbol.eq(self.i.payload),
                 self.i.ready.eq(self.o.ready & passes),
             ]
+            if "report" in self.signature.members:
+                m.d.comb += self.o.payload.report.eq(self.report)
         with m.If(self.o.valid & self.o.ready):
             m.d.sync += [index.eq(index + 1), in_block.eq(~index.all())]
         m.d.sync += filling.eq(self.restart | filling & in_block)

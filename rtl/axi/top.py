@@ -6,7 +6,8 @@
                          (interrupts), registers, meters ◄► AXI4-Lite
 
 The parts in brackets come with `buffer_blocks` and `packets`. No output depends on an input within
-a clock, and every input ends in a register after a gate or two.
+a clock, and every input ends in a register after a gate or two. Around a core with a preamble, the
+packet tracker takes the place of the gate, the pilots and the sequencer.
 """
 
 from collections.abc import Sequence
@@ -20,15 +21,16 @@ from scfde.fixedpoint.formats import Formats
 from scfde.fixedpoint.limits import checked_formats
 from scfde.fixedpoint.wrapper import OPERAND_BITS
 from scfde.model.detector import Mode
-from scfde.model.settings import Settings
+from scfde.model.settings import Settings, with_training
 from scfde.rtl.axi.buffer import InputBuffer, buffer_depths, buffer_usage, has_buffer
 from scfde.rtl.axi.lite import RegisterFile
 from scfde.rtl.axi.meters import Meters
 from scfde.rtl.axi.packets import Interrupts, PacketEnd, PacketGate, PilotRam
-from scfde.rtl.axi.ports import axi_members, slot_bits
+from scfde.rtl.axi.ports import axi_members, resets_for_packets, slot_bits
 from scfde.rtl.axi.registers import SETTING_REGISTERS, register_map
 from scfde.rtl.axi.sequencer import Sequencer
 from scfde.rtl.axi.stages import INPUT_DEPTH, InputStage, OutputStage, outgoing
+from scfde.rtl.axi.tracker import PacketTracker
 from scfde.rtl.core import Core
 from scfde.rtl.core.ports import block_descriptor, chip_beat, symbols_of
 from scfde.rtl.storage import Usage
@@ -45,9 +47,9 @@ def memory_usage(settings: Settings, formats: Formats, training: int) -> Usage:
     usage = Usage()
     if has_buffer(settings):
         usage += buffer_usage(
-            chip_beat(settings, formats), buffer_depths(settings), settings.packets
+            chip_beat(settings, formats), buffer_depths(settings), settings.takes_packets
         )
-    if settings.packets:
+    if resets_for_packets(settings):
         usage += PilotRam.usage_of(settings.block_size, training)
     return usage
 
@@ -64,6 +66,8 @@ class AxiCore(wiring.Component):
         irq: out, with `packets` only. The top bit of each TUSER then marks a packet's first beat.
         packet_end, packet_cut: out, with `packets` only. They go with a beat of m_axis_symbols: it
             is the last of its packet; and that packet was cut short.
+        packet_snr, packet_offset: out, with a preamble only, which also brings `packets` and takes
+            no pilots. They go with every beat of a packet's symbols.
 
     The pilot RAM has `training` blocks, and `pilots` fills it with a number for each.
     It keeps the core's rate. Its `latency` is that of the core and of the stages around it.
@@ -76,15 +80,20 @@ class AxiCore(wiring.Component):
         training: int | None = None,
         pilots: Sequence[int] = (),
     ) -> None:
+        settings = settings if training is None else with_training(settings, training)
         self.settings, self.formats = settings, checked_formats(settings, formats)
+        self._has_preamble, self._resets = settings.algorithm.has_preamble, resets_for_packets(settings)
         super().__init__(axi_members(settings, self.formats))
         self._registers = RegisterFile(register_map(settings, self.formats, training, bool(pilots)))
         self._training, self._pilots = self._registers.registers["TRAINING"].reset, pilots
         # All that a new packet restarts is in this domain.
-        self._inner = DomainRenamer("packet" if settings.packets else "detector")
+        self._inner = DomainRenamer("packet" if self._resets else "detector")
         lag = InputBuffer.lag if has_buffer(settings) else 0
         self._input_stage = InputStage(settings, self.formats, lag)
-        self._sequencer = Sequencer(settings, MAX_PENDING)
+        if self._has_preamble:
+            self._tracker = PacketTracker(settings, self.formats, MAX_PENDING)
+        else:
+            self._sequencer = Sequencer(settings, MAX_PENDING)
         self._core = Core(settings, self.formats)
         self._meters = Meters(settings, self.formats)
         self._output_stage = OutputStage(settings, self.formats)
@@ -93,8 +102,8 @@ class AxiCore(wiring.Component):
         if has_buffer(settings):
             self.latency += InputBuffer.latency
             beat = chip_beat(settings, self.formats)
-            self._buffer = InputBuffer(beat, buffer_depths(settings), settings.packets)
-        if settings.packets:
+            self._buffer = InputBuffer(beat, buffer_depths(settings), settings.takes_packets)
+        if self._resets:
             self._gate = PacketGate()
 
     @property
@@ -110,17 +119,18 @@ class AxiCore(wiring.Component):
         self._clock(m)
         for name in ("registers", "output_stage", "skid"):
             m.submodules[name] = getattr(self, f"_{name}")
-        for name in ("input_stage", "sequencer", "core"):
+        for name in ("input_stage", "tracker" if self._has_preamble else "sequencer", "core"):
             m.submodules[name] = self._inner(getattr(self, f"_{name}"))
         m.submodules.meters = DomainRenamer("detector")(self._meters)
         connect(m, flipped(self.s_axil), self._registers.axi)
         buffered = self._take_chips(m)
-        self._send_descriptors(m)
+        busy = self._track_packets(m) if self._has_preamble else self._send_descriptors(m)
         self._send_symbols(m)
         self._access_weights(m)
-        self._measure(m, buffered)
-        if self.settings.packets:
+        self._measure(m, buffered, busy)
+        if self._resets:
             self._end_packets(m)
+        if self.settings.takes_packets:
             self._interrupt(m)
         return m
 
@@ -142,7 +152,7 @@ class AxiCore(wiring.Component):
             self._output_stage.restart.eq(restart),
             self._registers.control.ready.eq(1),
         ]
-        if not self.settings.packets:
+        if not self._resets:
             return
         m.domains.packet = packet = ClockDomain(local=True)
         new_packet = Signal(init=1)
@@ -177,9 +187,10 @@ class AxiCore(wiring.Component):
     def _empty_buffer(self, m: Module) -> Value:
         buffer, sink, marks = self._buffer, self._input_stage.i, self._buffer.marks
         m.submodules.buffer = DomainRenamer("detector")(buffer)
-        if self.settings.packets:
-            m.submodules.gate = DomainRenamer("detector")(self._gate)
+        if self.settings.takes_packets:
             m.d.comb += buffer.i.payload.first.eq(self.s_axis_chips.tuser[-1])
+        if self._resets:
+            m.submodules.gate = DomainRenamer("detector")(self._gate)
             connect(m, marks, self._gate.i)
             marks = self._gate.o
         m.d.comb += [
@@ -192,7 +203,37 @@ class AxiCore(wiring.Component):
         m.d.detector += waiting.eq(Cat(buffer.busy, waiting))
         return buffer.busy | waiting.any()
 
-    def _send_descriptors(self, m: Module) -> None:
+    def _track_packets(self, m: Module) -> Value:
+        """Returns whether a frame has yet to reach the core."""
+        tracker, core, stage, marks = self._tracker, self._core, self._output_stage, self._buffer.marks
+        # The marks follow their beat into the input stage.
+        first, after_cut = (Signal(InputBuffer.lag + 1, name=name) for name in ("first", "after_cut"))
+        m.d.detector += [
+            first.eq(Cat(marks.valid & marks.ready & marks.payload.first, first)),
+            after_cut.eq(Cat(marks.payload.after_cut, after_cut)),
+        ]
+        connect(m, tracker.descriptors, core.orders)
+        connect(m, core.symbols, tracker.symbols)
+        connect(m, core.reports, tracker.reports)
+        connect(m, tracker.payload, stage.i)
+        self._watch_source(m, tracker)
+        m.d.comb += [
+            tracker.mark.eq(first[-1]),
+            tracker.after_cut.eq(after_cut[-1]),
+            self._meters.packets.eq(first[-1]),
+            core.codes.eq(self._registers.codes),
+            core.wanted.eq(self._registers.wanted),
+            stage.new_packet.eq(tracker.begins),
+            stage.decided.eq(1),
+            stage.ending.eq(tracker.ending),
+            stage.report.eq(tracker.report),
+            self.packet_snr.eq(self._skid.o.payload.report.snr),
+            self.packet_offset.eq(self._skid.o.payload.report.offset),
+        ]
+        return tracker.busy
+
+    def _send_descriptors(self, m: Module) -> Value:
+        """Returns whether a descriptor has yet to leave the sequencer."""
         port, sequencer, registers = self.s_axis_pilots, self._sequencer, self._registers
         m.d.detector += sequencer.retrain.eq(self._command("retrain"))
         m.d.comb += [
@@ -202,6 +243,8 @@ class AxiCore(wiring.Component):
             sequencer.pilots.valid.eq(port.tvalid),
             sequencer.pilots.payload.eq(port.tdata),
             port.tready.eq(sequencer.pilots.ready),
+            registers.status.training.eq(sequencer.training),
+            registers.status.starved.eq(sequencer.pilots.ready),
         ]
         if self.settings.packets:
             self._store_pilots(m)
@@ -216,6 +259,8 @@ class AxiCore(wiring.Component):
         for pin, name in SETTING_REGISTERS.items():
             if name in registers.registers:
                 m.d.comb += getattr(self._core, pin).eq(getattr(registers, name.lower()))
+        connect(m, self._core.symbols, self._output_stage.i)
+        return sequencer.busy
 
     def _store_pilots(self, m: Module) -> None:
         registers, pilots = self._registers, self._sequencer.pilots
@@ -233,12 +278,13 @@ class AxiCore(wiring.Component):
             m.d.comb += self.s_axis_pilots.tready.eq(0)
 
     def _send_symbols(self, m: Module) -> None:
-        connect(m, self._core.symbols, self._output_stage.i)
         connect(m, self._output_stage.o, self._skid.i)
         port, out = self.m_axis_symbols, self._skid.o
         symbols, slot = symbols_of(out.payload.symbol), slot_bits(self.formats["soft"])
         user = [Cat(x.bit, x.target, out.payload.filler) for x in symbols]
-        user += [out.payload.first] if self.settings.packets else []
+        if self.settings.takes_packets:
+            user.append(out.payload.first)
+            m.d.comb += Cat(self.packet_end, self.packet_cut).eq(out.payload.ending)
         m.d.comb += [
             port.tvalid.eq(out.valid),
             *(port.tdata.word_select(n, slot).eq(x.soft) for n, x in enumerate(symbols)),
@@ -254,7 +300,7 @@ class AxiCore(wiring.Component):
         m.d.comb += [command.ready.eq(~busy), registers.status.weight_busy.eq(busy)]
         with m.If(access.ready):
             m.d.detector += access.valid.eq(0)
-        if self.settings.packets:
+        if self._resets:
             with m.If(ResetSignal("packet")):  # The core forgets the access, so it is asked again.
                 m.d.detector += access.valid.eq(busy & ~answer.valid)
         with m.If(command.valid):
@@ -263,16 +309,17 @@ class AxiCore(wiring.Component):
                 access.valid.eq(1),
                 access.payload.bin.eq(command.payload.bin),
                 access.payload.phase.eq(command.payload.phase),
-                access.payload.write.eq(command.payload.load),
-                access.payload.value.eq(Cat(registers.load_re, registers.load_im)),
             ]
+            if not self._has_preamble:
+                m.d.detector += access.payload.write.eq(command.payload.load)
+                m.d.detector += access.payload.value.eq(Cat(registers.load_re, registers.load_im))
         with m.If(answer.valid):
             m.d.detector += [busy.eq(0), registers.weight_re.eq(answer.payload.re)]
             m.d.detector += registers.weight_im.eq(answer.payload.im)
 
-    def _measure(self, m: Module, buffered: Value) -> None:
-        meters, core, sequencer = self._meters, self._core, self._sequencer
-        for tap, source in ((meters.chips, core.chips), (meters.symbols, core.symbols)):
+    def _measure(self, m: Module, buffered: Value, waiting: Value) -> None:
+        meters, core = self._meters, self._core
+        for tap, source in ((meters.chips, core.chips), (meters.symbols, self._output_stage.i)):
             m.d.comb += [tap.valid.eq(source.valid & source.ready), tap.payload.eq(source.payload)]
         m.d.comb += [
             meters.misframed.eq(core.misframed),
@@ -283,7 +330,7 @@ class AxiCore(wiring.Component):
         status = self._registers.status
         busy = Cat(
             self._input_stage.frame_end,
-            sequencer.busy,
+            waiting,
             core.orders.valid,
             ~core.idle,
             self._skid.o.valid,
@@ -292,48 +339,57 @@ class AxiCore(wiring.Component):
         m.d.detector += [meters.snapshot.eq(self._command("snapshot")), idle.eq(~busy.any())]
         if self.settings.carrier_loop:
             m.d.comb += self._registers.frequency.eq(core.frequency)
-        if self.settings.packets:
+        if self._resets:
             m.d.comb += [self._gate.drained.eq(idle), meters.packets.eq(self._gate.restart)]
         m.d.comb += [
             status.idle.eq(idle & ~buffered),
-            status.training.eq(sequencer.training),
-            status.starved.eq(sequencer.pilots.ready),
             status.misframed.eq(meters.was_misframed),
             status.overflow.eq(meters.overflowed),
         ]
 
-    def _end_packets(self, m: Module) -> None:
-        end, buffer, gate, port = PacketEnd(), self._buffer, self._gate, self.s_axis_chips
-        m.submodules.packet_end_detector = DomainRenamer("detector")(end)
-        symbols, ending = self._core.symbols, self._skid.o.payload.ending
+    def _watch_source(self, m: Module, watcher: PacketEnd | PacketTracker) -> None:
+        buffer, port = self._buffer, self.s_axis_chips
         m.d.comb += [
             # A mark that is waiting at the port belongs to the next packet.
-            end.offered.eq(port.tvalid & (port.tready | ~port.tuser[-1])),
-            end.hold.eq(self._registers.hold),
-            end.timeout.eq(self._registers.packet_timeout),
-            end.buffered.eq(buffer.busy),
-            end.dropping.eq(buffer.dropping),
-            end.cut.eq(buffer.cut),
-            end.at_mark.eq(gate.closed),
-            end.after_cut.eq(gate.i.payload.after_cut),
-            end.frame_end.eq(self._input_stage.frame_end),
-            end.left.eq(symbols.valid & symbols.ready & symbols_of(symbols.payload)[-1].last),
-            self._output_stage.decided.eq(end.decided),
-            self._output_stage.ending.eq(end.ending),
-            self.packet_end.eq(ending.end),
-            self.packet_cut.eq(ending.cut),
+            watcher.offered.eq(port.tvalid & (port.tready | ~port.tuser[-1])),
+            watcher.hold.eq(self._registers.hold),
+            watcher.timeout.eq(self._registers.packet_timeout),
+            watcher.buffered.eq(buffer.busy),
+            watcher.dropping.eq(buffer.dropping),
+            watcher.cut.eq(buffer.cut),
+            watcher.frame_end.eq(self._input_stage.frame_end),
         ]
 
+    def _end_packets(self, m: Module) -> None:
+        end, gate = PacketEnd(), self._gate
+        m.submodules.packet_end_detector = DomainRenamer("detector")(end)
+        self._watch_source(m, end)
+        m.d.comb += [
+            end.at_mark.eq(gate.closed),
+            end.after_cut.eq(gate.i.payload.after_cut),
+            end.left.eq(self._block_left),
+            self._output_stage.decided.eq(end.decided),
+            self._output_stage.ending.eq(end.ending),
+        ]
+
+    @property
+    def _block_left(self) -> Value:
+        symbols = self._core.symbols
+        return symbols.valid & symbols.ready & symbols_of(symbols.payload)[-1].last
+
     def _interrupt(self, m: Module) -> None:
-        interrupts, registers = Interrupts(), self._registers
-        descriptors = self._sequencer.descriptors
+        interrupts, registers, clear = Interrupts(), self._registers, self._registers.irq_clear
         m.submodules.interrupts = DomainRenamer("detector")(interrupts)
-        clear, symbols = registers.irq_clear, self._core.symbols
-        trains, ends = descriptors.payload.mode == Mode.TRAIN, symbols_of(symbols.payload)[-1].last
+        if self._has_preamble:  # To the interrupts, its training is one block that leaves at once.
+            issued = last_pilots = left = self._tracker.begins
+        else:
+            descriptors, left = self._sequencer.descriptors, self._block_left
+            issued = descriptors.valid & descriptors.ready
+            last_pilots = (descriptors.payload.mode == Mode.TRAIN) & ~self._sequencer.training
         m.d.detector += [
-            interrupts.issued.eq(descriptors.valid & descriptors.ready),
-            interrupts.last_pilots.eq(trains & ~self._sequencer.training),
-            interrupts.left.eq(symbols.valid & symbols.ready & ends),
+            interrupts.issued.eq(issued),
+            interrupts.last_pilots.eq(last_pilots),
+            interrupts.left.eq(left),
         ]
         m.d.comb += [
             interrupts.overflow.eq(self._buffer.overflow),
