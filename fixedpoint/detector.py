@@ -45,7 +45,9 @@ class WordDetector(Detector):
         """Change the active codes, the wanted one first, as a core with a preamble lets you."""
         if not self.settings.algorithm.has_preamble:
             raise InputError(f"{self.settings.algorithm} learns from pilots, and is told no codes")
-        self.codes = replace(self.settings, codes=tuple(codes), users=len(codes), joining_users=0).active_codes
+        self.codes = replace(
+            self.settings, codes=tuple(codes), users=len(codes), joining_users=0
+        ).active_codes
 
     def detect(self, frames: Complex, pilots: Int8, modes: Int8) -> Real:
         words, clipped = convert(frames, self.formats)

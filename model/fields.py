@@ -31,6 +31,7 @@ class Scope(Enum):
     ESTIMATOR = auto()
     WIDTH = auto()
     WRAPPER = auto()
+    TRAFFIC = auto()
 
 
 def setting(default: Any, scope: Scope, doc: str, **more: object) -> Any:

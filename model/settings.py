@@ -301,6 +301,14 @@ class Settings:
     packets: bool = setting(
         False, Scope.WRAPPER, "give the exported core packet marks, a pilot RAM and an irq"
     )
+    gap_blocks: int | None = setting(
+        None,
+        Scope.TRAFFIC,
+        "the silence between packets, blocks; unset means the shortest that the core sustains",
+        least=0,
+        most=10**7,
+        label="gap between packets (blocks)",
+    )
 
     channel_variable: str | None = setting(
         None, Scope.CHANNEL_FILE, "the array, column or S-parameter with a file's gains"
@@ -503,6 +511,8 @@ def default_training(settings: Settings) -> int:
     """
     if settings.algorithm.has_preamble:
         return settings.preamble_frames
+    if settings.packets and not settings.algorithm.adaptive:
+        return 0  # A bound knows the channel, so its packets need no time for pilots.
     updates = PACKET_UPDATES if settings.packets else STREAM_UPDATES
     return updates * settings.intervals[1]
 
@@ -514,7 +524,7 @@ def with_training(settings: Settings, blocks: int) -> Settings:
     if blocks not in range(4, MAX_PREAMBLE_FRAMES + 1, 4):
         raise InputError(
             f"for {settings.algorithm}, --train counts the frames of the preamble: a multiple of 4 "
-            f"up to {MAX_PREAMBLE_FRAMES}, not {blocks}; leave it out, and each algorithm has its own"
+            f"up to {MAX_PREAMBLE_FRAMES}, not {blocks}; without it, each algorithm has its own"
         )
     return replace(settings, preamble_frames=blocks)
 

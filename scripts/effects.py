@@ -47,6 +47,10 @@ def without_effect(
     reasons: dict[str, str] = {}
     if command not in WITH_WRAPPER:
         reasons |= _because("it belongs to the AXI wrapper, which is not built here", Scope.WRAPPER)
+    if command != "transmit" and not (command == "ber" and any(p.packets for p in points)):
+        reasons |= _because(
+            "only `ber --packets` and `transmit` send packets in a row", Scope.TRAFFIC
+        )
     if all(point.channel in CHANNELS for point in points):
         reasons |= _because("the channel is not a file", Scope.CHANNEL_FILE)
     for spec in (spec for spec in fields(Settings) if "idle" in spec.metadata):
@@ -76,6 +80,8 @@ def _adapts_on_data(settings: Settings) -> bool:
 
 
 def _reads(algorithm: Algorithm, name: str) -> bool:
+    if algorithm.has_preamble:
+        return algorithm.uses(name)
     if name in settings_in(Scope.ADAPTATION):
         return algorithm.adaptive
     estimates = algorithm.adaptive and algorithm.scheme == Scheme.SCE

@@ -105,7 +105,9 @@ class CommandOptions:
         if engines <= {"float"}:
             self.ignore("the float engine has no word lengths; add --engine fixed", "formats")
         # A study's intervals depend on the width, or are compared with those that do.
-        timed = "core_intervals" in self.typed or (self.command == "ber" and "fixed" in engines)
+        timed = self.command == "ber" and (
+            "core_intervals" in self.typed or "packets" in self or "fixed" in engines
+        )
         if not (engines & {"rtl", "board"} or timed):
             self.ignore("only the engines rtl and board have a width", "symbols_per_clock")
         if "board" not in engines:
@@ -150,7 +152,10 @@ class CommandOptions:
 
     def training(self, settings: Settings, train: int | None) -> int:
         """The pilot blocks: those of --train, or else the default."""
-        return (self.file_training or default_training(settings)) if train is None else train
+        if train is not None:
+            return train
+        is_fixed = self.file_training and not settings.algorithm.has_preamble
+        return self.file_training if is_fixed else default_training(settings)
 
     def at_full_rate(self, settings: Settings, formats: Formats | None) -> Settings:
         """`settings` with the least update interval that never stalls, unless one was given."""

@@ -37,7 +37,8 @@ def options(out: str, *more: Callable[[Any], Any]) -> Callable[[shared.F], share
             "--train",
             metavar="BLOCKS",
             kind=shared.Count(0),
-            help="Training blocks per draw; a list is a sweep.  [default: 500 updates]",
+            help="Training blocks per draw; a list is a sweep.  "
+            "[default: 500 updates, 100 for a packet, or 8 frames of a preamble]",
         ),
         count("--test", "Counted blocks per draw.  [default: until a stop rule holds]", least=0),
         count("--min-errors", "Stop a point at this many errors.  [default: 100]"),

@@ -163,7 +163,9 @@ class _Solver:
         x = self._cast("solution", Exact(q, wanted.fraction).times(gain.at(tables.sources)))
         equalizer = response.times(Exact(x.words.reshape(-1, 1), x.fraction))
         centring = self._twiddles(tables.centring[int(is_odd(code))])
-        words, fraction = self._cast("tap_fft", self._cast("equalizer", equalizer).rotated(centring))
+        words, fraction = self._cast(
+            "tap_fft", self._cast("equalizer", equalizer).rotated(centring)
+        )
         words, fraction = self._fft("tap_fft", Exact(words.reshape(size, -1, 2), fraction), True)
         conjugates = Exact(words * [1, -1], fraction)
         return self._cast("tap", conjugates.rotated(self._twiddles(tables.phases))).words

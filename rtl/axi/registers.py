@@ -263,7 +263,10 @@ def _weights(settings: Settings, formats: Formats) -> list[Register]:
         Field("BIN", range(settings.block_size), 0, 16, doc="The frequency bin."),
         Field("PHASE", range(settings.spreading), 16, 15, doc="The chip phase."),
     )
-    busy, old = " Refused while STATUS.WEIGHT_BUSY is set.", "part of the weight as the last access found it."
+    busy, old = (
+        " Refused while STATUS.WEIGHT_BUSY is set.",
+        "part of the weight as the last access found it.",
+    )
     answers = [
         _number("WEIGHT_RE", 0x64, Access.STATUS, f"The real {old}", values=values),
         _number("WEIGHT_IM", 0x68, Access.STATUS, f"The imaginary {old}", values=values),
@@ -323,7 +326,9 @@ def _buffer(settings: Settings) -> list[Register]:
 
 def _packets(settings: Settings) -> list[Register]:
     has_preamble = settings.algorithm.has_preamble
-    trained = "A payload begins to leave." if has_preamble else "The last block with pilots has left."
+    trained = (
+        "A payload begins to leave." if has_preamble else "The last block with pilots has left."
+    )
     events = (
         _flag("TRAINED", 0, trained),
         _flag("OVERFLOW", 1, "Chips were lost."),

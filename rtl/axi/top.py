@@ -82,7 +82,10 @@ class AxiCore(wiring.Component):
     ) -> None:
         settings = settings if training is None else with_training(settings, training)
         self.settings, self.formats = settings, checked_formats(settings, formats)
-        self._has_preamble, self._resets = settings.algorithm.has_preamble, resets_for_packets(settings)
+        self._has_preamble, self._resets = (
+            settings.algorithm.has_preamble,
+            resets_for_packets(settings),
+        )
         super().__init__(axi_members(settings, self.formats))
         self._registers = RegisterFile(register_map(settings, self.formats, training, bool(pilots)))
         self._training, self._pilots = self._registers.registers["TRAINING"].reset, pilots
@@ -205,9 +208,16 @@ class AxiCore(wiring.Component):
 
     def _track_packets(self, m: Module) -> Value:
         """Returns whether a frame has yet to reach the core."""
-        tracker, core, stage, marks = self._tracker, self._core, self._output_stage, self._buffer.marks
+        tracker, core, stage, marks = (
+            self._tracker,
+            self._core,
+            self._output_stage,
+            self._buffer.marks,
+        )
         # The marks follow their beat into the input stage.
-        first, after_cut = (Signal(InputBuffer.lag + 1, name=name) for name in ("first", "after_cut"))
+        first, after_cut = (
+            Signal(InputBuffer.lag + 1, name=name) for name in ("first", "after_cut")
+        )
         m.d.detector += [
             first.eq(Cat(marks.valid & marks.ready & marks.payload.first, first)),
             after_cut.eq(Cat(marks.payload.after_cut, after_cut)),

@@ -73,7 +73,9 @@ class PacketTracker(wiring.Component):
 
     def _note_frames(self, m: Module, starts: Any, marks: Any) -> None:
         over, held = watch_silence(m, self)
-        marked, marked_after_cut, cut = (Signal(name=n) for n in ("marked", "marked_after_cut", "cut"))
+        marked, marked_after_cut, cut = (
+            Signal(name=n) for n in ("marked", "marked_after_cut", "cut")
+        )
         undecided, is_preamble = Signal(), Signal()
         position = Signal(range(self._frames + 1))
         begins = marked | self.mark

@@ -156,7 +156,10 @@ class PacketLoop(Pipelined):
         valid, due, newest, start, advance = p.align(valid, due, newest, start, advance)
         phase = Signal(bits, init=first_phase(formats))
         with m.If(valid.value):
-            base, more = Mux(due.value, phase.init, phase), Mux(due.value, start.value, advance.value)
+            base, more = (
+                Mux(due.value, phase.init, phase),
+                Mux(due.value, start.value, advance.value),
+            )
             m.d.sync += [phase.eq(base + more), self.frequency.eq(newest.value)]
         m.d.comb += self.angle.eq(phase[-len(self.angle) :])
         p.tally(flip_flops=bits + len(self.frequency), adder_bits=bits, mux_bits=2 * bits)

@@ -20,6 +20,11 @@ from scfde.rtl.streams import Fifo, in_flight
 SLACK = 4
 
 
+def max_waiting(settings: Settings) -> int:
+    """The blocks that can wait to be read. Those of a wide core may be shorter than their wait."""
+    return 4 if settings.symbols_per_clock > 1 else 3
+
+
 class Gearbox(Pipelined):
     """Keeps the chips in a ring of RAMs, one per lane, and reads the M up to each end of frame.
 
@@ -36,8 +41,7 @@ class Gearbox(Pipelined):
     def __init__(self, settings: Settings, formats: Formats) -> None:
         geometry = Geometry.of(settings)
         self._rows, self._lanes = geometry.beats, geometry.lanes
-        # The blocks of a wide core may be shorter than the clocks that they wait to be read.
-        self._max_waiting = 4 if geometry.width > 1 else 3
+        self._max_waiting = max_waiting(settings)
         self._frame = settings.frame_chips
         row = vector(formats["input"], self._lanes)
         super().__init__(

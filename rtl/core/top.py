@@ -108,7 +108,7 @@ class Core(Pipelined):
         saturations: out. The words that casts have clipped since the restart. It wraps.
         frequency: out, with the carrier loop only. Its newest ω, in cycles per block.
 
-    With a preamble, the descriptors mark the packets as `PacketPosition` says, and it has these too:
+    With a preamble, the descriptors mark packets as `PacketPosition` says, and there are also:
         codes, wanted: in. The active codes, read as the first block of each payload enters.
         reports: stream out. One for each payload, ahead of its symbols.
 
@@ -188,7 +188,7 @@ class Core(Pipelined):
         return Mux(tag.train & tag.adapt, training, interval)
 
     def _tag_blocks(self) -> tuple[Signal, Value]:
-        """Follow the intervals. Returns whether the block adapts, and whether the next may enter."""
+        """Follow the intervals. Returns whether the block adapts, and if the next may enter."""
         self._intervals = self._latch_settings()
         m, descriptor, blocks = self.pipeline.m, self.orders.payload, self._gearbox.blocks
         tag = self._tags.i.payload
@@ -227,7 +227,12 @@ class Core(Pipelined):
 
     def _admit_blocks(self, may_enter: Value) -> Signal:
         """Let blocks into the FFTs; returns how many are in front of the filter."""
-        m, start, blocks, tags = self.pipeline.m, self._admit.start, self._gearbox.blocks, self._tags
+        m, start, blocks, tags = (
+            self.pipeline.m,
+            self._admit.start,
+            self._gearbox.blocks,
+            self._tags,
+        )
         m.d.sync += tags.i.valid.eq(start)
         m.d.comb += self._trainer.admitted.eq(tags.i.valid & tags.i.payload.adapt)
         # The block that the equalizer is reading still takes room.
@@ -296,7 +301,9 @@ class Core(Pipelined):
         loop = PacketLoop(self.formats, self.settings.preamble_frames)
         self._loop, equalizer = self.pipeline.include("carrier_loop", loop), self._equalizer
         round_trip = equalizer.phase_latency + 1 + loop.latency - equalizer.angle_latency
-        self._block_clocks = max(self._block_clocks, loop.period, math.ceil(round_trip / LOOP_DELAY))
+        self._block_clocks = max(
+            self._block_clocks, loop.period, math.ceil(round_trip / LOOP_DELAY)
+        )
 
     def _follow_packets(self) -> None:
         p, loop, equalizer = self.pipeline, self._loop, self._equalizer

@@ -4,13 +4,17 @@ from typing import Any
 
 import click
 
+from scfde.fixedpoint.core import MIN_BLOCK_CLOCKS
 from scfde.model.algorithms import ALGORITHMS
 from scfde.model.errors import InputError
+from scfde.model.settings import Settings
 from scfde.scripts import options, study
 from scfde.scripts.given import CommandOptions
 from scfde.studies.ber import sweep
 from scfde.studies.hardware.intervals import at_core_intervals
 from scfde.studies.io.config import axes_of, split
+
+WIDE = 4
 
 
 @click.command(cls=options.Command)
@@ -27,6 +31,16 @@ from scfde.studies.io.config import axes_of, split
         kind=options.Count(0),
         help="Bits per soft symbol for the decoder; a list is a sweep.  [default: 0, for all]",
     ),
+)
+@options.section(
+    "Packets",
+    options.switch(
+        "--packets",
+        "Send each draw as one packet through the core's buffer and timing, and add the goodput. "
+        "By default a packet has 12,000 bits, and the core takes 4 symbols per clock.",
+    ),
+    options.setting("--gap-blocks", "G"),
+    options.setting("--buffer-blocks", "B"),
 )
 @options.section(
     "Hardware",
@@ -49,19 +63,32 @@ def command(given: CommandOptions, engine: str, core_intervals: bool, **rest: An
       scfde ber --engine fixed --formats short.toml --formats long.toml
       scfde ber --engine float,fixed --baseline float --target-ber 1e-3
       scfde ber --snr 0:4 --code conv-k7 --packet-bits 1000 --test 630
+      scfde ber --packets --algorithm sce-golay --snr 10:2:16
     """
     if core_intervals and "update_interval" in given.typed:
         raise InputError("give --core-intervals or --update-interval, not both")
     axes = given.axes(algorithm="da-rls")
     axes["snr_db"] = axes.pop("snr_db", study.SNR_DB)  # Last, so that it changes fastest.
+    packets = any(axes.get("packets", ()))
+    if packets and min(axes.get("block_size", [Settings.block_size])) >= WIDE * MIN_BLOCK_CLOCKS:
+        axes.setdefault("symbols_per_clock", [WIDE])
     names, trials = split("engine", engine.lower()), []
     for algorithm in axes.pop("algorithm"):
         engines = [each for name in names for each in given.engines_for(name, algorithm)]
         trials += sweep(engine=engines, **axes_of(algorithm, axes))
     given.review([trial.settings for trial in trials])
-    if not rest["packet_bits"]:
-        given.ignore("it only limits the length of packets; add --packet-bits", "buffer_blocks")
+    if not packets:
+        given.ignore("only packets pass through the buffer; add --packets", "buffer_blocks")
+    if rest["train"]:
+        given.ignore("--train counts the frames of the preamble too", "preamble_frames")
     given.review_engines(names)
     if core_intervals:
         trials = [at_core_intervals(trial) for trial in trials]
+    elif packets and "update_interval" not in given:
+        trials = [at_core_intervals(t) if _adapts_on_data(t.settings) else t for t in trials]
     study.run(given, trials, **rest)
+
+
+def _adapts_on_data(settings: Settings) -> bool:
+    """Whether the detector has a core that an update on every block of a payload would stall."""
+    return settings.algorithm.has_hardware and (settings.track or settings.carrier_loop)

@@ -21,7 +21,7 @@ from scfde.studies.io.documents import describe, grouped
 from scfde.studies.io.fields import Row
 
 # A point and its baseline may differ in these and in parameters too, if no baseline has the same.
-LOOSE = ("engine", "formats", "train")
+LOOSE = ("engine", "formats", "train", "update_interval", "buffer_blocks")
 NO_LOSS = "the other curve has no required SNR"
 NO_LIMITS = "an interval for the loss needs more channels with errors"
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -25,6 +25,7 @@ LIMITS = {
     "packet_bits": (1, 10**6),
 }
 MAX_SOFT_BITS = 32
+PACKET_BITS = 12_000  # 1,500 bytes
 MAX_WINDOWS = 5000
 # The fields that a result lists only if they are set.
 QUESTIONS = (
@@ -71,6 +72,8 @@ class Plan:
     - `packet_bits`: the error rate of packets of that many information bits;
     - `code`, "conv-k7": the BER after decoding `soft_bits` bits of each soft symbol, where 0 means
       all, and several values are a sweep.
+
+    For settings with `packets`, each draw is one packet, by default of 12,000 bits.
 
     The stop rules count packet errors if there are packets, else decoded ones if there is a code.
     """
@@ -153,6 +156,13 @@ class Plan:
         fields = asdict(self)
         unasked = [name for name in QUESTIONS if fields[name] is None or fields[name] is False]
         return {name: value for name, value in fields.items() if name not in unasked}
+
+    def of_one_packet(self, block_size: int) -> "Plan":
+        """The plan for a point whose every draw is one packet."""
+        if self.test is not None:
+            raise InputError("with --packets a draw is one packet; give --packet-bits, not --test")
+        min_errors = self.min_errors if self.has_rules or self.realizations else MIN_ERRORS
+        return replace(self, test=self.shortest_test(block_size), min_errors=min_errors)
 
     def shortest_test(self, block_size: int) -> int:
         """The blocks that hold one packet. Refuses a plan that does not fit blocks of this size."""

@@ -45,7 +45,9 @@ class Record:
     that were clipped behind the converter.
 
     The fields from `sinr_low` on are None unless the `Plan` asks for them, and each `_low` and
-    `_high` is a 95 % limit. `ebn0_db` is per information bit, and `snr_db` per channel bit.
+    `_high` is a 95 % limit. `ebn0_db` is per information bit, and `snr_db` per channel bit. With
+    `packets`, those that the core's timing loses count among the errors, `duty` is the payload's
+    share of the time on the air, and the goodput counts the bits of packets without errors.
     """
 
     algorithm: str
@@ -92,6 +94,12 @@ class Record:
     per: float | None = None
     per_low: float | None = None
     per_high: float | None = None
+    packets_lost: int | None = None
+    gap_blocks: int | None = None
+    duty: float | None = None
+    goodput_mbit_s: float | None = None
+    goodput_mbit_s_low: float | None = None
+    goodput_mbit_s_high: float | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """The record as one flat row."""
@@ -99,6 +107,8 @@ class Record:
         for name, value in asdict(self).items():
             if name == "swept":
                 row |= value
+            elif name == "gap_blocks" and value is not None:
+                row[name] = value  # The setting may have left it open.
             elif value is not None and not (name in SEMI_FIELDS and math.isnan(self.semi_ber)):
                 row.setdefault(name, value)
         return row | {"upper_bound": self.bits > 0 and not self.errors}

@@ -91,7 +91,7 @@ class Sample:
     def fields(self, rates: Sequence[str]) -> dict[str, Any]:
         """The measured fields of a `Record`, with these of the `RATES`."""
         counts = [*FAILURES, *(name for rate in rates for name in RATES[rate])]
-        counts += ["saturations"] if "saturations" in self.sums else []
+        counts += [name for name in ("saturations", "packets_lost") if name in self.sums]
         fields: dict[str, Any] = {name: int(self.sums[name].sum()) for name in counts}
         for rate in rates:
             errors, total = (fields[name] for name in RATES[rate])

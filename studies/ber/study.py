@@ -7,7 +7,7 @@ from contextlib import nullcontext
 from dataclasses import replace
 from itertools import product
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from scfde.model.algorithms import TABLE
 from scfde.model.errors import InputError, ScfdeWarning, quantity
@@ -16,7 +16,7 @@ from scfde.model.link.source import channel_count, file_responses
 from scfde.model.settings import Settings
 from scfde.studies.ber.intervals import FEWEST_CHANNELS
 from scfde.studies.ber.layout import RecordFields, RecordLayout
-from scfde.studies.ber.plan import Extent, Plan, Rounds
+from scfde.studies.ber.plan import PACKET_BITS, Extent, Plan, Rounds
 from scfde.studies.ber.results import Record, Results
 from scfde.studies.ber.sample import Sample
 from scfde.studies.ber.trials import Outcome, Run, Trial
@@ -25,6 +25,9 @@ from scfde.studies.io.config import NOT_PARAMETERS
 from scfde.studies.io.documents import grouped
 from scfde.studies.pool import Pool, Progress
 from scfde.studies.pool.checkpoints import fingerprint
+
+if TYPE_CHECKING:
+    from scfde.flow.traffic import Traffic
 
 MAX_POINTS = 100_000
 MEAN = "mean"  # the `user` of the record for all users together
@@ -41,7 +44,9 @@ def run_study(
 
     `progress(done, total)` counts blocks; the total is an estimate while stop rules are open.
     """
-    plan = plan or Plan()
+    plan, trials = plan or Plan(), list(trials)
+    if not plan.packet_bits and any(trial.settings.packets for trial in trials):
+        plan = replace(plan, packet_bits=PACKET_BITS)
     with nullcontext(pool) if pool else Pool() as workers:
         points, layout = _prepare(trials, plan, workers)
         _measure(points, workers, progress or (lambda done, total: None))
@@ -67,6 +72,7 @@ class _PointState:
         trial.engine.check(settings)
         if (packets or plan.timeline) and not trial.sees_soft_symbols:
             raise InputError("this kind of trial only counts; it has no timeline, packets or code")
+        plan = plan.of_one_packet(settings.block_size) if settings.packets else plan
         self.trial, self.plan, self.train, self.packets = trial, plan, train, packets
         others = range(1, settings.users if plan.each_user else 1)
         self.trials = [trial, *(replace(trial, settings=seen_by(k, settings)) for k in others)]
@@ -154,6 +160,9 @@ class _PointState:
                 f"results have a field {min(taken)}; rename that parameter of {trial.algorithm}"
             )
         row = own | trial.settings.to_dict() | own
+        del row["preamble_frames"]  # `train` counts them.
+        if not trial.settings.packets:
+            row["buffer_blocks"] = 0
         if self.packets and self.plan.soft_bits is not None:
             row["soft_bits"] = self.packets.soft_bits
         users = [*range(len(self.trials)), MEAN]
@@ -165,6 +174,8 @@ class _PointState:
         fields |= {"codes": trial.settings.active_codes, "stopped": self.stopped}
         if plan.outage_sinr is not None:
             fields |= sample.outage(plan.outage_sinr)
+        if packets and settings.packets:
+            fields |= _goodput(trial.traffic(self.run(0)), packets, fields)
         if packets and packets.code:
             fields["ebn0_db"] = settings.snr_db + packets.overhead_db
         learning = sample.learning(self.run(0).windows(settings), settings.block_size)
@@ -221,6 +232,18 @@ def _measure(points: Sequence[_PointState], pool: Pool, progress: Progress) -> N
                 point.conclude()
                 total += done + point.blocks() - expected
                 progress(done, total)
+
+
+def _goodput(traffic: "Traffic", packets: Packets, counted: dict[str, Any]) -> dict[str, Any]:
+    """The fields that follow from the packets' error rate and their time on the air."""
+    most = packets.bits * traffic.settings.block_rate / traffic.air_blocks / 1e6
+    return {
+        "gap_blocks": traffic.gap,
+        "duty": traffic.payload / traffic.air_blocks,
+        "goodput_mbit_s": most * (1 - counted["per"]),
+        "goodput_mbit_s_low": most * (1 - counted["per_high"]),
+        "goodput_mbit_s_high": most * (1 - counted["per_low"]),
+    }
 
 
 def _timed_run(trial: Trial, run: Run, digest: str | None) -> tuple[dict[str, Any], float]:

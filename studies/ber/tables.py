@@ -37,7 +37,7 @@ class TextTable(NamedTuple):
 
 def ber_tables(result: Row) -> list[TextTable]:
     """The main table of a "ber" document, and one for each further question that it answers."""
-    further = (_gains(result), _packets(result), _required(result))
+    further = (_gains(result), _packets(result), _goodput(result), _required(result))
     return [_rates(result), *filter(None, further)]
 
 
@@ -88,6 +88,17 @@ def _packets(result: Row) -> TextTable | None:
     if "packet_bits" in settings:
         columns += [*_values("packets", "packet_errors"), *_with_interval(FIELDS["per"])]
     return _table(columns, result["records"], ", ".join(title)) if title else None
+
+
+def _goodput(result: Row) -> TextTable | None:
+    if not (records := [record for record in result["records"] if "duty" in record]):
+        return None
+    columns = [
+        *_point(result, without="gap_blocks"),
+        *_values("gap_blocks", "packets_lost", "duty"),
+    ]
+    columns += _with_interval(FIELDS["goodput_mbit_s"])
+    return _table(columns, records, "The goodput from a source that cannot wait")
 
 
 def _required(result: Row) -> TextTable | None:

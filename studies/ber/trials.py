@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field, replace
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
@@ -18,12 +18,15 @@ from scfde.model.link import Link
 from scfde.model.own.algorithm import algorithm_of, blamed_on_user
 from scfde.model.own.rule import Rule
 from scfde.model.prediction import predict, predictable
-from scfde.model.settings import Settings
+from scfde.model.settings import Settings, with_training
 from scfde.model.tally import Tally
 from scfde.studies.coding.packets import PacketCounter, Packets
 from scfde.studies.engines import Engine
 from scfde.studies.io.config import axes_of, canonical, check_names, combinations, several
 from scfde.studies.io.documents import soft_counts
+
+if TYPE_CHECKING:
+    from scfde.flow.traffic import Traffic
 
 CHUNK_CHIPS = 1 << 16  # A chunk's chips then stay in the second-level cache.
 MAX_SOFTWARE_BLOCKS = 10**10  # about a day, and no checkpoint lies within a draw
@@ -62,7 +65,7 @@ class Run:
         """
         if not (width := self.timeline):
             return learning_windows(self.train, settings)
-        edges = [0]
+        edges = [self.train if settings.algorithm.has_preamble else 0]  # A preamble has no output.
         for end in (self.train, self.train + self.test):
             if end > edges[-1]:
                 edges += [*range(edges[-1] + width, end - width + 1, width), end]
@@ -116,6 +119,12 @@ class Trial(ABC):
         if run.semi_analytic or run.learning:
             raise InputError("this kind of trial only counts; drop --semi-analytic and --learning")
 
+    def traffic(self, run: Run) -> "Traffic":
+        """The timing of packets like this run."""
+        from scfde.flow.traffic import traffic  # It loads the RTL.
+
+        return traffic(self.settings, self.engine.formats, run.train, run.test)
+
     @abstractmethod
     def run(self, run: Run) -> Outcome:
         """Do one realisation. The outcome depends on this trial's fields and `run` alone."""
@@ -142,16 +151,23 @@ class LinkTrial(Trial):
                 f"a draw in software counts at most {MAX_SOFTWARE_BLOCKS:,} blocks; "
                 "lower --test, and take more draws"
             )
-        if run.packets and algorithm.has_hardware:
-            self._check_packet_fits(run.train, run.packets)
+        with_training(self.settings, run.train)
+        if algorithm.has_preamble and run.learning:
+            message = "has no learning curve; give --train several lengths of the preamble"
+            warnings.warn(f"{self.algorithm} {message}", ScfdeWarning, stacklevel=1)
+        if self.settings.packets:
+            self._review_timing(run)
         if self.engine.name != "board":
             # This also builds and loads what the workers would otherwise each do for themselves.
-            self.run(replace(run, train=min(run.train, 1), test=1))
+            train = run.train if algorithm.has_preamble else min(run.train, 1)
+            self.run(replace(run, train=train, test=1, packets=None))
 
     def run(self, run: Run) -> Outcome:
-        settings, link = self.settings, Link(self.settings, run.seed, run.realization)
+        settings = with_training(self.settings, run.train)
+        link = Link(settings, run.seed, run.realization)
         timeline = Timeline(run.windows(settings)) if run.timeline else None
-        packets = PacketCounter(run.packets, run.seed, run.realization) if run.packets else None
+        most = 1 if settings.packets else None
+        packets = run.packets and PacketCounter(run.packets, run.seed, run.realization, most)
         windows, tested, lost = [], Tally(), False
         further: dict[str, Any] = {}
         with closing(self.engine.open(settings, link.side_info)) as detector:
@@ -161,6 +177,8 @@ class LinkTrial(Trial):
                     windows[-1] += Tally.of(soft, symbols)
                     if timeline:
                         timeline.add(soft, symbols)
+            if settings.algorithm.has_preamble:
+                windows = [Tally()]
             for soft, symbols in detect(link, detector, run.test, pilots=False):
                 if not tested.bits and run.realization < HISTOGRAM_REALIZATIONS:
                     further["histogram"] = soft_counts(soft.ravel()[:HISTOGRAM_SYMBOLS]).tolist()
@@ -171,6 +189,8 @@ class LinkTrial(Trial):
                 tested += (chunk := Tally.of(soft, symbols))
                 # Lock that is lost late in a long run hardly shows in the total.
                 lost = lost or lost_lock(settings, windows[-1], chunk)
+            if run.semi_analytic and settings.algorithm.has_preamble and not run.test:
+                detector.process(link.send(1)[0])  # Hardware makes the taps when a payload comes.
             if run.semi_analytic:
                 further |= predicted(link, detector)
             if isinstance(detector, WordDetector):
@@ -178,23 +198,23 @@ class LinkTrial(Trial):
         if timeline:
             further["learning"] = [(window.errors, window.sinr_db) for window in timeline.tallies]
         if packets:
-            further["packet_counts"] = packets.counts()
+            further["packet_counts"] = counts = packets.counts()
+            if settings.packets:
+                counts["packets_lost"] = int(self.traffic(run).is_lost(run.realization))
+                counts["packet_errors"] |= counts["packets_lost"]
         return replace(counted(settings, run, windows, tested, lost), **further)
 
-    def _check_packet_fits(self, train: int, packets: Packets) -> None:
-        """A core with an input buffer serves a source that cannot wait, which limits a packet."""
-        settings = self.settings
-        if not (settings.packets or settings.buffer_blocks):
-            return
-        from scfde.flow.packets import packet_limits
-
-        blocks = train + math.ceil(packets.symbols / settings.block_size)
-        longest = packet_limits(settings, self.engine.formats, train).longest_blocks
-        if longest is not None and blocks > longest:
-            raise InputError(
-                f"this core would cut a packet of {blocks:,} blocks, pilots included, short after "
-                f"{longest:,}; lower --train or --packet-bits, or raise buffer_blocks"
+    def _review_timing(self, run: Run) -> None:
+        if not self.settings.algorithm.has_hardware:
+            message = "has no core, so no timing limits its packets"
+        elif not self.traffic(run).fits:
+            message = (
+                f"loses every packet: its core falls too far behind in {run.train + run.test:,} "
+                "blocks; raise --buffer-blocks, or lower --packet-bits or --train"
             )
+        else:
+            return
+        warnings.warn(f"{self.algorithm} {message}", ScfdeWarning, stacklevel=1)
 
 
 def detect(

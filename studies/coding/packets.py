@@ -57,10 +57,15 @@ class Packets:
 
 
 class PacketCounter:
-    """Takes a draw's symbols in chunks of any size. A last packet that is not whole is left out."""
+    """Takes a draw's symbols in chunks of any size. A last packet that is not whole is left out.
 
-    def __init__(self, packets: Packets, seed: int, realization: int) -> None:
-        self._packets = packets
+    With `most`, so is all that follows that many packets, such as the padding of a last block.
+    """
+
+    def __init__(
+        self, packets: Packets, seed: int, realization: int, most: int | None = None
+    ) -> None:
+        self._packets, self._most = packets, most
         self._messages = generator(seed, realization, Stream.MESSAGES)
         self._places = interleaver(packets.symbols if packets.code else 0)
         self._soft: list[Real] = [np.empty(0)]
@@ -85,6 +90,8 @@ class PacketCounter:
         length = self._packets.symbols
         soft, sent = np.concatenate(self._soft), np.concatenate(self._sent)
         whole = len(soft) - len(soft) % length
+        if self._most is not None:
+            whole = min(whole, (self._most - self._counts["packets"]) * length)
         self._soft, self._sent, self._waiting = [soft[whole:]], [sent[whole:]], len(soft) - whole
         wrong = self._wrong_bits(soft[:whole].reshape(-1, length), sent[:whole].reshape(-1, length))
         errors = wrong.sum(axis=1)

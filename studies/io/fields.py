@@ -22,6 +22,7 @@ class Form(Enum):
     COMPUTED_RATE = auto()
     DB = auto()
     SMALL_DB = auto()
+    TENTHS = auto()
     PERCENT = auto()
 
 
@@ -88,6 +89,8 @@ class ResultField(NamedTuple):
             return text(value)
         if self.form == Form.PERCENT:
             return f"{100 * value:.3g}"
+        if self.form == Form.TENTHS:
+            return f"{value:.1f}"
         if self.log:
             return f"{value:.{rate_digits}e}"
         return f"{value:.3f}" if self.form == Form.SMALL_DB else f"{value:.2f}"
@@ -102,6 +105,9 @@ _DRAWN = (
         "coded_ber", "coded BER", Form.RATE, "coded-ber", "bit error rate after decoding", "--code"
     ),
     ResultField("per", "PER", Form.RATE, "per", "packet error rate", "--packet-bits"),
+    ResultField(
+        "goodput_mbit_s", "goodput Mbit/s", Form.TENTHS, "goodput", "goodput (Mbit/s)", "--packets"
+    ),
     ResultField(
         "gain_db",
         "gain dB",
@@ -147,6 +153,8 @@ _WRITTEN = (
     ResultField("stopped", "stopped by"),
     ResultField("semi_ber", "semi-analytic BER", Form.COMPUTED_RATE),
     ResultField("semi_sinr_db", "its SINR dB", Form.DB),
+    ResultField("packets_lost", "lost"),
+    ResultField("duty", "duty %", Form.PERCENT),
     ResultField("coded_bits", "decoded bits"),
     ResultField("coded_errors", "errors"),
     ResultField("ber_low", "BER from", Form.COMPUTED_RATE),

@@ -71,9 +71,7 @@ class RtlDetector(WordDetector):
         self._handle = self._library.harness_open(*ports, stalls, seed, timeout)
         self._close = weakref.finalize(self, self._library.harness_close, self._handle)
 
-    def detect_words(
-        self, words: Words, pilots: Int8, modes: Int8, pauses: ArrayLike = 0
-    ) -> Words:
+    def detect_words(self, words: Words, pilots: Int8, modes: Int8, pauses: ArrayLike = 0) -> Words:
         """`pauses` are the clocks for which the source is silent ahead of each frame."""
         blocks, size, length = len(words), self.settings.block_size, self.settings.frame_chips
         frames = checked_words("chip", words, (blocks, length, 2), self.formats["input"])

@@ -4,7 +4,7 @@
 from dataclasses import replace
 
 import numpy as np
-from amaranth import Cat, Mux, Signal, unsigned
+from amaranth import Cat, Mux, unsigned
 from amaranth.lib import stream
 from amaranth.lib.wiring import In, Out
 
@@ -138,7 +138,9 @@ class Estimator(Pipelined):
         lags = np.arange(len(kept))
 
         def total(x: Word, counted: np.ndarray[tuple[int, ...], np.dtype[np.bool_]]) -> Word:
-            first, counts = (p.strobe(valid, at, x.time) for at in (lags == counted.argmax(), counted))
+            first, counts = (
+                p.strobe(valid, at, x.time) for at in (lags == counted.argmax(), counted)
+            )
             return exact.accumulate(p, x, first, int(counted.sum()), valid=counts)
 
         operand = per_part(exact.select, p, p.strobe(valid, kept, channel.time), channel, change)
@@ -148,7 +150,9 @@ class Estimator(Pipelined):
 
         word, fraction = tables.variance_scale
         variance = exact.constant_products(p, [(total(square, ~kept), word)], fraction)
-        variance = exact.add(p, replace(variance, low=0), Word.constant(1, formats["variance"].fraction))
+        variance = exact.add(
+            p, replace(variance, low=0), Word.constant(1, formats["variance"].fraction)
+        )
         variance = cast(p, variance, formats["variance"], last, "variance")
         users = Word(self.users, 0, len(tables.loads) - 1, time=variance.time - 2)
         loads = [(variance, tables.loads.tolist())]

@@ -76,7 +76,11 @@ class Spectrum(Pipelined):
     """
 
     def __init__(self, settings: Settings, formats: Formats, noise_bits: int) -> None:
-        chips, spreading, length = settings.block_chips, settings.spreading, settings.preamble.length
+        chips, spreading, length = (
+            settings.block_chips,
+            settings.spreading,
+            settings.preamble.length,
+        )
         super().__init__(
             {
                 "channel": In(_flow(complex_layout(formats["channel"]))),
@@ -201,7 +205,9 @@ class Orthogonaliser(Pipelined):
         first = p.lookup(spectra, entry)
         self._basis = p.memory(unsigned(self._spreading * fmt.width), address.high + 1)
         like = Word(first.value, 0, (1 << self._basis.shape.width) - 1)
-        later = p.read(self._basis, p.at(address, FETCH_CLOCKS - read_clocks(address.high + 1)), like)
+        later = p.read(
+            self._basis, p.at(address, FETCH_CLOCKS - read_clocks(address.high + 1)), like
+        )
         is_first = Word.flag(self._pivot == self.users - 1, control=False)
         q = exact.select(p, is_first, first, later)
         return store.read(bin_index, q.time), q, address
@@ -311,7 +317,9 @@ class TapMaker(Pipelined):
         u = exact.complex_multiply(p, u, _twiddles(p, tables.centring, index, formats))
         u = per_part(cast, p, u, formats["tap_fft"], valid, "tap_fft")
         (u,) = Fft(p, Geometry(spreading, 1, 1), formats, "tap_fft", valid).inverse([u])
-        tap = exact.conjugate_multiply(p, u, _twiddles(p, tables.phases, index_for(u.time), formats))
+        tap = exact.conjugate_multiply(
+            p, u, _twiddles(p, tables.phases, index_for(u.time), formats)
+        )
         tap = per_part(cast, p, tap, formats["tap"], valid, "tap")
         sent = p.send(self.taps, valid, *fields([self.taps.payload], [tap]))
         self.latency = Burst.latency + sent + chips - 1
