@@ -13,7 +13,7 @@ import numpy as np
 
 from scfde.fixedpoint.signals import Format, SignalFormats
 from scfde.fixedpoint.tables import Words, bit_reversed, stage_count
-from scfde.model.arrays import Complex
+from scfde.model.arrays import Complex, Real
 from scfde.model.detectors.golay import code_spectra
 from scfde.model.preamble import PacketEstimate, Preamble
 from scfde.model.settings import Settings
@@ -102,7 +102,7 @@ def _tables(preamble: Preamble, size: int, formats: SignalFormats) -> SolverTabl
         parts = np.stack((values.real, values.imag), axis=-1)
         return np.asarray(np.rint(parts / formats["twiddle"].lsb).astype(np.int64))
 
-    def turned(steps: Words | float) -> Complex:
+    def turned(steps: Words | Real) -> Complex:
         return np.asarray(np.exp(-2j * np.pi * steps / chips))
 
     q = code_spectra(size, spreading, range(spreading))[bins[solved]][:, bit_reversed(spreading)]

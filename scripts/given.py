@@ -154,8 +154,9 @@ class CommandOptions:
         """The pilot blocks: those of --train, or else the default."""
         if train is not None:
             return train
-        is_fixed = self.file_training and not settings.algorithm.has_preamble
-        return self.file_training if is_fixed else default_training(settings)
+        if self.file_training and not settings.algorithm.has_preamble:
+            return self.file_training
+        return default_training(settings)
 
     def at_full_rate(self, settings: Settings, formats: Formats | None) -> Settings:
         """`settings` with the least update interval that never stalls, unless one was given."""

@@ -25,6 +25,7 @@ from scfde.fixedpoint.solver_tables import (
     OFFSET,
     SCALE_BITS,
     Report,
+    Scale,
     solver_tables,
 )
 from scfde.fixedpoint.tables import LOOP_GAIN_FRACTION, Words, stage_count
@@ -59,6 +60,7 @@ SIGNALS = {
     "tap_fft": Signal("inside the transform from frequencies to chip phases"),
     **RECIPROCAL,
 }
+CONJUGATE = np.array([1, -1], dtype=np.int64)
 
 
 class Exact(NamedTuple):
@@ -76,6 +78,10 @@ class Exact(NamedTuple):
     def times(self, other: "Exact") -> "Exact":
         """The product, of which at least one factor is real."""
         return Exact(self.words * other.words, self.fraction + other.fraction)
+
+    def scaled(self, scale: Scale) -> "Exact":
+        """The product with a constant."""
+        return Exact(self.words * scale.word, self.fraction + scale.fraction)
 
     def rotated(self, other: "Exact") -> "Exact":
         """The product of two complex values."""
@@ -107,19 +113,19 @@ class _Solver:
             a, b = a + b, np.roll(a - b, -(preamble.length >> stage + 1), axis=1)
         early, late = a + b
         both = Exact(np.stack((early + late, late - early), 1), self._formats["input"].fraction)
-        both = self._cast("channel", both.times(Exact(*tables.channel_scale)))
+        both = self._cast("channel", both.scaled(tables.channel_scale))
         kept, change = both.at(preamble.kept, 0), both.at(preamble.kept, 1)
         energy = self._cast("energy", kept.times(kept).summed(None))
 
         residue = both.at(~preamble.kept, 1)
-        variance = residue.times(residue).summed(None).times(Exact(*tables.variance_scale))
+        variance = residue.times(residue).summed(None).scaled(tables.variance_scale)
         # One word more, so that a link without noise neither divides by 0 nor reports an SNR of 0.
         least = Exact(np.array(1), self._formats["variance"].fraction)
         variance = self._cast("variance", variance.plus(least))
         noise = variance.times(Exact(tables.loads[users], stage_count(preamble.spreading)))
         snr = self._divide("snr", energy, noise)
 
-        turn = kept.times(Exact(change.words[:, ::-1] * [1, -1], change.fraction)).summed(None)
+        turn = kept.times(Exact(change.words[:, ::-1] * CONJUGATE, change.fraction)).summed(None)
         offset = tables.offsets[self._divide("tangent", turn, energy).words]
         return both.at(..., 0, slice(None)), noise, Report(int(snr.words), int(offset))
 
@@ -167,7 +173,7 @@ class _Solver:
             "tap_fft", self._cast("equalizer", equalizer).rotated(centring)
         )
         words, fraction = self._fft("tap_fft", Exact(words.reshape(size, -1, 2), fraction), True)
-        conjugates = Exact(words * [1, -1], fraction)
+        conjugates = Exact(words * CONJUGATE, fraction)
         return self._cast("tap", conjugates.rotated(self._twiddles(tables.phases))).words
 
     def _twiddles(self, words: Words) -> Exact:

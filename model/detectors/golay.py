@@ -125,7 +125,7 @@ class GolayTrainer(Trainer):
         self.state = _Loop(
             settings.carrier_loop,
             errors=np.zeros(LOOP_DELAY),
-            count=np.zeros(1, dtype=np.int64),
+            measured=np.zeros(1, dtype=np.int64),
             targets=np.zeros(settings.block_size),
             spectrum=bins.zeros(settings, 1),
         )
@@ -145,7 +145,7 @@ class GolayTrainer(Trainer):
         settings, codes = self.settings, self.settings.active_codes
         found = estimate_channel(settings.preamble, self._blocks, len(codes))
         self.filter.taps[:] = bins.to_lanes(solve_taps(settings, found, codes))
-        energy = np.vdot(found.channel, found.channel).real
+        energy = float(np.sum(np.abs(found.channel) ** 2))
         snr_db = 10 * math.log10(max(energy, rules.TINY) / max(found.noise, rules.TINY))
         self.estimate = PacketEstimate(
             min(max(snr_db, -SINR_LIMIT_DB), SINR_LIMIT_DB),
@@ -161,13 +161,13 @@ class GolayTrainer(Trainer):
 class _Loop(NamedTuple):
     is_on: bool
     errors: Real  # a ring of the measurements that have yet to act
-    count: NDArray[np.int64]
+    measured: NDArray[np.int64]  # how many blocks have been
     targets: Real
     spectrum: Real
 
     @no_alloc_kernel
     def before_block(self, bin_filter: Filter, block: Block) -> None:
-        error = self.errors[self.count[0] % LOOP_DELAY]
+        error = self.errors[self.measured[0] % LOOP_DELAY]
         bin_filter.oscillator[PHASE] += error / (1 << LOOP_GEAR)
         bin_filter.oscillator[FREQUENCY] += error / (4 << 2 * LOOP_GEAR)
 
@@ -177,6 +177,6 @@ class _Loop(NamedTuple):
             rules.choose_targets(self.targets, Mode.TRACK, block.pilots, block.soft)
             bins.transform(bin_filter.dft, self.targets, self.spectrum)
             error = carrier.quadrature(self.spectrum, bin_filter.output) / len(self.targets)
-            self.errors[self.count[0] % LOOP_DELAY] = error
-            self.count[0] += 1
+            self.errors[self.measured[0] % LOOP_DELAY] = error
+            self.measured[0] += 1
         return False
