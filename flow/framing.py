@@ -103,11 +103,12 @@ def symbol_table(
     """The `symbol`s that the core must give for `stream`, as blocks × N × 4, from `model`.
 
     The four columns are the soft word, the decision, the target and the end of the block. A
-    misframed block does not adapt, but its targets are still those of its mode.
+    misframed block does not adapt, but its targets are still those of its mode. Behind a preamble,
+    misframed blocks count as any others, and the targets are the decisions.
     """
-    length = model.settings.frame_chips
-    applied = np.where(stream.misframed(length), Mode.FROZEN, modes).astype(np.int8)
+    length, has_pilots = model.settings.frame_chips, not model.settings.algorithm.has_preamble
+    applied = np.where(stream.misframed(length) & has_pilots, Mode.FROZEN, modes).astype(np.int8)
     soft = model.detect_words(stream.windows(length, history), pilots, applied)
-    target = np.where((modes == Mode.TRAIN)[:, None], pilots, soft) < 0
+    target = np.where((modes == Mode.TRAIN)[:, None] & has_pilots, pilots, soft) < 0
     last = np.broadcast_to(np.arange(soft.shape[1]) == soft.shape[1] - 1, soft.shape)
     return np.stack((soft, soft < 0, target, last), axis=-1)

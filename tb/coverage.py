@@ -84,16 +84,21 @@ def measure(settings: Settings, formats: Formats, work: Workload = WORK) -> Cove
 
 def functional_points(settings: Settings) -> Iterator[str]:
     """The functional coverage points, by their names in `BenchResult.seen`."""
-    modes = [mode.name.lower() for mode in Mode]
-    yield from (f"{a} then {b}" for a, b in itertools.product(modes, modes))
-    yield from (f"{mode} {when} update blocks" for mode in modes for when in ("on", "between"))
-    yield from (f"update interval {interval}" for interval in (1, 2, 8))
+    if settings.algorithm.has_preamble:
+        yield from (f"{count + 1} codes" for count in range(settings.spreading))
+        yield from (f"code {code} wanted" for code in range(settings.spreading))
+        yield "reports wait"
+    else:
+        modes = [mode.name.lower() for mode in Mode]
+        yield from (f"{a} then {b}" for a, b in itertools.product(modes, modes))
+        yield from (f"{mode} {when} update blocks" for mode in modes for when in ("on", "between"))
+        yield from (f"update interval {interval}" for interval in (1, 2, 8))
+        yield from ("another interval in training", "weights loaded")
     if settings.algorithm.uses("iterations"):
         yield from (f"{count} iterations" for count in range(1, MAX_ITERATIONS + 1))
-    yield "another interval in training"
     yield from ("chips pause", "chips wait", "orders pause", "orders wait", "symbols wait")
     yield from ("full rate", "reset in mid-block", "restart in mid-block", "misframed")
-    yield from ("weights read", "weights loaded", "weights read while blocks flow", "access wait")
+    yield from ("weights read", "weights read while blocks flow", "access wait")
     if settings.frame_chips % chips_per_beat(settings):
         yield from ("padded frame", "gapless frame")
     if settings.prefix % 2:

@@ -9,7 +9,7 @@ import click
 
 from scfde.model.errors import CheckError, quantity
 from scfde.model.io.files import all_or_none, check_outputs, verdict_in
-from scfde.model.settings import core_name
+from scfde.model.settings import core_name, with_training
 from scfde.scripts import console, options
 from scfde.scripts.given import CommandOptions
 from scfde.scripts.report import write_report
@@ -21,13 +21,14 @@ from scfde.studies.io.fields import result_field
 CORE = ("algorithm", "symbols_per_clock", "simulator")
 COLUMNS = (*CORE, "words_compared", "mismatches", "train", "bits")
 RATES = ("ber_float", "ber_fixed", "ber_rtl")
+USUAL = ["da-rls", "da-cg", "sce-golay"]
 CHOOSING_A_CORE = ("algorithm", "block_size", "spreading", "symbols_per_clock")
 # Low enough for a short run to count some errors.
 SNR_DB = 6.0
 
 
 @click.command(cls=options.Command)
-@options.algorithm(default="da-rls,da-cg")
+@options.algorithm(default=",".join(USUAL))
 @options.adaptation
 @options.sizes
 @options.width
@@ -37,7 +38,9 @@ SNR_DB = 6.0
 @options.channel
 @options.formats
 @click.option("--simulator", default="verilator,icarus", help="One or both.")
-@options.count("--train", "Training blocks of the link.", least=0)
+@options.count(
+    "--train", "Pilot blocks of the link, or the frames of a lone sce-golay's preamble.", least=0
+)
 @options.count("--test", "Counted blocks of the link.")
 @click.option("--scenario", "scenarios", metavar="NAMES", help="Run only these scenarios, or all.")
 @click.option("--waves", is_flag=True, help="Save the waveforms, and name the first wrong cast.")
@@ -64,7 +67,10 @@ def command(
         if not {"link", "all"} & set(rest["scenarios"]):
             given.ignore("it belongs to the scenario link", "train", "test")
     changes = {name: value for name, value in rest.items() if value is not None}
-    cores = given.each_algorithm(algorithm=["da-rls", "da-cg"], snr_db=SNR_DB)
+    cores = given.each_algorithm(algorithm=USUAL, snr_db=SNR_DB)
+    # Beside detectors with pilots, a preamble keeps its own length.
+    if "train" in changes and all(settings.algorithm.has_preamble for settings in cores):
+        cores = [with_training(settings, changes["train"]) for settings in cores]
     runs = [(settings, name) for settings in cores for name in _names(simulator)]
     chosen = given.formats or any(name in given for name in CHOOSING_A_CORE)
     if "verilator" in _names(simulator) and not chosen:
@@ -136,7 +142,7 @@ def _replay(result: Comparison, given: CommandOptions, out: Path) -> str:
         words += ["--formats", str(path)]
     scenario, work = result.first.scenario if result.first else "all", case.workload
     if scenario == "link":
-        words += ["--train", str(work.train), "--test", str(work.test)]
+        words += ["--train", str(work.training(case.settings)), "--test", str(work.test)]
     words += ["--seed", str(work.seed), "--simulator", case.simulator, "--scenario", scenario]
     words += ["--waves", "--out", str(out / "replay")]
     return f"To name the first wrong cast, replay it with waveforms: {shlex.join(words)}"

@@ -21,7 +21,7 @@ from scfde.scripts.given import CommandOptions
 from scfde.studies.io.documents import document, save_document, text
 from scfde.studies.io.fields import result_field
 from scfde.tb.axi.suite import check_axi
-from scfde.tb.benches.blocks import BLOCKS
+from scfde.tb.benches.blocks import BLOCKS, blocks_of
 from scfde.tb.benches.run import play
 from scfde.tb.coverage import LINE_GOAL, measure
 from scfde.tb.formal import prove_all
@@ -110,8 +110,8 @@ def blocks(given: CommandOptions, simulator: str) -> Verdict:
     """Check each block of the core alone; this narrows down a mismatch of `scfde sim`."""
     verdict = Verdict()
     for settings, formats in _cores(given, algorithm=BLOCK_CHECKED):
-        for name, bench in BLOCKS.items():
-            outcome = play(*bench(settings, formats), simulator)
+        for name in blocks_of(settings):
+            outcome = play(*BLOCKS[name](settings, formats), simulator)
             counts = {"words_compared": outcome.words_compared, "mismatches": outcome.mismatches}
             verdict.add(settings, block=name, **counts)
             if outcome.first:

@@ -79,7 +79,7 @@ class Comparison:
             "simulator": self.case.simulator,
             "words_compared": self.words_compared,
             "mismatches": self.mismatches,
-            "train": self.case.workload.train if self.tallies else 0,
+            "train": self.case.workload.training(self.case.settings) if self.tallies else 0,
             "bits": self.tallies["float"].bits if self.tallies else 0,
         }
         row |= {f"ber_{engine}": tally.ber for engine, tally in self.tallies.items()}
@@ -150,7 +150,8 @@ def sim_document(results: Sequence[Comparison]) -> dict[str, Any]:
 def _comparison(case: Case, script: Script, outcome: BenchResult) -> Comparison:
     wrong = _view_waves(case, case.waves, outcome.first) if case.waves else None
     result = Comparison(case, outcome.words_compared, outcome.mismatches, outcome.first, wrong)
-    settings, formats, work = case.settings, case.formats, case.workload
+    settings, formats = case.settings, case.formats
+    work = replace(case.workload, train=case.workload.training(settings))
     played = zip(script.steps, outcome.taken, strict=False)
     words = next((taken["symbols"] for step, taken in played if step.scenario == LINK), [])
     if len(words) * settings.symbols_per_clock < (work.train + work.test) * settings.block_size:

@@ -335,3 +335,9 @@ BLOCKS: dict[str, Callable[[Settings, Formats], BlockBench]] = {
     "divider": divider,
     "rule": rule,
 }
+
+
+def blocks_of(settings: Settings) -> list[str]:
+    """The names of the benches that this core has. Behind a preamble, nothing measures errors."""
+    lacking = ("equalizer", "rule") if settings.algorithm.has_preamble else ()
+    return [name for name in BLOCKS if name not in lacking]

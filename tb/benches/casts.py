@@ -14,6 +14,7 @@ import numpy as np
 from scfde.fixedpoint.arithmetic import Cast
 from scfde.fixedpoint.detector import FixedDetector
 from scfde.fixedpoint.tables import Words, bit_reversed
+from scfde.fixedpoint.trainers.golay import SIGNALS as SOLVER_SIGNALS
 from scfde.flow.builds.core import Watched
 from scfde.model.settings import Settings
 from scfde.rtl.arithmetic.pipeline import BinOrder
@@ -22,6 +23,8 @@ from scfde.tb.benches.scoreboard import ModelRun
 # The trace has the chip phases of these signals last, and else the bins.
 _PHASES_LAST = ("fft", "spectrum")
 _FFTS = ("fft", "ifft", "target")
+# Each cast to these has units of its own. The first is ahead of the FFT.
+_SOLVER_FFTS = ("channel_fft", "tap_fft")
 # These count in time, or inside an FFT, and not by the bins of a spectrum.
 _POSITIONS = {"soft": "symbol", "unrotated": "symbol", **dict.fromkeys(_FFTS, "sample")}
 CLOCK_PS = 10_000
@@ -69,12 +72,18 @@ def first_wrong_cast(
     # Only a first run can do without a pulse.
     spans = itertools.pairwise(edges[1:] if runs[0].pulsed else edges)
     for run, (start, stop) in zip(runs, spans, strict=False):
+        solver = {"tap", *SOLVER_SIGNALS} if run.settings.algorithm.has_preamble else set()
         placed = _with_samples(casts, run.settings)
-        monitors = [_CastMonitor(cast, waves, start, stop) for cast in placed]
+        monitors = [
+            _SolverMonitor(cast, waves, start, stop, casts)
+            if cast.probe.name.removesuffix("_scaled") in solver
+            else _CastMonitor(cast, waves, start, stop)
+            for cast in placed
+        ]
         for block, trace in enumerate(_traces(run)):
             if all(monitor.finished for monitor in monitors):
                 break
-            words = _by_signal(trace, casts, run.settings)
+            words = _by_signal(trace, casts, run.settings, solver)
             found = (monitor.check(block, words) for monitor in monitors)
             if wrong := min(filter(None, found), key=lambda each: each[0], default=None):
                 return wrong[1]
@@ -86,7 +95,8 @@ def _traces(run: ModelRun) -> Iterator[list[Cast]]:
     model = FixedDetector(run.settings, run.formats)
     for given in run.inputs:
         if isinstance(given, tuple):
-            for words, pilots, mode in zip(*given, strict=True):
+            *blocks, model.codes = given
+            for words, pilots, mode in zip(*blocks, strict=True):
                 yield model.trace(words[None], pilots[None], mode[None])
         else:
             model.load_weight_words(given)
@@ -105,7 +115,10 @@ def _with_samples(casts: Sequence[Watched], settings: Settings) -> Iterator[Watc
 Rows = list[tuple[int, Words]]  # the number of each row's cast in the trace, and parts × bins
 
 
-def _by_signal(trace: list[Cast], casts: Sequence[Watched], settings: Settings) -> dict[str, Rows]:
+def _by_signal(
+    trace: list[Cast], casts: Sequence[Watched], settings: Settings, solver: Collection[str]
+) -> dict[str, Rows]:
+    """The casts of a `solver` stay whole, and have their words in the hardware's order."""
     parts = {cast.probe.name: 2 if cast.probe.part else 1 for cast in casts}
     rows: dict[str, Rows] = defaultdict(list)
     made: Counter[str] = Counter()
@@ -117,7 +130,12 @@ def _by_signal(trace: list[Cast], casts: Sequence[Watched], settings: Settings) 
             name += "_scaled"
         if name in _PHASES_LAST:
             words = words.reshape(2, settings.block_size, -1).transpose(2, 0, 1)
-        if name in parts:
+        if name in _SOLVER_FFTS and made[name] > 1:
+            size = settings.preamble.length if name == "channel_fft" else settings.spreading
+            words = words.reshape(2, size, -1).T.ravel()
+        if cast.signal in solver:
+            rows[name].append((number, words))
+        elif name in parts:
             bins = min(settings.block_size, words.size)
             rows[name] += [(number, row) for row in words.reshape(-1, parts[name], bins)]
     return rows
@@ -162,20 +180,44 @@ class _CastMonitor:
                     where.append(f"{kind} {bit_reversed(size)[n] if kind == 'bin' else n}")
                 if len(rows) > 1:
                     where.append(f"value {row + 1} of its {len(rows)}")
-                signal = ".".join(filter(None, probe[:2]))
-                wrong = WrongCast(
-                    signal,
-                    block,
-                    ", ".join(where),
-                    expected,
-                    None if actual == UNKNOWN else actual,
-                    probe.word.fraction,
-                    self._cast.path,
-                    clock,
-                )
-                found.append(((number, clock), wrong))
+                found.append(((number, clock), self._wrong(at, block, ", ".join(where), expected)))
         self._at += len(places)
         return min(found, key=lambda each: each[0], default=None)
+
+    def _wrong(self, at: int, block: int, position: str, expected: int) -> WrongCast:
+        probe, actual = self._cast.probe, int(self._words[at])
+        signal, word = ".".join(filter(None, probe[:2])), None if actual == UNKNOWN else actual
+        place = self._cast.path, int(self._clocks[at])
+        return WrongCast(signal, block, position, expected, word, probe.word.fraction, *place)
+
+
+class _SolverMonitor(_CastMonitor):
+    """A cast of the preamble's solver. The units of one signal take its words in turn."""
+
+    def __init__(
+        self,
+        cast: Watched,
+        waves: dict[str, Words],
+        start: int,
+        stop: int,
+        every: Sequence[Watched],
+    ) -> None:
+        super().__init__(cast, waves, start, stop)
+        units = [other.path for other in every if other.probe.name == cast.probe.name]
+        unit, self._stages = units.index(cast.path), slice(None)
+        self._turns = slice(unit, None, len(units))
+        if cast.probe.name in _SOLVER_FFTS:
+            self._stages, self._turns = slice(unit // 2, unit // 2 + 1), slice(unit % 2, None, 2)
+
+    def check(self, block: int, words: dict[str, Rows]) -> tuple[tuple[int, int], WrongCast] | None:
+        for number, row in words[self._cast.probe.name][self._stages]:
+            expected, first = row[self._turns], self._at
+            actual, self._at = self._words[first : first + len(expected)], first + len(expected)
+            for n in np.flatnonzero(actual != expected[: len(actual)]).tolist():
+                position = f"value {n + 1} of {len(expected)}"
+                wrong = self._wrong(first + n, block, position, int(expected[n]))
+                return (number, wrong.clock), wrong
+        return None
 
 
 def read_waves(file: Path, top: str, paths: Collection[str], clocks: int) -> dict[str, Words]:

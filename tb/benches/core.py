@@ -5,10 +5,12 @@ from dataclasses import dataclass
 
 from scfde.fixedpoint.detector import quantize
 from scfde.fixedpoint.formats import Formats
+from scfde.flow.builds.core import core_timing
 from scfde.model.detector import schedule
 from scfde.model.errors import InputError, unknown
 from scfde.model.link import Link
 from scfde.model.settings import Settings
+from scfde.tb.benches import packet_scenarios
 from scfde.tb.benches.scenarios import SCENARIOS
 from scfde.tb.benches.scoreboard import Blocks, ModelRun, Scoreboard
 from scfde.tb.benches.stimuli import Script
@@ -25,7 +27,7 @@ class Workload:
     """Which scenarios to play, and how long they are.
 
     The scenario "link" sends `train` and then `test` blocks of the settings' own link, under
-    random stalls; `depth` scales the others.
+    random stalls; `depth` scales the others. A detector with a preamble trains on that instead.
     """
 
     train: int = 8
@@ -39,12 +41,17 @@ class Workload:
             if name not in ALL_SCENARIOS:
                 raise unknown("scenario", name, ALL_SCENARIOS)
 
+    def training(self, settings: Settings) -> int:
+        """The blocks on which the scenario "link" trains this core."""
+        return settings.preamble_frames if settings.algorithm.has_preamble else self.train
+
 
 def core_script(settings: Settings, formats: Formats, work: Workload) -> Script:
     """The script of these scenarios for `core_design(settings, formats)`."""
     steps = [step for sb in _scoreboards(settings, formats, work) for step in sb.steps]
-    # The late block descriptors of "sparse" need a longer timeout.
-    return Script(steps, timeout_clocks(settings) + 100 * settings.block_size, work.seed)
+    # The late block descriptors of "sparse" and late reports of "blocked" need a longer timeout.
+    late = 30 * core_timing(settings, formats).update if settings.algorithm.has_preamble else 0
+    return Script(steps, timeout_clocks(settings) + 100 * settings.block_size + late, work.seed)
 
 
 def model_runs(settings: Settings, formats: Formats, work: Workload) -> list[ModelRun]:
@@ -62,6 +69,8 @@ def _scoreboards(settings: Settings, formats: Formats, work: Workload) -> Iterat
         sb = Scoreboard(name, settings, formats, work.seed)
         if name == LINK:
             _link(sb, work)
+        elif settings.algorithm.has_preamble:
+            packet_scenarios.SCENARIOS[name](sb, work.depth)
         else:
             SCENARIOS[name](sb, work.depth)
         if sb.steps[-1].stimuli[0].port != "access":
@@ -70,7 +79,8 @@ def _scoreboards(settings: Settings, formats: Formats, work: Workload) -> Iterat
 
 
 def _link(sb: Scoreboard, work: Workload) -> None:
-    chips, symbols = Link(sb.settings, work.seed).send(work.train + work.test)
-    pilots, modes = schedule(sb.settings, len(chips), symbols[: work.train], None)
+    train = work.training(sb.settings)
+    chips, symbols = Link(sb.settings, work.seed).send(train + work.test)
+    pilots, modes = schedule(sb.settings, len(chips), symbols[:train], None)
     sb.start()
     sb.send(Blocks(quantize(chips, sb.formats), pilots, modes))

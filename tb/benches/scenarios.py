@@ -21,8 +21,10 @@ from scfde.model.detector import Mode
 from scfde.model.detectors.direct.carrier import GEAR_CHANGES
 from scfde.model.errors import ScfdeWarning
 from scfde.model.link import Link
+from scfde.model.settings import Settings
 from scfde.tb.benches.scoreboard import FULL_RATE, Blocks, Scoreboard, Traffic
 
+Scenario = Callable[[Scoreboard, int], None]
 FROZEN, TRAIN, TRACK = Mode
 # Each mode follows each mode once.
 ALL_CHANGES = [TRAIN, TRAIN, TRACK, TRACK, FROZEN, FROZEN, TRAIN, FROZEN, TRACK, TRAIN]
@@ -168,10 +170,10 @@ def misframed(sb: Scoreboard, depth: int) -> None:
     errors += [lanes << (length // lanes).bit_length() + more for more in (0, 1)]
     for error in errors[: 2 * depth]:
         blocks = signal(sb, [TRAIN] * (3 if depth > 1 else 2))
-        sb.send(_resized(blocks, -2, length + error))
+        sb.send(resized(blocks, -2, length + error))
     if depth > 2:
         # A frame without end must not overrun the block that waits for its descriptor.
-        blocks = _resized(signal(sb, [TRAIN] * 3), 1, 64 * length)
+        blocks = resized(signal(sb, [TRAIN] * 3), 1, 64 * length)
         sb.send(blocks, Traffic(1, descriptors=lanes / length / 32))
 
 
@@ -234,7 +236,7 @@ def _train_intervals(sb: Scoreboard, depth: int) -> None:
         plan = [TRAIN] * (training + 1) + any_modes(sb, max(interval, 2 * depth) + training)
         blocks = signal(sb, plan)
         if depth > 1:
-            blocks = _resized(blocks, training, sb.settings.frame_chips + 3 * sb.lanes)
+            blocks = resized(blocks, training, sb.settings.frame_chips + 3 * sb.lanes)
         sb.send(blocks)
 
 
@@ -247,7 +249,7 @@ def _carrier(sb: Scoreboard, depth: int) -> None:
         sb.send(signal(sb, plan, cycles_per_block=sign / 50))
 
 
-def _resized(blocks: Blocks, index: int, chips: int) -> Blocks:
+def resized(blocks: Blocks, index: int, chips: int) -> Blocks:
     """The blocks with one frame cut short, or repeated, to so many chips."""
     frames = list(blocks.frames)
     frames[index] = np.resize(frames[index], (chips, 2))
@@ -263,14 +265,22 @@ def _tour(sb: Scoreboard, plan: list[Mode]) -> Blocks:
     return replace(blocks, frames=frames)
 
 
-# A scenario is named after its function, except where `--scenario` was released with another name.
-SCENARIOS: dict[str, Callable[[Scoreboard, int], None]] = {
-    "knobs" if scenario is run_settings else scenario.__name__.replace("_", "-"): scenario
-    for scenario in (
-        *(power_up, tour, modes, intervals, full_rate, run_settings, clipped, silence),
-        *(most_negative, overload, sparse, blocked, interrupts, misframed, weights, long_run),
-    )
-}
+def by_name(*scenarios: Scenario) -> dict[str, Scenario]:
+    """A scenario is named after its function, except that `run_settings` is called "knobs"."""
+    names = (each.__name__.replace("run_settings", "knobs").replace("_", "-") for each in scenarios)
+    return dict(zip(names, scenarios, strict=True))
+
+
+SCENARIOS = by_name(
+    *(power_up, tour, modes, intervals, full_rate, run_settings, clipped, silence),
+    *(most_negative, overload, sparse, blocked, interrupts, misframed, weights, long_run),
+)
+
+
+def quiet_link(settings: Settings, seed: int, realization: int = 0) -> Link:
+    """A link that does not warn, since a small core's prefix seldom holds the channel."""
+    with warnings.catch_warnings(action="ignore", category=ScfdeWarning):
+        return Link(settings, seed, realization)
 
 
 def signal(
@@ -280,27 +290,26 @@ def signal(
 
     Its carrier is off by `cycles_per_block` more than the settings say.
     """
-    with warnings.catch_warnings(action="ignore", category=ScfdeWarning):
-        link = Link(sb.settings, sb.seed)
+    link = quiet_link(sb.settings, sb.seed)
     link.position = int(sb.rng.integers(1 << 20))
     chips, symbols = link.send(len(modes))
     chips *= np.exp(2j * np.pi * cycles_per_block * np.arange(len(modes)))[:, None]
     return Blocks(quantize(gain * chips, sb.formats), symbols, np.array(modes, dtype=np.int8))
 
 
-def constant(sb: Scoreboard, modes: Sequence[Mode], word: int) -> Blocks:
+def constant(sb: Scoreboard, modes: Sequence[int], word: int) -> Blocks:
     """Blocks in which every I and Q is `word`."""
     return _with_frames(sb, modes, np.full(_shape(sb, modes), word))
 
 
-def rails(sb: Scoreboard, modes: Sequence[Mode]) -> Blocks:
+def rails(sb: Scoreboard, modes: Sequence[int]) -> Blocks:
     """Blocks in which every I and Q is at one end of the converter's range or the other."""
     fmt = sb.formats["input"]
     ends = sb.rng.choice([fmt.smallest, fmt.largest], _shape(sb, modes))
     return _with_frames(sb, modes, ends)
 
 
-def tones(sb: Scoreboard, modes: Sequence[Mode]) -> Blocks:
+def tones(sb: Scoreboard, modes: Sequence[int]) -> Blocks:
     """One clipped tone per block, which puts all the power in one bin, and pilots of one sign."""
     settings, rng, fmt = sb.settings, sb.rng, sb.formats["input"]
     cycles = rng.integers(settings.block_chips, size=(len(modes), 1)) / settings.block_chips
@@ -315,10 +324,10 @@ def any_modes(sb: Scoreboard, count: int) -> list[Mode]:
     return [Mode(mode) for mode in sb.rng.integers(len(Mode), size=count)]
 
 
-def _shape(sb: Scoreboard, modes: Sequence[Mode]) -> tuple[int, int, int]:
+def _shape(sb: Scoreboard, modes: Sequence[int]) -> tuple[int, int, int]:
     return len(modes), sb.settings.frame_chips, 2
 
 
-def _with_frames(sb: Scoreboard, modes: Sequence[Mode], frames: Words) -> Blocks:
+def _with_frames(sb: Scoreboard, modes: Sequence[int], frames: Words) -> Blocks:
     pilots = sb.rng.choice(np.array([1, -1], dtype=np.int8), (len(modes), sb.settings.block_size))
     return Blocks(frames, pilots, np.array(modes, dtype=np.int8))

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from scfde.fixedpoint.detector import FixedDetector
 from scfde.fixedpoint.formats import Formats
-from scfde.fixedpoint.limits import checked_formats, setting_words
+from scfde.fixedpoint.limits import checked_formats, code_words, setting_words
 from scfde.fixedpoint.tables import Words
 from scfde.flow import framing, payloads
 from scfde.model.arrays import Int8
@@ -43,9 +43,10 @@ class Traffic:
     padding: float = 0.25
     blocked: range = range(0)
     descriptor_period: int = 1
+    reports: float = 0.5
 
 
-FULL_RATE = Traffic(chips=1, descriptors=1, symbols=1, padding=0)
+FULL_RATE = Traffic(chips=1, descriptors=1, symbols=1, padding=0, reports=1)
 
 
 class ModelRun(FixedDetector):
@@ -57,10 +58,10 @@ class ModelRun(FixedDetector):
     def __init__(self, settings: Settings, formats: Formats, pulsed: bool) -> None:
         super().__init__(settings, formats)
         self.pulsed = pulsed
-        self.inputs: list[tuple[Words, Int8, Int8] | Words] = []
+        self.inputs: list[tuple[Words, Int8, Int8, tuple[int, ...]] | Words] = []
 
     def detect_words(self, words: Words, pilots: Int8, modes: Int8) -> Words:
-        self.inputs.append((words, pilots, modes))
+        self.inputs.append((words, pilots, modes, self.codes))
         return super().detect_words(words, pilots, modes)
 
     def load_weight_words(self, words: ArrayLike) -> None:
@@ -98,6 +99,8 @@ class Scoreboard:
         self._setup = [{how: 1, **words}, {how: 0}] if how else [words, words]
         # Once they have been read, the settings' ports must no longer matter.
         self._setup.append({name: word ^ 1 for name, word in words.items()})
+        if settings.algorithm.has_preamble:
+            self._setup[-1] |= code_words(settings.active_codes)
         self._covers = {f"update interval {settings.update_interval}"}
         if len(set(settings.intervals)) > 1:
             self._covers.add("another interval in training")
@@ -106,14 +109,29 @@ class Scoreboard:
         if self.steps and self.steps[-1].abort_after is not None:
             self._covers.add("reset in mid-block" if how == "rst" else "restart in mid-block")
 
+    @property
+    def link_settings(self) -> Settings:
+        """The settings of a link with the codes that the core is told."""
+        codes = self._model.codes
+        return replace(self.settings, codes=codes, users=len(codes), joining_users=0)
+
+    def use_codes(self, codes: Sequence[int]) -> None:
+        """Tell a core with a preamble other active codes, the wanted one first."""
+        self._model.use_codes(codes)
+        self._setup.append(code_words(codes))
+        self._covers |= {f"{len(codes)} codes", f"code {codes[0]} wanted"}
+
     def send(self, blocks: Blocks, traffic: Traffic = Traffic()) -> None:
         """Stream `blocks` through, and expect their symbols and the count of saturations."""
         size, length = self.settings.block_size, self.settings.frame_chips
         pilots, modes = blocks.pilots, blocks.modes
-        stream = self._join(blocks.frames, traffic.padding)
+        stream, reported = self._join(blocks.frames, traffic.padding), len(self._model.reports)
         table = framing.symbol_table(self._model, stream, pilots, modes, self._history)
         misframed = stream.misframed(length)
-        self._cover(np.where(misframed, Mode.FROZEN, modes))
+        has_preamble = self.settings.algorithm.has_preamble
+        self._cover(
+            np.empty(0, np.int64) if has_preamble else np.where(misframed, Mode.FROZEN, modes)
+        )
         descriptors = framing.descriptor_table(pilots, modes)
         sent = self._stimulus("orders", descriptors, traffic.descriptors)
         stimuli = [
@@ -123,7 +141,12 @@ class Scoreboard:
         first, width = self._blocks * size, self.settings.symbols_per_clock
         symbols = self._expect("symbols", table, group=size, first=first, width=width)
         symbols = replace(symbols, probability=traffic.symbols, blocked=traffic.blocked)
-        self._add(stimuli, [symbols, Expectation("weight", [], [])], int(misframed.sum()))
+        outputs = [symbols, Expectation("weight", [], [])]
+        if has_preamble:
+            reports = np.array(self._model.reports[reported:], np.int64)
+            expected = self._expect("reports", reports, label="report {}", first=reported)
+            outputs.append(replace(expected, probability=traffic.reports))
+        self._add(stimuli, outputs, int(misframed.sum()))
         self._history = np.concatenate((self._history, stream.chips))[-length:]
         self._blocks += len(table)
 
@@ -147,7 +170,8 @@ class Scoreboard:
         if not compare:
             answers = replace(answers, payloads=[None] * len(answers.payloads))
         stimuli = [*self.steps[-1].stimuli, replace(requests, probability=0.2)]
-        expectations = [self.steps[-1].expectations[0], answers]
+        symbols, _, *reports = self.steps[-1].expectations
+        expectations = [symbols, answers, *reports]
         self._amend("weights read while blocks flow", stimuli=stimuli, expectations=expectations)
 
     def load_weights(self, weights: Words | None = None) -> None:
@@ -163,7 +187,7 @@ class Scoreboard:
         self._history = np.zeros((settings.frame_chips, 2), dtype=np.int64)
 
     def _random_weights(self) -> Words:
-        fmt, shape = self.formats["weight"], self._model.weight_words.shape
+        fmt, shape = self.formats.weight, self._model.weight_words.shape
         return self.rng.integers(fmt.smallest, fmt.largest, shape, endpoint=True)
 
     def _access(self, values: Words, write: bool) -> tuple[Stimulus, Expectation]:

@@ -71,7 +71,7 @@ def campaign(
     design, descriptions = plant(core_design(settings, formats), count, seed)
     miter = build_program(design, Path(__file__).with_name("miter.cpp"))
     sizes = settings.block_size, settings.spreading, chips_per_beat(settings), settings.frame_chips
-    widths = (formats["input"].width, formats["weight"].width, design.ports["mu"].width)
+    widths = (formats["input"].width, formats.weight.width, design.ports["mu"].width)
     arguments = map(str, (len(descriptions), MITER_CLOCKS, seed, *sizes, *widths))
     clocks = [int(line) for line in run([miter, *arguments]).split()]
     changing = [number for number, clock in enumerate(clocks, 1) if clock >= 0]

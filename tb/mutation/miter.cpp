@@ -11,6 +11,7 @@
 #include <cstdlib>
 #include <cstring>
 #include <random>
+#include <type_traits>
 #include <vector>
 
 #include "Vtop.h"
@@ -20,6 +21,19 @@ namespace {
 struct Sizes {
     int block_size, phases, lanes, frame_chips, chip_bits, weight_bits, mu_bits;
 };
+
+// Only a core with a preamble is told its codes, and gives reports.
+template <typename Core, typename = void>
+constexpr bool has_preamble = false;
+
+template <typename Core>
+constexpr bool has_preamble<Core, std::void_t<decltype(Core::codes)>> = true;
+
+template <typename Core>
+uint64_t report_of(const Core& core) {
+    if constexpr (has_preamble<Core>) return core.reports_valid ? core.reports_payload << 1 | 1 : 0;
+    return 0;
+}
 
 int bits_for(int count) {
     int bits = 1;
@@ -59,9 +73,18 @@ public:
         if (!core.access_valid && one_in(300))
             access().put(core.access_payload), core.access_valid = 1;
         core.symbols_ready = one_in(symbol_period);
+        drive_packet_ports(core);
     }
 
 private:
+    template <typename Core>
+    void drive_packet_ports(Core& core) {
+        if constexpr (has_preamble<Core>) {
+            core.reports_ready = one_in(symbol_period);
+            if (one_in(500)) core.codes = below(1ull << sizes.phases), core.wanted = below(sizes.phases);
+        }
+    }
+
     uint64_t below(uint64_t count) { return random() % count; }
     bool one_in(uint64_t count) { return below(count) == 0; }
     int64_t word(int width) { return static_cast<int64_t>(random()) >> (64 - width); }
@@ -104,7 +127,10 @@ private:
     Payload descriptor() {
         Payload payload;
         for (int symbol = 0; symbol < sizes.block_size; ++symbol) payload.add(random(), 1);
-        payload.add(always_train ? 1 : below(3), 2);
+        if (has_preamble<Vtop>)
+            payload.add(one_in(always_train ? 12 : 80) ? 1 + 2 * below(2) : 2 * below(2), 2);
+        else
+            payload.add(always_train ? 1 : below(3), 2);
         return payload;
     }
 
@@ -127,13 +153,14 @@ private:
 };
 
 struct Outputs {
-    uint64_t flags, saturations, weight, symbols[3] = {};
+    uint64_t flags, saturations, report, weight, symbols[3] = {};
 
     explicit Outputs(const Vtop& core)
         : flags(core.chips_ready | core.orders_ready << 1 | core.access_ready << 2 |
                 core.symbols_valid << 3 | core.weight_valid << 4 | core.idle << 5 |
                 core.misframed << 6),
           saturations(core.saturations),
+          report(report_of(core)),
           weight(core.weight_valid ? core.weight_payload : 0) {
         static_assert(sizeof core.symbols_payload <= sizeof symbols);
         if (core.symbols_valid) std::memcpy(symbols, &core.symbols_payload, sizeof core.symbols_payload);

@@ -26,3 +26,6 @@ def long_except(values, *usual):
     """All `values` as parameters, of which `make test` runs only the `usual` ones."""
     assert set(usual) <= set(values)
     return [value if value in usual else long(value) for value in values]
+
+
+PACKETS = wide("sce-golay", carrier_loop=True)

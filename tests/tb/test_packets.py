@@ -13,12 +13,12 @@ from scfde.model.link import Link
 from scfde.model.preamble import NEW_PACKET
 from scfde.model.settings import Settings
 from scfde.tb.harness import RtlDetector
-from tests.tb.small import small, wide
+from tests.tb.small import PACKETS, small, wide
 
 LOOP = {"algorithm": "sce-golay", "carrier_loop": True, "carrier_offset_hz": 2e5}
 long = pytest.mark.long
 CORES = [
-    pytest.param(wide(**LOOP), id="small wide"),
+    pytest.param(replace(PACKETS, carrier_offset_hz=2e5), id="small wide"),
     pytest.param(small(**LOOP), id="small", marks=long),
     pytest.param(small("sce-golay", spreading=1, block_size=32), id="unspread", marks=long),
     pytest.param(wide("sce-golay", spreading=4, preamble_frames=12), id="12 frames", marks=long),

@@ -30,6 +30,7 @@ SOUND = {
     "cg": small("da-cg", iterations=2),
     "widely linear cg": small("wl-cg", iterations=2),
     "wide lms with the loop": wide(carrier_loop=True),
+    "the preamble's solver": small("sce-golay", spreading=8, carrier_loop=True),
     "a user's rule": small(f"{Path(__file__).parents[3]}/examples/own_rule.py:AveragedNlms"),
 }
 

@@ -13,7 +13,7 @@ from scfde.model.errors import InputError
 from scfde.model.settings import Settings
 from scfde.tb.benches.core import Workload, core_script
 from scfde.tb.benches.run import play
-from tests.tb.small import long, long_except, small, wide
+from tests.tb.small import PACKETS, long, long_except, small, wide
 
 
 def check(settings, work, simulator):
@@ -58,6 +58,29 @@ def test_every_scenario_of_a_wide_core_under_verilator(algorithm):
 def test_every_scenario_of_a_wide_core_without_an_x_under_icarus():
     outcome = check(wide(), Workload(2, 2, depth=1), "icarus")
     assert min(outcome.seen[n] for n in ("reset in mid-block", "misframed", "full rate")) > 0
+
+
+@pytest.mark.parametrize(
+    ("core", "depth"),
+    [
+        pytest.param(PACKETS, 3, id="wide"),
+        long(small("sce-golay", spreading=8, preamble_frames=4), 2, id="narrow"),
+        long(
+            Settings(algorithm="sce-golay", symbols_per_clock=4, carrier_loop=True), 2, id="paper"
+        ),
+    ],
+)
+def test_every_scenario_of_packets_under_verilator(core, depth):
+    outcome = check(core, Workload(depth=depth), "verilator")
+    assert min(outcome.seen[n] for n in ("reports wait", "chips wait", "full rate", "2 codes")) > 0
+
+
+@pytest.mark.parametrize(
+    "core", [long(small("sce-golay"), id="narrow"), pytest.param(PACKETS, id="wide")]
+)
+def test_hostile_preambles_leave_no_x_under_icarus(core):
+    work = Workload(depth=1, scenarios=["power-up", "tour"])
+    assert check(core, work, "icarus").words_compared > 300
 
 
 def test_a_block_too_short_for_a_wide_core_is_refused():
