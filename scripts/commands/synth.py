@@ -63,8 +63,17 @@ def _show(result: dict[str, Any]) -> None:
         ("block RAMs", "{block_rams:g}"),
     ]
     if result["fmax_mhz"] is not None:
+        rows.append(("clock", "{fmax_mhz:.1f} MHz with seed {seed}"))
+    if "packet_bits" in result:
+        shortest = "{shortest_packet_blocks} blocks" if result["shortest_packet_blocks"] else "none"
         rows += [
-            ("clock", "{fmax_mhz:.1f} MHz with seed {seed}"),
+            ("packets", "{packet_bits:,} bits with no gap, and {stalled_clocks:,} clocks stalled"),
+            ("payload", "{mbit_per_s:.1f} Mbit/s, at {bits_per_clock:.3f} bits per clock"),
+            ("training", "{training_blocks} frames, and {training_us:.1f} µs to solve"),
+            ("shortest packet without a gap", shortest),
+        ]
+    elif result["fmax_mhz"] is not None:
+        rows += [
             ("update interval", "{update_interval}, with {stalled_clocks:,} clocks stalled"),
             ("rate", "{mbit_per_s:.1f} Mbit/s, at {bits_per_clock:.3f} bits per clock"),
             ("latency", "{latency_clocks} clocks, {latency_us:.2f} µs"),

@@ -6,19 +6,23 @@ from typing import Any
 
 import numpy as np
 
-from scfde.fixedpoint.detector import FixedDetector
+from scfde.fixedpoint.detector import FixedDetector, quantize
 from scfde.fixedpoint.formats import Formats
+from scfde.flow.builds.core import core_timing
 from scfde.flow.export.design import axi_design
 from scfde.flow.synth import Target, resources, route
 from scfde.flow.synth.nextpnr import DEVICE
+from scfde.flow.traffic import shortest_packet
 from scfde.model.detectors import open_detector
 from scfde.model.link import Link
+from scfde.model.preamble import NEW_PACKET
 from scfde.model.prediction import predict
-from scfde.model.settings import Settings
+from scfde.model.settings import Settings, with_training
+from scfde.studies.ber.plan import PACKET_BITS
 from scfde.studies.io.documents import document
 from scfde.tb.harness import RtlDetector
 
-RATE_UPDATES = 64
+RATE_UPDATES, RATE_PACKETS = 64, 8
 TRAINING_CHANNELS = 20
 TRAINING_UPDATES = 1000
 TRAINING_MARGIN_DB = 0.5
@@ -31,6 +35,11 @@ class Throughput:
     bits_per_clock: float
     stalled_clocks: int
     latency_clocks: int
+
+    def at(self, mhz: float) -> dict[str, Any]:
+        """Its fields, with the rate and the latency at that clock."""
+        rates = {"mbit_per_s": mhz * self.bits_per_clock, "latency_us": self.latency_clocks / mhz}
+        return asdict(self) | rates
 
 
 @dataclass(frozen=True)
@@ -46,6 +55,7 @@ def synthesis_report(
     settings: Settings, formats: Formats, family: str, target: Target | None, train: int
 ) -> dict[str, Any]:
     """The `synth` document of the exported core. Without a `target` it has no timing."""
+    settings = with_training(settings, train)
     design = axi_design(settings, formats, training=train)
     facts: dict[str, Any] = {
         "algorithm": settings.algorithm,
@@ -58,27 +68,56 @@ def synthesis_report(
     }
     if target is not None:
         routed = route(design, target)
-        rate = measure_throughput(replace(settings, train_interval=None), formats)
-        in_training = replace(settings, update_interval=settings.intervals[1])
-        pace = rate if in_training == settings else measure_throughput(in_training, formats)
-        training, mhz = measure_training(settings, formats), routed.fmax_mhz
-        facts |= asdict(routed.resources) | asdict(rate)
-        facts |= {
+        facts |= asdict(routed.resources) | {
             "device": f"{DEVICE}-{target.speed_grade}",
             "seed": target.seed,
-            "fmax_mhz": mhz,
-            "mbit_per_s": mhz * rate.bits_per_clock,
-            "latency_us": rate.latency_clocks / mhz,
-            "training_blocks": training.blocks,
-            "training_us": training.blocks * settings.block_size / pace.bits_per_clock / mhz,
-            "training_goal": training.goal,
-            "training_goal_db": training.goal_db,
-            "critical_path": routed.critical_path,
+            "fmax_mhz": routed.fmax_mhz,
         }
-        # A core that is faster than the link trains at the link's pace.
-        link_us = training.blocks * settings.frame_chips * settings.chip_ns / 1000
-        facts["training_link_us"] = link_us if link_us >= facts["training_us"] else None
+        rates = _packet_rates if settings.algorithm.has_preamble else _stream_rates
+        facts |= rates(settings, formats, routed.fmax_mhz) | {"critical_path": routed.critical_path}
     return document("synth", **facts, settings=settings, formats=formats)
+
+
+def _stream_rates(settings: Settings, formats: Formats, mhz: float) -> dict[str, Any]:
+    rate = measure_throughput(replace(settings, train_interval=None), formats)
+    in_training = replace(settings, update_interval=settings.intervals[1])
+    pace = rate if in_training == settings else measure_throughput(in_training, formats)
+    training = measure_training(settings, formats)
+    training_us = training.blocks * settings.block_size / pace.bits_per_clock / mhz
+    link_us = training.blocks * settings.frame_chips * settings.chip_ns / 1000
+    return rate.at(mhz) | {
+        "training_blocks": training.blocks,
+        "training_us": training_us,
+        "training_goal": training.goal,
+        "training_goal_db": training.goal_db,
+        # A core that is faster than the link trains at the link's pace.
+        "training_link_us": link_us if link_us >= training_us else None,
+    }
+
+
+def _packet_rates(settings: Settings, formats: Formats, mhz: float) -> dict[str, Any]:
+    """The training's time runs from a preamble's end to its taps."""
+    solve = core_timing(settings, formats).solves[len(settings.active_codes) - 1]
+    return measure_packets(settings, formats).at(mhz) | {
+        "packet_bits": PACKET_BITS,
+        "training_blocks": settings.preamble_frames,
+        "training_us": solve / mhz,
+        "shortest_packet_blocks": shortest_packet(settings, formats, settings.preamble_frames),
+    }
+
+
+def measure_packets(settings: Settings, formats: Formats) -> Throughput:
+    """Run the RTL on packets without gaps, each on a channel of its own, and count the payload."""
+    blocks = settings.preamble_frames + -(-PACKET_BITS // settings.block_size)
+    packets = [Link(settings, 0, n).send(blocks) for n in range(RATE_PACKETS)]
+    chips, symbols = map(np.concatenate, zip(*packets, strict=True))
+    modes = np.zeros(len(chips), dtype=np.int8)
+    modes[::blocks] = NEW_PACKET
+    with closing(RtlDetector(settings, formats)) as detector:
+        detector.detect_words(quantize(chips, formats), symbols, modes)
+        counters = detector.counters
+    bits_per_clock = RATE_PACKETS * PACKET_BITS / counters.input_clocks
+    return Throughput(bits_per_clock, counters.input_stalls, counters.latency)
 
 
 def measure_throughput(settings: Settings, formats: Formats) -> Throughput:
