@@ -8,15 +8,21 @@ from typing import NamedTuple
 
 from scfde.rtl.axi.description import RegisterMap
 
+CROWDED_PACKETS = 12
+
 
 class Beat(NamedTuple):
-    """One transfer on a stream. Symbols may `end` a packet, which may have been `cut` short."""
+    """One transfer on a stream. Symbols may `end` a packet, which may have been `cut` short.
+
+    Behind a preamble, they come with their packet's `report`: the bits of its SNR and its offset.
+    """
 
     data: int
     last: int
     user: int
     end: int = 0
     cut: int = 0
+    report: tuple[int, ...] = ()
 
 
 def ended(beats: list[Beat], cut: bool = False) -> list[Beat]:
@@ -51,7 +57,8 @@ class AxiJob:
 
     `gaps` has the clocks between two packets of a run, where the source never waits. `stored`
     has the pilots that the pilot RAM starts with, if any. An update takes `update_clocks`.
-    `filler` has the bits of TUSER that are set in a beat of filler symbols.
+    `filler` has the bits of TUSER that are set in a beat of filler symbols. The timing model
+    expects that `crowded` of `CROWDED_PACKETS` are lost at the gap of that name.
     """
 
     registers: RegisterMap
@@ -60,3 +67,4 @@ class AxiJob:
     stored: list[int]
     update_clocks: float
     filler: int
+    crowded: int

@@ -7,6 +7,7 @@ that wait inside the core.
 
 import itertools
 import math
+from bisect import bisect_left
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -14,10 +15,11 @@ from scfde.fixedpoint.formats import Formats
 from scfde.fixedpoint.limits import checked_formats
 from scfde.flow.builds.core import core_timing, full_rate_interval
 from scfde.flow.framing import chips_per_beat
+from scfde.flow.traffic import Traffic, shortest_packet
 from scfde.model.settings import Settings
 from scfde.rtl.axi.buffer import buffer_depths
 from scfde.rtl.axi.packets import DEFAULT_TIMEOUT, PacketEnd, PacketGate
-from scfde.rtl.core.top import SETTLE_CLOCKS
+from scfde.rtl.core.top import SETTLE_CLOCKS, queued_blocks
 
 # From the port to the core: the buffer, the gain and their FIFOs.
 WRAPPER_CLOCKS = 24
@@ -28,12 +30,14 @@ class PacketLimits:
     """The longest packet, pilots included, and the shortest gap after it.
 
     `longest_blocks` is None if the buffer outlasts the training and the data never stalls.
-    `gap_us` is for the clock at which a beat in every clock is the link's rate.
+    `gap_us` is for the clock at which a beat in every clock is the link's rate. In a core with
+    a preamble, packets of `shortest_blocks` or more need no gap.
     """
 
     longest_blocks: int | None
     gap_clocks: int
     gap_us: float
+    shortest_blocks: int | None = None
 
     def __str__(self) -> str:
         longest = self.longest_blocks
@@ -41,7 +45,12 @@ class PacketLimits:
             return "no packet fits: the source must wait for TREADY, or the buffer must be larger"
         blocks = "any number of" if longest is None else f"up to {longest:,}"
         gap = f"{self.gap_clocks:,} clocks ({self.gap_us:.1f} µs at the link's rate)"
-        return f"a packet may have {blocks} blocks, pilots included, and needs a gap of {gap}"
+        if self.shortest_blocks:
+            return (
+                f"packets of {self.shortest_blocks:,} blocks or more, preamble included, need no "
+                f"gap, and shorter ones need one of up to {gap}"
+            )
+        return f"a packet may have {blocks} blocks, training included, and needs a gap of {gap}"
 
 
 def packet_limits(
@@ -50,6 +59,8 @@ def packet_limits(
     """The limits of the core with these settings; the gap is for packets of `blocks`, if given."""
     formats = checked_formats(settings, formats)
     timing, frame = core_timing(settings, formats), settings.frame_chips / chips_per_beat(settings)
+    if settings.algorithm.has_preamble:
+        return _overlapping_limits(settings, formats, training, blocks)
     start, room = WRAPPER_CLOCKS + PacketGate.latency + timing.clear, sum(buffer_depths(settings))
     stalls = (settings.track or settings.carrier_loop) and (
         settings.update_interval < full_rate_interval(settings, formats)
@@ -78,3 +89,18 @@ def packet_limits(
     silence = DEFAULT_TIMEOUT + PacketEnd.latency + WRAPPER_CLOCKS + SETTLE_CLOCKS
     gap = math.ceil(max(last + timing.drain + frame, silence if settings.packets else 0))
     return PacketLimits(longest, gap, gap / frame / settings.block_rate * 1e6)
+
+
+def _overlapping_limits(
+    settings: Settings, formats: Formats, training: int, blocks: int | None
+) -> PacketLimits:
+    """A payload that outlasts its solve without filling the buffer may go on for ever."""
+    most = 2 * queued_blocks(settings)
+    too_long = bisect_left(
+        range(most), True, lo=1, key=lambda n: not Traffic(settings, formats, training, n).fits
+    )
+    longest = None if too_long == most else training + too_long - 1
+    gap = Traffic(settings, formats, training, blocks - training if blocks else 1).shortest_gap
+    clocks = math.ceil(gap * settings.frame_chips / chips_per_beat(settings))
+    shortest = shortest_packet(settings, formats, training) if longest is None else None
+    return PacketLimits(longest, clocks, gap / settings.block_rate * 1e6, shortest)

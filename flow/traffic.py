@@ -162,7 +162,7 @@ class Traffic:
         if not self.fits or self.gap >= self.shortest_gap:
             return not self.fits
         while len(self._whole) <= packet:
-            start = len(self._whole) * self._period(self.gap)
+            start = len(self._whole) * self.period(self.gap)
             self._whole.append(self._overloaded.send(start, self._blocks))
         return not self._whole[packet]
 
@@ -179,15 +179,15 @@ class Traffic:
         kind = _PreambleCore if settings.algorithm.has_preamble else _AdaptiveCore
         return kind(settings, checked_formats(settings, self.formats), self.training)
 
-    def _period(self, gap: int) -> int:
-        """In clocks; a packet starts in lane 0."""
+    def period(self, gap: int) -> int:
+        """The clocks from one packet to the next, each of which starts in lane 0."""
         return math.ceil(
             (self._blocks + gap) * self.settings.frame_chips / chips_per_beat(self.settings)
         )
 
     def sustains(self, gap: int) -> bool:
         """Whether the core keeps up at this gap, so that all packets fare alike."""
-        core, period, lags = self._core(), self._period(gap), []
+        core, period, lags = self._core(), self.period(gap), []
         for packet in range(TRIAL_PACKETS):
             if core.send(packet * period, self._blocks) != self.fits:
                 return False

@@ -292,7 +292,8 @@ core = together(algorithm(), adaptation, sizes, width, config)
 wrapper = together(setting("--buffer-blocks", "B"), switch("--packets"))
 core_training = count(
     "--train",
-    "Pilot blocks after a reset, and in the pilot RAM.  [default: 500·T, or 100·T with --packets]",
+    "Pilot blocks after a reset and in the pilot RAM, or the frames of a preamble.  "
+    "[default: 500·T, 100·T with --packets, or 8 frames]",
     least=0,
 )
 

@@ -41,7 +41,8 @@ from scfde.model.arrays import Int8
 from scfde.model.errors import InputError
 from scfde.model.io.files import all_or_none, check_outputs, remove
 from scfde.model.io.recordings import Recording
-from scfde.model.settings import Settings, options_in_use
+from scfde.model.settings import Settings, options_in_use, with_training
+from scfde.rtl.axi.ports import resets_for_packets
 from scfde.rtl.axi.registers import hardware_settings
 from scfde.rtl.board.protocol import BAUD, CLOCK_MHZ, Description
 from scfde.rtl.board.top import LEDS, Top
@@ -95,9 +96,9 @@ def export(
     check_name(top)
     check_outputs(folder / f"{file_prefix(folder, top)}README.md", folder / "rtl" / f"{top}.v")
     facts = implementation_facts(top, mhz)
+    training = training_blocks(settings, training, pilots if capture is None else capture.pilots)
+    settings = with_training(settings, training)
     frames = None if capture is None else recorded_frames(capture, settings, blocks, gain)
-    given = pilots if capture is None else capture.pilots
-    training = training_blocks(settings, training, given)
     stored = stored_pilots(settings, training, pilots)
     listener(found := forecast(settings, formats, training, family))
     design = axi_design(settings, formats, training=training, top=top, pilots=pilots)
@@ -110,7 +111,7 @@ def export(
     facts |= {"banner": render("banner", **facts), "ports": design.ports, "vectors": vectors}
     facts |= {"sources": list(sources), "frames": frames, "recorded": capture is not None}
     facts |= {"forecast": found, "packets": bench_packets(settings), "digits": _digits(design)}
-    facts["uses_ram"] = settings.packets and len(vectors.pilots) <= max(training, 1)
+    facts["uses_ram"] = resets_for_packets(settings) and len(vectors.pilots) <= max(training, 1)
     facts["ram_is_filled"] = vectors.pilots == stored[: len(vectors.pilots)]
     templates = {
         f"{prefix}README.md": "readme.md",
@@ -163,14 +164,14 @@ def _vector_files(vectors: Vectors, design: Design, prefix: str) -> dict[str, st
         return ["// TUSER_TLAST_TDATA", *rows]
 
     word = 1 << 32
-    pilots = (f"{row:0{digits['s_axis_pilots_tdata']}x}" for row in vectors.pilots)
     weights = (f"{im % word:08x}_{re % word:08x}" for re, im in vectors.weights)
     files = {
         "chips": beats(vectors.chips, "s_axis_chips"),
-        "pilots": ["// TDATA", *pilots],
         "symbols": beats(vectors.symbols, "m_axis_symbols"),
         "weights": [_WEIGHTS_HEADING, *weights],
     }
+    if pilot_digits := digits.get("s_axis_pilots_tdata"):
+        files["pilots"] = ["// TDATA", *(f"{row:0{pilot_digits}x}" for row in vectors.pilots)]
     return {f"sim/{prefix}{name}.hex": "\n".join(lines) + "\n" for name, lines in files.items()}
 
 

@@ -13,10 +13,11 @@ from scfde.flow.synth.nextpnr import CAPACITY, DEVICE
 from scfde.model.errors import InputError, ScfdeWarning, quantity
 from scfde.model.link import Link
 from scfde.model.prediction import predictable
-from scfde.model.settings import Settings, default_training
+from scfde.model.settings import Settings, default_training, with_training
 from scfde.model.tally import Tally
 from scfde.rtl.axi.buffer import has_buffer
 from scfde.rtl.axi.top import memory_usage
+from scfde.rtl.core.top import queue_usage
 from scfde.rtl.cost import Resources, export_resources, family_named
 
 OFFSET_HZ = 80e3  # 20 ppm of 4 GHz, which an ordinary crystal is off by
@@ -51,6 +52,11 @@ class Forecast:
         """The forecast in words."""
         return [text for text in (self._quality(), self._size(), self._pace()) if text]
 
+    @property
+    def _training(self) -> str:
+        kind = "preamble frame" if self.link.algorithm.has_preamble else "pilot block"
+        return quantity(self.training, kind)
+
     def _quality(self) -> str:
         link = self.link
         if self.sinr_db is None:
@@ -58,7 +64,7 @@ class Forecast:
         kilohertz = link.carrier_offset_hz / 1e3
         offset = f" and a carrier offset of {kilohertz:g} kHz" if kilohertz else ""
         return (
-            f"After {quantity(self.training, 'pilot block')} its SINR is {self.sinr_db:.2f} dB, "
+            f"After {self._training} its SINR is {self.sinr_db:.2f} dB, "
             f"with {quantity(link.users, 'user')} at an Eb/N0 of {link.snr_db:g} dB"
             f"{offset} (the mean of {self.channels} draws)."
         )
@@ -76,8 +82,15 @@ class Forecast:
     def _pace(self) -> str:
         link, least = self.link, self.least_interval
         if self.limits:
-            return f"With {self.training} pilot blocks and a beat in every clock, {self.limits}."
+            told = (
+                f", {quantity(len(link.active_codes), 'code')}"
+                if link.algorithm.has_preamble
+                else ""
+            )
+            return f"With {self._training}{told} and a beat in every clock, {self.limits}."
         lost = "so the source must wait for TREADY; lost chips set STATUS.OVERFLOW"
+        if link.algorithm.has_preamble:
+            return f"Without a buffer it stalls its source while it solves, {lost}."
         if (link.track or link.carrier_loop) and link.update_interval < least:
             return f"At an update interval below {least} it stalls its source, {lost}."
         if link.packets:
@@ -100,6 +113,8 @@ def forecast(settings: Settings, formats: Formats, training: int, family: str = 
     A carrier loop is tried at the link's offset, or else at 80 kHz. Raises InputError if no packet
     fits the buffer, if the buffer outgrows the ECP5, or if tracking or the loop loses lock.
     """
+    if settings.algorithm.has_preamble:
+        settings = replace(with_training(settings, training), track=False, train_interval=1)
     resources = export_resources(settings, formats, training, family)
     limits = _limits(settings, formats, training)
     if family == "ecp5":
@@ -147,7 +162,8 @@ def _check_buffer(settings: Settings, formats: Formats, training: int, used: Res
     """A core that is too large even without its buffer must be meant for another device."""
 
     def block_rams(blocks: int) -> int:
-        return memory_usage(replace(settings, buffer_blocks=blocks), formats, training).block_rams
+        other = replace(settings, buffer_blocks=blocks)
+        return (memory_usage(other, formats, training) + queue_usage(other, formats)).block_rams
 
     room = CAPACITY.block_rams - used.block_rams + block_rams(settings.buffer_blocks)
     if _excess(used) == ["block RAMs"] and block_rams(0) <= room:
@@ -182,10 +198,13 @@ def _check_loop(link: Settings, formats: Formats, training: int, tallies: list[T
         cure = "give --train-interval 1" if pilots > 1 else "train for longer"
         if pilots == 1 and data > 1:
             cure += ", lower --update-interval"
+        pace = f"at intervals of {pilots} for pilots and {data} for data"
+        if link.algorithm.has_preamble:
+            pace, cure = f"after a preamble of {training} frames", "lower --train"
         raise InputError(
-            f"at intervals of {pilots} for pilots and {data} for data, the carrier loop fails to "
-            f"lock to {link.carrier_offset_hz / 1e3:g} kHz on {failed}; {cure}, or give a smaller "
-            "offset with --set carrier_offset_hz=HZ if yours never exceeds it"
+            f"{pace}, the carrier loop fails to lock to {link.carrier_offset_hz / 1e3:g} kHz on "
+            f"{failed}; {cure}, or give a smaller offset with "
+            "--set carrier_offset_hz=HZ if yours never exceeds it"
         )
 
 

@@ -10,6 +10,7 @@ from typing import Any
 import jinja2
 
 from scfde.fixedpoint.formats import Formats
+from scfde.fixedpoint.solver_tables import OFFSET
 from scfde.fixedpoint.wrapper import error_fraction, power_fraction
 from scfde.flow.framing import chips_per_beat
 from scfde.flow.synth import floorplan, netlist, replicate
@@ -33,6 +34,8 @@ def describe(
         "top": top,
         "version": __version__,
         "settings": hardware_settings(settings),
+        "has_preamble": settings.algorithm.has_preamble,
+        "offset_fraction": OFFSET.fraction,
         "lanes": chips_per_beat(settings),
         "formats": formats,
         "registers": register_map(settings, formats, training, stored),

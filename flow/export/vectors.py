@@ -13,7 +13,8 @@ from amaranth.lib.data import ArrayLayout
 
 from scfde.fixedpoint.detector import FixedDetector, quantize
 from scfde.fixedpoint.formats import Formats
-from scfde.fixedpoint.limits import checked_formats, setting_words
+from scfde.fixedpoint.limits import checked_formats, code_words, setting_words
+from scfde.fixedpoint.solver_tables import OFFSET
 from scfde.fixedpoint.tables import Words
 from scfde.fixedpoint.wrapper import amplify, error_energy, input_power
 from scfde.flow import framing
@@ -21,6 +22,7 @@ from scfde.flow.beats import Beat, Vectors, Weights, ended
 from scfde.flow.payloads import integers
 from scfde.model.arrays import Complex, Int8
 from scfde.model.detector import Mode
+from scfde.model.detectors.golay import LOOP_DELAY
 from scfde.model.errors import InputError, ScfdeWarning
 from scfde.model.io.recordings import Recording
 from scfde.model.link import Link
@@ -56,7 +58,8 @@ class AxiRun:
     `changes[n]` sets GAIN or MODE from block n on, or TRAINING with a RETRAIN. `padded` starts
     each frame in lane 0. `slips[n]` moves the TLAST of frame n by that many chips; None drops it.
     A core with `packets` gets that many such runs in a row, each marked, on channels of their own
-    and with the carrier's offset alternating in sign. `frames` stands in for the link.
+    and with the carrier's offset alternating in sign. `frames` stands in for the link. A
+    preamble is among the `blocks`, and `training` must be its length.
     """
 
     blocks: int
@@ -120,10 +123,12 @@ def _packet(
     if run.weights is not None:
         model.load_weight_words(run.weights)
     table = framing.symbol_table(model, replace(stream, chips=beats.reshape(-1, 2)), pilots, modes)
+    has_preamble = settings.algorithm.has_preamble
+    table = table[settings.preamble_frames :] if has_preamble else table
     soft, decision, target, block_end = np.moveaxis(table, -1, 0)
 
     counters = {
-        "BLOCKS": len(stream.ends),
+        "BLOCKS": len(table),
         "MISFRAMED": int(stream.misframed(settings.frame_chips).sum()),
         "SATURATIONS": model.saturations,
         "CLIPPED": sum(clipped for _, clipped in scaled),
@@ -134,20 +139,22 @@ def _packet(
     chip_data = integers(ArrayLayout(slot_bits(formats["input"]), 2 * lanes), stream.chips)
     soft_data = integers(ArrayLayout(slot_bits(formats["soft"]), width), soft)
     user = integers(ArrayLayout(USER_BITS, width), decision << DECISION | target << TARGET)
-    if settings.packets:
+    if settings.takes_packets:
         chip_bit, symbol_bit = packet_bits(settings)
         # A mark would clear the weights that have just been loaded.
         counters["PACKETS"] = int(run.weights is None)
         last_lane[0] |= counters["PACKETS"] << chip_bit
         user[0] |= 1 << symbol_bit
     symbols = _beats(soft_data, block_end[:, width - 1 :: width], np.array(user))
+    for snr, offset in model.reports:
+        symbols = [beat._replace(report=(snr, offset % (1 << OFFSET.width))) for beat in symbols]
     vectors = Vectors(
         registers=_registers(settings, formats, run),
         loaded=[] if run.weights is None else _pairs(run.weights),
         changes=run.changes,
         chips=_beats(chip_data, last, last_lane),
-        pilots=pilot_words(pilots[modes == Mode.TRAIN]),
-        symbols=ended(symbols) if settings.packets else symbols,
+        pilots=[] if has_preamble else pilot_words(pilots[modes == Mode.TRAIN]),
+        symbols=ended(symbols) if settings.takes_packets else symbols,
         counters=counters,
         weights=_pairs(model.weight_words),
     )
@@ -170,6 +177,8 @@ def shipped_vectors(
     """
     data, pilots = settings.intervals
     training = -(-2 * blocks // 3) if blocks else max(16, 4 * pilots)
+    if settings.algorithm.has_preamble:
+        training, data = settings.preamble_frames, 2 * LOOP_DELAY
     blocks = blocks or training + max(8, 2 * data)
     training = min(training, max(stored, 1)) if settings.packets else training
     sent, mode = link_frames(settings, blocks, seed), mode_after_training(settings)
@@ -188,11 +197,13 @@ def recorded_vectors(settings: Settings, formats: Formats, frames: Frames) -> Ve
 
 def bench_packets(settings: Settings) -> int:
     """How many times in a row the exported bench sends its vectors."""
-    return BENCH_PACKETS if settings.packets else 1
+    return BENCH_PACKETS if settings.takes_packets else 1
 
 
 def _repeated(settings: Settings, formats: Formats, run: AxiRun) -> Vectors:
     """The streams of one packet, with the counters of all that the exported bench sends."""
+    if settings.algorithm.has_preamble and run.blocks <= run.training:
+        raise InputError(f"the vectors need a payload after {run.training} frames; raise --blocks")
     vectors = make_vectors(settings, formats, run)
     if (packets := bench_packets(settings)) == 1:
         return vectors
@@ -223,6 +234,9 @@ def _schedule(run: AxiRun, blocks: int) -> tuple[list[int], Int8]:
 
 
 def _registers(settings: Settings, formats: Formats, run: AxiRun) -> dict[str, int]:
+    if settings.algorithm.has_preamble:
+        codes = {name.upper(): word for name, word in code_words(settings.active_codes).items()}
+        return {"GAIN": run.gain} | codes
     words, registers = setting_words(settings, formats), register_map(settings, formats)
     own = {name: words[port] for port, name in SETTING_REGISTERS.items() if name in registers}
     source = {"PILOT_SOURCE": 0} if settings.packets else {}

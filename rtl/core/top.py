@@ -62,6 +62,7 @@ from scfde.rtl.core.ports import (
 )
 from scfde.rtl.core.taps import TAP_CLOCKS, TapBanks
 from scfde.rtl.core.trainers import make_trainer
+from scfde.rtl.storage import Usage
 from scfde.rtl.streams import Burst, Fifo, in_flight
 
 # For each symbol per clock: the FIFOs must outlast the pipelines, whose latency is in clocks.
@@ -89,6 +90,13 @@ def queued_blocks(settings: Settings) -> int:
     least = BUFFERED_BLOCKS * settings.symbols_per_clock
     wanted = settings.buffer_blocks if settings.algorithm.has_preamble else 0
     return 1 << (max(least, wanted) - 1).bit_length()
+
+
+def queue_usage(settings: Settings, formats: Formats) -> Usage:
+    """The resources of that FIFO."""
+    geometry = Geometry.of(settings)
+    width = vector(formats["spectrum"], geometry.lanes).size
+    return Usage.of_ram(width, queued_blocks(settings) * geometry.beats)
 
 
 class Core(Pipelined):

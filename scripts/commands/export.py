@@ -10,6 +10,7 @@ import click
 from scfde.flow.export import Forecast, export
 from scfde.model.errors import InputError
 from scfde.model.io.recordings import read_pilots
+from scfde.model.settings import with_training
 from scfde.rtl.axi.registers import fingerprint, hardware_settings
 from scfde.scripts import console, options, recordings
 from scfde.scripts.given import CommandOptions
@@ -58,6 +59,7 @@ def command(given: CommandOptions, train: int | None, name: str, out: Path, **re
         if train is None and pilots is not None:
             train = len(pilots)
         train = given.training(settings, train)
+        settings = with_training(settings, train)
         files = export(
             out, settings, formats, training=train, top=name, listener=found.append, **rest
         )
@@ -68,9 +70,12 @@ def command(given: CommandOptions, train: int | None, name: str, out: Path, **re
     facts |= {**forecast.resources._asdict(), "notes": forecast.sentences()}
     facts |= asdict(forecast.limits) if forecast.limits else {}
     console.print_json(document("export", settings=hardware_settings(settings), **facts))
+    interval = (
+        "" if settings.algorithm.has_preamble else f", update interval {settings.update_interval}"
+    )
     readme = next(file for file in files if file.name.endswith("README.md"))
     console.print_text(
-        f"{name}: {settings.algorithm}, update interval {settings.update_interval}, "
+        f"{name}: {settings.algorithm}{interval}, "
         f"fingerprint {identifier}\n{len(files)} files in {out}; start with {readme}"
     )
     console.print_text("\n".join(forecast.sentences()))

@@ -31,6 +31,7 @@ from scfde.tb.netlist import NetlistResult, check_netlist
 # Small, but with every part: a twiddle multiplier, folded weights, frame ends in all lanes.
 SMALL = {"block_size": 16, "spreading": 4, "prefix": 3, "taps": 3}
 BLOCK_CHECKED, MUTATED = ["da-rls", "da-cg"], ["da-rls", "da-cg-geared"]
+AXI_PILOTS = 6
 FOLDER = click.Path(exists=True, file_okay=False, path_type=Path)
 WITH_VERILOG = ("verilog", "name", "simulator", "out", "as_json")
 
@@ -123,13 +124,17 @@ def blocks(given: CommandOptions, simulator: str) -> Verdict:
 @command.command()
 @options.core
 @options.wrapper
-@options.count("--train", "Pilot blocks of the packets that it sends.", 6, least=3)
+@options.count(
+    "--train",
+    "Pilot blocks of its packets, or their preamble's frames.  [default: 6, or 8]",
+    least=3,
+)
 @options.formats
 @click.option("--simulator", default="verilator", help="verilator or icarus.")
 @click.option("--verilog", type=FOLDER, help="Test this export, with its own settings and formats.")
 @click.option("--name", help="Its top module, if that folder holds several cores.")
 @output
-def axi(given: CommandOptions, train: int, simulator: str, **chosen: Any) -> Verdict:
+def axi(given: CommandOptions, train: int | None, simulator: str, **chosen: Any) -> Verdict:
     """Test the exported core through its AXI ports, against the bit-true model.
 
     That is a fresh export with these options, or the files in --verilog, edited or not.
@@ -147,6 +152,9 @@ def axi(given: CommandOptions, train: int, simulator: str, **chosen: Any) -> Ver
         raise InputError("--name chooses a core in the folder of --verilog; give both, or neither")
     else:
         settings, formats = given.hardware()
+        train = train or (
+            settings.preamble_frames if settings.algorithm.has_preamble else AXI_PILOTS
+        )
     verdict = Verdict()
     with console.progress(core_name(settings)) as advance:
 

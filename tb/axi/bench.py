@@ -5,7 +5,7 @@ from dataclasses import replace
 import cocotb
 from cocotbext.axi import AxiResp
 
-from scfde.flow.beats import Beat, ended
+from scfde.flow.beats import Beat, Vectors, ended
 from scfde.rtl.axi.description import ADDRESS_BITS, WORD_BITS, Access, Register
 from scfde.tb.axi.host import Host, case, case_with, frames, pauses
 from scfde.tb.axi.packet_cases import *  # noqa: F403
@@ -43,7 +43,7 @@ async def stalls_change_nothing(host: Host) -> None:
     assert await host.weights() == run.weights, "the weights differ"
 
 
-@case
+@case_with("MODE")
 async def waits_for_pilots_and_obeys_hold(host: Host) -> None:
     run = host.runs["plain"]
     await host.prepare(run)
@@ -88,10 +88,7 @@ async def recovers_from_misplaced_tlast(host: Host) -> None:
 
 @case
 async def gain_mode_and_training_change_on_the_run(host: Host) -> None:
-    run = host.runs["changing"]
-    if host.packets:  # The source falls silent for each change, which ends a packet.
-        run = replace(run, symbols=[beat for block in frames(run.symbols) for beat in ended(block)])
-    await host.play(run)
+    await host.play(_with_silences(host, host.runs["changing"]))
 
 
 @case
@@ -122,7 +119,7 @@ async def loaded_weights_and_overload(host: Host) -> None:
 
 @case_with("long")
 async def trains_and_tracks_through_clipped_input(host: Host) -> None:
-    run = host.runs["long"]
+    run = _with_silences(host, host.runs["long"])
     await host.play(run)
     assert await host.weights() == run.weights, "the weights differ"
 
@@ -161,8 +158,9 @@ async def restart_completes_the_open_packet(host: Host) -> None:
     run = host.runs["plain"]
     await host.prepare(run)
     host.symbols.pause = True
-    host.pilots.send_nowait([run.pilots[0]])
-    host.queue_chips(frames(run.chips)[0])
+    host.queue_pilots(run, 1)
+    for frame in frames(run.chips)[: host.lead + 1]:
+        host.queue_chips(frame)
     while not host.dut.m_axis_symbols_tvalid.value:
         await host.wait(1)
     await host.write("CONTROL", RESTART=1)
@@ -171,7 +169,8 @@ async def restart_completes_the_open_packet(host: Host) -> None:
     host.symbols.pause = False
     cut = await host.receive()
     real = sum(not beat.user & host.filler for beat in cut)
-    fillers = [Beat(0, int(n == host.beats - 1), host.filler) for n in range(host.beats)]
+    filler = Beat(0, 0, host.filler, report=(0, 0) if host.lead else ())
+    fillers = [filler._replace(last=int(n == host.beats - 1)) for n in range(host.beats)]
     fillers = ended(fillers, cut=True) if host.packets else fillers
     assert 0 < real < host.beats, f"{real} beats of the open block came out"
     assert cut == run.symbols[:real] + fillers[real:], f"the open block ended as {cut}"
@@ -197,11 +196,12 @@ async def registers_reset_and_keep_their_ranges(host: Host) -> None:
 
 @case
 async def byte_strobes_merge(host: Host) -> None:
-    address = host.registers["TRAINING"].address
-    await host.write("TRAINING", 0x123456)
+    name = "PACKET_TIMEOUT" if host.lead else "TRAINING"
+    address = host.registers[name].address
+    await host.write(name, 0x123456)
     for offset, data, expected in [(1, b"\xab", 0x12AB56), (0, b"\x01\x02", 0x120201)]:
         assert (await host.bus.write(address + offset, data)).resp == AxiResp.OKAY
-        assert await host.read("TRAINING") == expected
+        assert await host.read(name) == expected
     assert (await host.bus.write(address + 3, b"\x01")).resp == AxiResp.SLVERR
     assert (await host.bus.read(address + 2, 1)).data == b"\x12"
 
@@ -210,8 +210,9 @@ async def byte_strobes_merge(host: Host) -> None:
 async def a_command_needs_all_its_bytes(host: Host) -> None:
     run, access = host.runs["plain"], host.registers["WEIGHT_ACCESS"]
     await host.play(run)
-    await host.write("LOAD_RE", 1)
-    load = access.encode(LOAD=1)
+    load = 0 if host.lead else access.encode(LOAD=1)
+    if load:
+        await host.write("LOAD_RE", 1)
     for register in host.registers:
         if register.writable:
             assert await host.strobe(register.name, 0xFFFFFFFF, 0) == AxiResp.OKAY, register.name
@@ -260,10 +261,19 @@ async def unmapped_addresses_under_a_stalling_master(host: Host) -> None:
     pending = [cocotb.start_soon(host.bus.write(address, b"\1\0\0\0")) for address in holes]
     pending += [cocotb.start_soon(host.bus.read(address, 4)) for address in holes]
     for value in range(1, 5):
-        await host.write("LOAD_RE", value)
-        assert await host.read("LOAD_RE") == value
+        await host.write("GAIN", value)
+        assert await host.read("GAIN") == value
     assert {(await task).resp for task in pending} == {AxiResp.DECERR}
     assert await host.word("TRAINING") == host.registers["TRAINING"].reset
+
+
+def _with_silences(host: Host, run: Vectors) -> Vectors:
+    """The source falls silent for each change of a register, which ends a packet."""
+    if not host.packets:
+        return run
+    blocks = enumerate(frames(run.symbols), host.lead + 1)
+    marked = (ended(block) if following in run.changes else block for following, block in blocks)
+    return replace(run, symbols=[beat for block in marked for beat in block])
 
 
 def _refused(register: Register) -> list[int]:

@@ -4,6 +4,7 @@ import functools
 import itertools
 import logging
 import random
+from collections import deque
 from collections.abc import Awaitable, Callable, Iterator
 from typing import Any
 
@@ -13,7 +14,7 @@ from cocotb.triggers import ClockCycles, RisingEdge
 from cocotbext import axi
 from cocotbext.axi.axil_channels import AxiLiteAWTransaction, AxiLiteWTransaction
 
-from scfde.flow.beats import AxiJob, Beat, Vectors, Weights
+from scfde.flow.beats import CROWDED_PACKETS, AxiJob, Beat, Vectors, Weights
 from scfde.rtl.axi.description import WORD_BITS
 from scfde.tb.mailbox import job, report
 
@@ -35,8 +36,23 @@ def pauses(share: float, seed: int) -> Iterator[bool]:
     return (rng.random() < share for _ in itertools.count())
 
 
+class _NoPilots:
+    """Stands in for the source of pilots, where a core has a preamble and no such port."""
+
+    def idle(self) -> bool:
+        return True
+
+    def clear(self, *_: object) -> None:
+        pass
+
+    assert_reset = set_pause_generator = clear
+
+
 class Host:
-    """The bus models. `stalls` counts the clocks in which chips were offered and not taken."""
+    """The bus models. `stalls` counts the clocks in which chips were offered and not taken.
+
+    `lead` is the number of frames in a preamble, and 0 for a core with pilots.
+    """
 
     def __init__(self, dut: Any, work: AxiJob) -> None:
         self.dut, self.registers, self.runs = dut, work.registers, work.runs
@@ -44,7 +60,10 @@ class Host:
         sizes = self.registers["SIZES"]
         self.block_size, self.spreading = sizes["BLOCK_SIZE"].reset, sizes["SPREADING"].reset
         self.beats = self.block_size // self.registers["SYMBOLS_PER_CLOCK"].reset
-        self.stalls = 0
+        self.stalls, self.crowded = 0, work.crowded
+        self.lead = self.registers["TRAINING"].reset if "CODES" in self.registers else 0
+        self._report = [dut.packet_snr, dut.packet_offset] if self.lead else []
+        self._reports: deque[tuple[int, ...]] = deque()
         logging.getLogger(f"cocotb.{dut._name}").setLevel(logging.ERROR)
         timing = (dut.aclk, dut.aresetn, False)
 
@@ -59,7 +78,7 @@ class Host:
 
         self.bus = axi.AxiLiteMaster(axi.AxiLiteBus.from_prefix(dut, "s_axil"), *timing)
         self.chips = stream(axi.AxiStreamSource, "s_axis_chips")
-        self.pilots = stream(axi.AxiStreamSource, "s_axis_pilots")
+        self.pilots = _NoPilots() if self.lead else stream(axi.AxiStreamSource, "s_axis_pilots")
         self.symbols = stream(axi.AxiStreamSink, "m_axis_symbols", **self._marks)
 
     async def start(self) -> None:
@@ -75,6 +94,7 @@ class Host:
         await self.wait(4)
         for model in (self.chips, self.pilots, self.symbols):
             model.clear()
+        self._reports.clear()
         self.dut.aresetn.value = 1
         await self.wait(1)
 
@@ -147,9 +167,9 @@ class Host:
             await self.write("PILOT_WORD", word)
             await self.write("PILOT_STORE", address)
 
-    def queue_pilots(self, run: Vectors) -> None:
-        """Queue a run's pilots."""
-        for word in run.pilots:
+    def queue_pilots(self, run: Vectors, blocks: int | None = None) -> None:
+        """Queue a run's pilots, or those of its first blocks."""
+        for word in run.pilots[:blocks]:
             self.pilots.send_nowait([word])
 
     def queue_chips(self, frame: list[Beat]) -> None:
@@ -186,7 +206,12 @@ class Host:
         last = len(frame.tdata) - 1
         marks = (frame.tid, frame.tdest) if self.packets else ()
         rows = enumerate(zip(frame.tdata, frame.tuser, *marks, strict=True))
-        return [Beat(data, int(n == last), *rest) for n, (data, *rest) in rows]
+        beats = [Beat(data, int(n == last), *rest) for n, (data, *rest) in rows]
+        if not self.lead:
+            return beats
+        if len(self._reports) < len(beats):  # The monitor may come second in the last clock.
+            await self.wait(1)
+        return [beat._replace(report=self._reports.popleft()) for beat in beats]
 
     async def expect_symbols(self, run: Vectors) -> None:
         """Compare all of a run's symbols, and wait until the core is idle."""
@@ -216,7 +241,7 @@ class Host:
             [getattr(dut, prefix + name) for name in f"valid ready {payload}".split()]
             for prefix, payload in _OUTPUTS
         ]
-        channels[0] += self._marks.values()
+        channels[0] += [*self._marks.values(), *self._report]
         waiting: list[list[int] | None] = [None] * len(channels)
         while True:
             await edge
@@ -224,6 +249,8 @@ class Host:
                 waiting = [None] * len(channels)
                 continue
             self.stalls += bool(dut.s_axis_chips_tvalid.value and not dut.s_axis_chips_tready.value)
+            if self.lead and dut.m_axis_symbols_tvalid.value and dut.m_axis_symbols_tready.value:
+                self._reports.append(tuple(int(port.value) for port in self._report))
             for n, (valid, ready, *payload) in enumerate(channels):
                 offered = [int(signal.value) for signal in payload] if int(valid.value) else None
                 assert waiting[n] in (None, offered), f"{valid._name} changed its transfer"
@@ -248,7 +275,8 @@ def case(body: Body) -> Any:
     clocks += 4 * max(work.gaps.values(), default=0) + 200 * chip_bits
     # Any block may have to wait for an update.
     blocks = max(len(frames(run.chips)) for run in work.runs.values())
-    clocks += round(2 * work.update_clocks * blocks)
+    updates = 2 * CROWDED_PACKETS if "CODES" in work.registers else blocks
+    clocks += round(2 * work.update_clocks * updates) + CROWDED_PACKETS * work.gaps.get("short", 0)
     _cases.append(body.__name__)
 
     @functools.wraps(body)

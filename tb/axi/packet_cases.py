@@ -5,7 +5,7 @@ import itertools
 import cocotb
 from cocotbext.axi import AxiResp
 
-from scfde.flow.beats import Beat, Vectors, ended
+from scfde.flow.beats import CROWDED_PACKETS, Beat, Vectors, ended
 from scfde.tb.axi.host import Host, case_with, frames
 
 
@@ -86,6 +86,7 @@ async def each_packet_in_the_buffer_keeps_its_own_end(host: Host) -> None:
     """The first is cut short, the second whole, the third lost from its mark on."""
     run = host.runs["short"]
     chips, blocks = frames(run.chips), frames(run.symbols)
+    opening = _opening(host, run)
 
     async def lose(beats: list[Beat]) -> None:
         await host.write("HOLD", 1)
@@ -96,12 +97,12 @@ async def each_packet_in_the_buffer_keeps_its_own_end(host: Host) -> None:
     await host.write("PACKET_TIMEOUT", host.registers["PACKET_TIMEOUT"]["VALUE"].values[-1])
     host.symbols.pause = True
     for _ in range(2):
-        host.pilots.send_nowait([run.pilots[0]])
-    await host.pour(chips[0], wait=True)
-    await lose(chips[1])
+        host.queue_pilots(run, 1)
+    await host.pour(opening, wait=True)
+    await lose(chips[host.lead + 1])
     # A small buffer makes the second packet wait until the first has left.
-    pouring = cocotb.start_soon(host.pour(chips[0], wait=True))
-    await host.wait(len(chips[0]) + 100)
+    pouring = cocotb.start_soon(host.pour(opening, wait=True))
+    await host.wait(len(opening) + 100)
     host.symbols.pause = False
     await pouring
     await lose(chips[0])
@@ -113,12 +114,11 @@ async def each_packet_in_the_buffer_keeps_its_own_end(host: Host) -> None:
 @case_with("PACKET_TIMEOUT")
 async def hold_drains_the_core_and_ends_no_packet(host: Host) -> None:
     run = host.runs["short"]
-    first, *rest = frames(run.chips)
     await host.prepare(run)
     host.queue_pilots(run)
-    await host.pour(first, wait=True)
+    await host.pour(_opening(host, run), wait=True)
     await host.write("HOLD", 1)
-    for frame in rest:
+    for frame in frames(run.chips)[host.lead + 1 :]:
         host.queue_chips(frame)
     await host.until("IDLE")
     assert host.symbols.count() == 1
@@ -161,7 +161,7 @@ async def interrupts_follow_their_events_and_their_mask(host: Host) -> None:
     host.symbols.queue_occupancy_limit_frames = max(len(run.pilots) - 2, 1)
     await host.send(run)
     await host.wait(host.gaps["short"] + len(run.chips))
-    assert not dut.irq.value, "the training ended before its last block had left"
+    assert host.lead or not dut.irq.value, "the training ended before its last block had left"
     host.symbols.queue_occupancy_limit_frames = -1
     await host.expect_symbols(run)
     assert dut.irq.value, "the end of the training raised no interrupt"
@@ -176,6 +176,57 @@ async def interrupts_follow_their_events_and_their_mask(host: Host) -> None:
     assert dut.irq.value, "the misframing raised no interrupt"
 
 
+@case_with("PACKETS", "packets")
+async def crowded_packets_are_lost_as_the_timing_model_says(host: Host) -> None:
+    run = host.runs["short"]
+    await host.prepare(run)
+    await host.until("IDLE")
+    for _ in range(CROWDED_PACKETS):
+        host.queue_pilots(run)
+    for _ in range(CROWDED_PACKETS):
+        await host.pour(run.chips)
+        await host.wait(host.gaps["crowded"])
+    lost = (await host.snapshot())["OVERFLOWS"]
+    assert abs(lost - host.crowded) <= 1, f"{lost} packets were lost, not {host.crowded}"
+
+
+@case_with("CODES", "packets")
+async def packets_without_a_payload_spare_their_neighbours(host: Host) -> None:
+    """Between two others, one ends with its preamble, one within it, and one in its first beat."""
+    run = host.runs["packets"]
+    first, *others = _packets(host, run)
+    preamble = _opening(host, run)[: -len(frames(first)[host.lead])]
+    await host.prepare(run)
+    await host.pour(first)
+    await host.wait(host.gaps["packets"])
+    await host.pour(preamble + preamble[: len(preamble) // 2] + preamble[:1])
+    for packet in others:
+        await host.pour(packet)
+        await host.wait(host.gaps["packets"])
+    assert host.stalls == 0, f"{host.stalls} beats were lost"
+    await host.expect_symbols(run)
+
+
+@case_with("CODES")
+async def each_packet_in_the_core_keeps_its_own_codes(host: Host) -> None:
+    """The codes change for the second packet, and change back while it waits for the solver."""
+    runs = [host.runs["from_reset"], host.runs["plain"]]
+    for run in runs:
+        for name, value in run.registers.items():
+            await host.write(name, value)
+        await host.pour(run.chips, wait=True)
+        await host.wait(40)
+    for name, value in runs[0].registers.items():
+        await host.write(name, value)
+    blocks = [block for run in runs for block in frames(run.symbols)]
+    assert [await host.receive() for _ in blocks] == blocks
+
+
+def _opening(host: Host, run: Vectors) -> list[Beat]:
+    """A run's beats up to the end of the first block that gives symbols."""
+    return [beat for frame in frames(run.chips)[: host.lead + 1] for beat in frame]
+
+
 async def _pour_packets(host: Host, name: str) -> None:
     run = host.runs[name]
     await host.prepare(run)
@@ -185,7 +236,8 @@ async def _pour_packets(host: Host, name: str) -> None:
         await host.pour(packet)
         await host.wait(host.gaps[name])
     assert host.stalls == 0, f"{host.stalls} beats were lost"
-    assert await host.read("STATUS", "IDLE"), "the last packet outlasted its gap"
+    if not host.lead:  # Packets overlap only in a core with a preamble.
+        assert await host.read("STATUS", "IDLE"), "the last packet outlasted its gap"
     await host.expect(run)
 
 

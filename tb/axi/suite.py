@@ -9,7 +9,7 @@ import numpy as np
 from scfde.fixedpoint.formats import Formats
 from scfde.fixedpoint.limits import checked_formats
 from scfde.fixedpoint.wrapper import GAIN_STEPS
-from scfde.flow.beats import AxiJob
+from scfde.flow.beats import CROWDED_PACKETS, AxiJob
 from scfde.flow.builds import Design
 from scfde.flow.builds.core import core_timing, full_rate_interval
 from scfde.flow.export import axi_design
@@ -22,9 +22,10 @@ from scfde.flow.export.vectors import (
 )
 from scfde.flow.framing import chips_per_beat
 from scfde.flow.packets import packet_limits
+from scfde.flow.traffic import Traffic
 from scfde.model.arrays import Int8
 from scfde.model.detector import Mode
-from scfde.model.settings import Settings
+from scfde.model.settings import Settings, with_training
 from scfde.rtl.axi.buffer import has_buffer
 from scfde.rtl.axi.ports import FILLER, USER_BITS
 from scfde.rtl.axi.registers import register_map
@@ -34,6 +35,7 @@ TRAINING = 3
 # The most training blocks that a run plays, however many the core asks for.
 MAX_TRAINING = 2000
 OFFSET_HZ = 160e3
+LONG_PACKET_BITS = 12_000
 BENCH = "scfde.tb.axi.bench"
 
 
@@ -41,7 +43,7 @@ def check_axi(
     settings: Settings,
     formats: Formats | None = None,
     simulator: str = "verilator",
-    training: int = TRAINING,
+    training: int | None = None,
     *,
     design: Design | None = None,
     pilots: Int8 | None = None,
@@ -53,6 +55,8 @@ def check_axi(
     `listener` hears of each `test` as it ends, and whether it `passed`.
     """
     formats = checked_formats(settings, formats)
+    if training is None:
+        training = settings.preamble_frames if settings.algorithm.has_preamble else TRAINING
     design = design or axi_design(settings, formats, training=training, pilots=pilots)
     bench = Bench(BENCH, make_job(settings, formats, training, pilots))
     return [passed["test"] for passed in run_bench(design, bench, simulator, listener)]
@@ -62,8 +66,9 @@ def make_job(
     settings: Settings, formats: Formats, training: int = TRAINING, pilots: Int8 | None = None
 ) -> AxiJob:
     """The runs of a core that trains on `training` blocks after a reset, or on these `pilots`."""
+    settings, has_preamble = with_training(settings, training), settings.algorithm.has_preamble
     registers = register_map(settings, formats, training, pilots is not None)
-    lanes, weight = chips_per_beat(settings), formats["weight"]
+    lanes, weight = chips_per_beat(settings), formats.weight
     # Other values than after a reset, so that each register is seen to reach the core.
     other = replace(
         settings,
@@ -72,6 +77,9 @@ def make_job(
         iterations=3 if settings.iterations == 2 else 2,
         mu_w=settings.mu_w * 0.75,
     )
+    if has_preamble:
+        codes = [(code + 1) % settings.spreading for code in settings.active_codes]
+        other = replace(settings, codes=codes[:2], users=len(codes[:2]), joining_users=0)
     interval = full_rate_interval(settings, formats)
     changes = {n + 1: {"GAIN": step} for n, step in enumerate(GAIN_STEPS)}
     for block, mode in ((4, Mode.FROZEN), (6, Mode.TRAIN), (9, Mode.TRACK)):
@@ -103,19 +111,47 @@ def make_job(
             AxiRun(blocks=6, training=1, level=4, gain=2, weights=loaded),
         ),
     }
+    if has_preamble:
+        runs = {
+            name: (chosen, _behind_preamble(run, training, name))
+            for name, (chosen, run) in runs.items()
+        }
     gaps, training = {}, max(played, TRAINING)
     for name, run in _packet_runs(settings, formats, training, after).items():
         offset = settings.carrier_offset_hz or (OFFSET_HZ if settings.carrier_loop else 0.0)
         runs[name] = replace(settings, carrier_offset_hz=offset), run
         gaps[name] = packet_limits(settings, formats, training, run.blocks).gap_clocks
     vectors = {name: make_vectors(chosen, formats, run) for name, (chosen, run) in runs.items()}
-    if settings.packets and registers["TRAINING"].reset >= TRAINING:  # The RAM holds its pilots.
+    if (
+        "PILOT_STORE" in registers and registers["TRAINING"].reset >= TRAINING
+    ):  # The RAM holds its pilots.
         vectors["stored"] = vectors["short"]
     if pilots is not None:
         vectors["from_reset"].pilots.clear()
     stored = [] if pilots is None else pilot_words(pilots)
     filler = sum(1 << FILLER + USER_BITS * lane for lane in range(settings.symbols_per_clock))
-    return AxiJob(registers, vectors, gaps, stored, core_timing(settings, formats).period, filler)
+    crowded = 0
+    if settings.takes_packets and "packets" in runs:
+        gaps["crowded"], crowded = _crowding(settings, formats, runs["short"][1])
+    period = core_timing(settings, formats).period
+    return AxiJob(registers, vectors, gaps, stored, period, filler, crowded)
+
+
+def _behind_preamble(run: AxiRun, frames: int, name: str) -> AxiRun:
+    """The run as the payload of a packet. A core with a preamble can change only its gain."""
+    first = frames if name == "changing" else 0
+    changes = {first + block: {"GAIN": change["GAIN"]} for block, change in run.changes.items()}
+    payload = min(run.blocks, 4) if name in ("from_reset", "free_running") else run.blocks
+    return replace(run, blocks=frames + payload, training=frames, changes=changes, weights=None)
+
+
+def _crowding(settings: Settings, formats: Formats, run: AxiRun) -> tuple[int, int]:
+    """A gap too short for these packets, in clocks, and how many of them the timing model loses."""
+    packets = Traffic(settings, formats, run.training, run.blocks - run.training)
+    packets = replace(packets, settings=replace(settings, gap_blocks=packets.shortest_gap // 4))
+    lanes = chips_per_beat(settings)
+    gap = packets.period(packets.gap) + run.blocks * settings.frame_chips // -lanes
+    return gap, sum(map(packets.is_lost, range(CROWDED_PACKETS)))
 
 
 def _packet_runs(
@@ -125,12 +161,20 @@ def _packet_runs(
     if not has_buffer(settings):
         return {}
     # A packet that the buffer cannot limit must still be longer than the buffer.
-    longest = packet_limits(settings, formats, training).longest_blocks
+    limits = packet_limits(settings, formats, training)
+    longest = limits.longest_blocks
+    if longest is None and settings.algorithm.has_preamble:
+        longest = training + -(-LONG_PACKET_BITS // settings.block_size)
     longest = 2 * (training + settings.buffer_blocks) if longest is None else longest
-    usual = AxiRun(blocks=min(5 * training // 2, longest), training=training, mode=mode, seed=2)
+    usual = AxiRun(
+        blocks=limits.shortest_blocks or min(5 * training // 2, longest),
+        training=training,
+        mode=mode,
+        seed=2,
+    )
     runs = {
-        "packets": replace(usual, packets=3 if settings.packets else 1),
-        "longest": replace(usual, blocks=longest, packets=1 + settings.packets),
+        "packets": replace(usual, packets=3 if settings.takes_packets else 1),
+        "longest": replace(usual, blocks=longest, packets=2 if settings.takes_packets else 1),
     }
     # With its output blocked, a core holds under 100 blocks beside those in the buffer.
     too_long = AxiRun(blocks=2 * settings.buffer_blocks + 100, training=training, mode=mode)

@@ -15,7 +15,7 @@ from scfde.flow.export.vectors import AxiRun, make_vectors
 from scfde.flow.synth import Target
 from scfde.flow.synth.floorplan import BLOCK_RAM, MULTIPLIER
 from scfde.model.errors import InputError
-from scfde.model.settings import Settings
+from scfde.model.settings import Settings, with_training
 from scfde.tb.axi.suite import BENCH, make_job
 from scfde.tb.netlist.cells import netlist_design
 from scfde.tb.runner import Bench, run_bench
@@ -54,14 +54,20 @@ def check_netlist(
     """
     if blocks not in BLOCKS:
         raise InputError(f"the long run has {BLOCKS[0]} to {BLOCKS[-1]} blocks, not {blocks}")
+    training = training_blocks(settings, training)
+    settings = with_training(settings, training)
     design = axi_design(settings, formats, training=training)
     netlist, counts = netlist_design(design, Target(seed=seed), "aclk")
     half, bursts = blocks // 2, (blocks // 4, 3 * blocks // 4)
     changes = {start: {"GAIN": OVERDRIVE} for start in bursts}
     changes |= {start + max(blocks // 20, 1): {"GAIN": 0} for start in bursts}
     eager = replace(settings, update_interval=1, train_interval=None)
-    long = make_vectors(eager, formats, AxiRun(blocks=blocks, training=half, changes=changes))
-    work = make_job(settings, formats, training_blocks(settings, training))
+    run = AxiRun(blocks=blocks, training=half, changes=changes)
+    if settings.algorithm.has_preamble:
+        later = {training + block: change for block, change in changes.items()}
+        run = AxiRun(blocks=training + blocks, training=training, changes=later)
+    long = make_vectors(eager, formats, run)
+    work = make_job(settings, formats, training)
     bench = Bench(BENCH, replace(work, runs=work.runs | {"long": long}))
     tests = run_bench(netlist, bench, listener=lambda done: progress(done["number"], done["of"]))
     copies = counts.pop("copies")

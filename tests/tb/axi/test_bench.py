@@ -16,10 +16,11 @@ from scfde.model.link import Link
 from scfde.model.settings import Settings
 from scfde.tb.axi.suite import BENCH, TRAINING, check_axi, make_job
 from scfde.tb.runner import Bench, run_bench
-from tests.tb.small import long
+from tests.tb.small import PACKETS as WITH_PREAMBLE
+from tests.tb.small import long, small
 
 SMALL = Settings(algorithm="da-lms", block_size=8, spreading=2, prefix=3, taps=3, users=1)
-TESTS, BUFFER_TESTS, PACKET_TESTS = 17, 4, 5
+TESTS, BUFFER_TESTS, PACKET_TESTS = 17, 4, 6
 PACKETS = {"train_interval": 1, "update_interval": 30, "buffer_blocks": 20}
 
 
@@ -58,12 +59,30 @@ def test_packets(simulator):
     design, bench = axi_bench(settings, training=8)
     # Icarus plays only the tests of the buffer and of packets.
     tests = (
-        "shortest|longest|overflow|stored|interrupts|silence|own_end|drains"
+        "shortest|longest|overflow|stored|interrupts|silence|own_end|drains|crowded"
         if simulator == "icarus"
         else None
     )
     passed = run_bench(design, replace(bench, tests=tests), simulator)
     assert len(passed) == BUFFER_TESTS + PACKET_TESTS + TESTS * (simulator == "verilator")
+
+
+@pytest.mark.parametrize(
+    ("settings", "simulator"),
+    [
+        pytest.param(replace(WITH_PREAMBLE, buffer_blocks=128), "verilator", id="wide"),
+        long(small("sce-golay", buffer_blocks=32, preamble_frames=4), "icarus", id="narrow"),
+        long(
+            Settings(algorithm="sce-golay", symbols_per_clock=4, carrier_loop=True),
+            "verilator",
+            id="paper",
+        ),
+    ],
+)
+def test_packets_with_a_preamble(settings, simulator):
+    passed = check_axi(settings, simulator=simulator)
+    assert len(passed) == TESTS + BUFFER_TESTS + PACKET_TESTS
+    assert "the_longest_packets_lose_nothing" in passed
 
 
 @pytest.mark.long
