@@ -101,13 +101,14 @@ def _identity(settings: Settings, formats: Formats) -> list[Register]:
     if algorithm.is_own_rule:
         by_code, meaning = [], f"{meaning} {algorithm.code} is a user's own."
     signals = {"input": "a chip's I or Q", "soft": "a soft symbol", "weight": "a weight's I or Q"}
+    shown = {**formats, "weight": formats.weight}
     sizes = (
         _fixed("BLOCK_SIZE", 0, 16, settings.block_size, "N, symbols per block."),
         _fixed("SPREADING", 16, 16, settings.spreading, "Nc, chips per symbol."),
     )
     widths, fractions = (
         tuple(
-            _fixed(name.upper(), 8 * n, 8, getattr(formats[name], part), f"Of {what}.")
+            _fixed(name.upper(), 8 * n, 8, getattr(shown[name], part), f"Of {what}.")
             for n, (name, what) in enumerate(signals.items())
         )
         for part in ("width", "fraction")

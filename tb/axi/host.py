@@ -146,7 +146,8 @@ class Host:
                 await self.write("LOAD_RE", load[n][0])
                 await self.write("LOAD_IM", load[n][1])
             bin_index, phase = divmod(n, self.spreading)
-            await self.write("WEIGHT_ACCESS", BIN=bin_index, PHASE=phase, LOAD=int(bool(load)))
+            loads = {"LOAD": 1} if load else {}
+            await self.write("WEIGHT_ACCESS", 0, BIN=bin_index, PHASE=phase, **loads)
             await self.until("WEIGHT_BUSY", 0)
             found.append((await self.read("WEIGHT_RE"), await self.read("WEIGHT_IM")))
         return found

@@ -53,8 +53,8 @@ class GolayTrainer(Trainer):
         m.d.comb += self.taps.address[0].eq(address.value)
         self._sequence(done)
         self._answer(address, Word(tap, 0, (1 << len(tap)) - 1), written, done)
-        # Each of the five flags between the stages takes a clock.
-        overhead = estimator.latency + spectrum.latency + maker.latency + 5
+        # Each of the four flags between the stages takes a clock.
+        overhead = estimator.latency + spectrum.latency + maker.latency + 4
         counts = range(1, settings.spreading + 1)
         self.solve_clocks = [overhead + solver.clocks(users) for users in counts]
         self.latency = self.period = self.solve_clocks[-1]
