@@ -132,6 +132,7 @@ def test_the_harness_joins_every_port_and_leaves_the_design_alone(module):
     assert set(bits["y"]) <= behind(last)
 
 
+@pytest.mark.long
 def test_a_design_with_too_many_ports_is_routed_on_three_pins(design, monkeypatch):
     monkeypatch.setitem(nextpnr._PINS, "CABGA381", 20)
     log = (route(design, Target("CABGA381")).folder / "nextpnr.log").read_text()
@@ -166,6 +167,7 @@ def test_a_routed_design_reports_its_clock_and_the_path_that_sets_it(design):
     )
 
 
+@pytest.mark.long
 def test_a_block_rams_registers_are_pinned_beside_it():
     routed = route(elaborate(Fifo(72, 64), "queue"), Target())
     assert routed.resources.block_rams == 2

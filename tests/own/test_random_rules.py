@@ -25,7 +25,7 @@ from scfde.tb.benches.blocks import by_bin, saturated, varied
 from scfde.tb.benches.core import Workload, core_script
 from scfde.tb.benches.run import play
 from tests.own.drawn import drawn_formats, drawn_rule
-from tests.tb.small import small
+from tests.tb.small import long, small
 
 DRAWS = range(int(os.environ.get("SCFDE_RANDOM_RULES", "24")))
 UPDATES = 6
@@ -99,9 +99,7 @@ def test_the_generated_unit_equals_the_model(draw):
     assert run_unit(unit, spectra, errors, rng) == (*wanted, saturated(table)), (text, formats)
 
 
-@pytest.mark.parametrize(
-    ("draw", "width"), [pytest.param(100, 1, marks=pytest.mark.long), (101, 4)]
-)
+@pytest.mark.parametrize(("draw", "width"), [(100, 1), long(101, 4)])
 def test_a_core_with_a_drawn_rule_equals_the_model(draw, width):
     rng = np.random.default_rng(draw)
     sizes = {"block_size": 8 if width == 1 else 16, "spreading": 2, "symbols_per_clock": width}

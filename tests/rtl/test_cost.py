@@ -8,7 +8,7 @@ from scfde.flow.synth import resources
 from scfde.model.errors import InputError
 from scfde.rtl.cost import FAMILIES, estimate, export_resources
 from scfde.studies.wordlength.hardware import synthesized
-from tests.tb.small import long, small
+from tests.tb.small import small
 
 
 @pytest.mark.parametrize(
@@ -29,7 +29,8 @@ def test_a_twentieth_bit_doubles_the_filters_multipliers_on_the_ecp5_alone():
         assert after.cost > before.cost + more * FAMILIES[family].weights.multipliers
 
 
-@pytest.mark.parametrize("tap", [long(None), 19])
+@pytest.mark.long
+@pytest.mark.parametrize("tap", [None, 19])
 def test_it_agrees_with_yosys(tap):
     settings, formats = small(spreading=1), Formats.default("da-lms")
     if tap:

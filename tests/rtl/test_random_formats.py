@@ -19,7 +19,7 @@ from scfde.tb.benches.core import Workload, core_script
 from scfde.tb.benches.run import play
 from tests.tb.small import long_except, small
 
-ONE_OF_EACH = long_except((0, 1, 2, 10, 11, 5, 6), 0, 10)
+ONE_OF_EACH = long_except((0, 1, 2, 10, 11, 5, 6), 10)
 DRAWS = range(int(os.environ.get("SCFDE_RANDOM_FORMATS", "0"))) or ONE_OF_EACH
 BLOCKS = 8
 

@@ -209,6 +209,7 @@ def test_an_export_leaves_no_module_of_an_earlier_one(split, tmp_path):
     assert sorted(path.name for path in folder.glob("rtl/*.v")) == ["rx_one.v", "rx_one__mine.v"]
 
 
+@pytest.mark.long
 def test_two_cores_share_a_folder(folder, original):
     for _ in range(2):
         files = export(folder, SETTINGS, top="cg16", seed=1)

@@ -15,7 +15,7 @@ from scfde.studies.ber import Run, sweep
 from scfde.studies.engines import Engine
 from scfde.studies.hardware.hil import free_running
 from scfde.studies.hardware.intervals import at_core_intervals
-from tests.tb.small import small
+from tests.tb.small import long, long_except, small
 
 LARGE = {"symbols_per_clock": 4, "packets": True}
 LOOPED = {"algorithm": "da-lms", "symbols_per_clock": 4, "carrier_loop": True}
@@ -36,7 +36,7 @@ def forecast_of(settings, training=None, family="ecp5"):
     return forecast(settings, checked_formats(settings, None), training, family)
 
 
-@pytest.mark.parametrize("algorithm", HARDWARE_ALGORITHMS)
+@pytest.mark.parametrize("algorithm", long_except(HARDWARE_ALGORITHMS, "da-rls"))
 def test_a_default_core_is_within_0_2_db_of_the_plain_study(algorithm):
     plain = studied(Settings(algorithm=algorithm), "float", core_intervals=False)
     for width in (1, 4):
@@ -44,8 +44,8 @@ def test_a_default_core_is_within_0_2_db_of_the_plain_study(algorithm):
         assert studied(core) == pytest.approx(plain, abs=0.2)
 
 
-@pytest.mark.parametrize("packets", [False, True])
-@pytest.mark.parametrize("algorithm", ["da-rls", "da-cg-geared"])
+@pytest.mark.parametrize("packets", [long(False), True])
+@pytest.mark.parametrize("algorithm", ["da-rls", long("da-cg-geared")])
 def test_with_the_loop_at_20_ppm_it_is_within_0_3_db(algorithm, packets):
     settings = Settings(algorithm=algorithm, symbols_per_clock=4, packets=packets)
     plain = studied(settings, "float", core_intervals=False)
@@ -73,9 +73,9 @@ def test_it_says_when_the_source_must_wait():
     ("changes", "message", "cure"),
     [
         ({"packets": True, "buffer_blocks": 32}, "no packet fits", {"buffer_blocks": 256}),
-        (LARGE | {"buffer_blocks": 512}, "blocks 411 or fewer", {"buffer_blocks": 411}),
+        long(LARGE | {"buffer_blocks": 512}, "blocks 411 or fewer", {"buffer_blocks": 411}),
         ({"algorithm": "da-cg", "track": True}, "collapses", {"algorithm": "da-cg-geared"}),
-        ({"algorithm": "wl-cg", "track": True}, "collapses", {"track": False}),
+        long({"algorithm": "wl-cg", "track": True}, "collapses", {"track": False}),
         (LOOPED | {"train_interval": 0}, "fails to lock", {"train_interval": 1}),
     ],
 )

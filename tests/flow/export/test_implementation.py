@@ -59,6 +59,7 @@ def run(folder, start, *paths):
     return done.stdout + done.stderr
 
 
+@pytest.mark.long
 def test_the_readmes_commands_route_the_netlist_of_scfde_synth(folder):
     assert "scfde" not in "".join(
         re.findall(r"^(?:from|import) .*", (folder / "syn/rx_one_floorplan.py").read_text(), re.M)
