@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scfde.fixedpoint.signals import Format, SignalFormats
+from scfde.fixedpoint.signals import Bits, Format, SignalFormats
 from scfde.fixedpoint.tables import Words, bit_reversed, stage_count
 from scfde.model.arrays import Complex, Real
 from scfde.model.detectors.golay import code_spectra
@@ -49,6 +49,11 @@ class Scale(NamedTuple):
         word = round(value * 2**fraction)
         zeros = (word & -word).bit_length() - 1
         return cls(word >> zeros, fraction - zeros)
+
+    @property
+    def bits(self) -> Bits:
+        """The bits before and after its binary point."""
+        return Bits(self.word.bit_length() - self.fraction, self.fraction)
 
 
 class SolverTables(NamedTuple):

@@ -14,7 +14,7 @@ from scfde.model.errors import InputError, ScfdeWarning
 from scfde.model.link import Link
 from scfde.model.own.algorithm import blamed_on_user
 from scfde.model.prediction import predictable
-from scfde.model.settings import Settings
+from scfde.model.settings import Settings, with_training
 from scfde.model.tally import Tally
 from scfde.studies.ber.trials import detect
 from scfde.studies.engines import Engine
@@ -53,6 +53,7 @@ def train_one(
     """Train for `train` blocks and go on for `test`, on the same draw as a study would."""
     if (train + test) * settings.block_size > MAX_SYMBOLS:
         raise InputError(f"a view holds at most {MAX_SYMBOLS:,} symbols; lower --train or --test")
+    settings = with_training(settings, train)
     link = Link(settings, seed, realization)
     with (
         closing(engine.open(settings, link.side_info)) as detector,

@@ -23,7 +23,6 @@ from scfde.fixedpoint.signals import ONE, RECIPROCAL, Bits, Bounds, Signal, Sign
 from scfde.fixedpoint.solver_tables import (
     AMPLITUDE_FRACTION,
     OFFSET,
-    SCALE_BITS,
     Report,
     Scale,
     solver_tables,
@@ -226,10 +225,11 @@ class GolayTrainer(Trainer):
     @staticmethod
     def bounds(settings: Settings, formats: SignalFormats, x: Mapping[str, Bits]) -> Bounds:
         length, chips = settings.preamble.length, settings.preamble_frames * settings.block_chips
+        tables = solver_tables(settings, formats)
         squares = (x["channel"] * x["channel"]).summed(2 * length)
-        yield "channel", x["input"] * Bits(1, chips.bit_length() + SCALE_BITS)
+        yield "channel", x["input"].summed(chips) * tables.channel_scale.bits
         yield "energy", squares
-        yield "variance", squares * Bits(chips.bit_length(), SCALE_BITS) + x["variance"]
+        yield "variance", squares * tables.variance_scale.bits + x["variance"]
         yield "channel_fft", (x["channel"] * x["twiddle"]).summed(2)
         yield fft.bound(x, "channel_fft", x["channel_fft"])
         yield "response", x["channel_fft"] * BUTTERFLIES * Bits(stage_count(length), 0)

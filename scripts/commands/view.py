@@ -17,7 +17,7 @@ from scfde.studies.trained import train_one
 @options.algorithm(ALGORITHMS, own=True)
 @options.engine
 @options.link
-@options.count("--train", "Training blocks.  [default: 500 updates]", least=0)
+@options.count("--train", "Training blocks.  [default: 500 updates, or 8 frames]", least=0)
 @options.count("--test", "Blocks after the training.", 200)
 @options.count("--draw", "Which of a study's channel draws, from 0.", 0, least=0)
 @options.adaptation

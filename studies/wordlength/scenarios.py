@@ -9,6 +9,7 @@ from typing import Any
 from scfde.fixedpoint.formats import Format, Formats
 from scfde.fixedpoint.limits import checked_formats
 from scfde.model.arrays import Complex, Int8
+from scfde.model.detectors.direct.carrier import PREAMBLE_CYCLES
 from scfde.model.errors import InputError, ScfdeWarning
 from scfde.model.link import Link
 from scfde.model.link.source import channel_count
@@ -50,7 +51,7 @@ class Scenario:
     times the budget. `note` says what sets the scenario apart, beyond its SNR and users.
     With `same_chips`, floating point gets the converter's output too, so that the loss leaves out
     the converter's own. Of a `slow` training only the last third counts, since its first soft
-    symbols are a few LSBs of noise.
+    symbols are a few LSBs of noise. A detector with a preamble trains on that, whatever `train`.
     """
 
     settings: Settings
@@ -63,7 +64,10 @@ class Scenario:
     slow: bool = False
 
     def __post_init__(self) -> None:
-        if not WINDOW_EDGES[1] <= self.train <= MAX_TRAIN or not 1 <= self.test <= MAX_TRAIN:
+        if has_preamble := self.settings.algorithm.has_preamble:
+            object.__setattr__(self, "train", self.settings.preamble_frames)
+        least = self.train if has_preamble else WINDOW_EDGES[1]
+        if not least <= self.train <= MAX_TRAIN or not 1 <= self.test <= MAX_TRAIN:
             raise InputError(
                 f"a scenario takes {WINDOW_EDGES[1]} to {MAX_TRAIN} training blocks and 1 to "
                 f"{MAX_TRAIN} after them, not {self.train} and {self.test}"
@@ -81,6 +85,8 @@ class Scenario:
     @property
     def windows(self) -> list[tuple[int, int]]:
         """The spans of blocks over which SINR is measured; the last follows the training."""
+        if self.settings.algorithm.has_preamble:
+            return [(self.train, self.train + self.test)]
         edges = [edge for edge in WINDOW_EDGES if edge <= self.train * 2 / 3]
         edges = [self.train * 2 // 3] if self.slow else edges
         return list(pairwise([*edges, self.train, self.train + self.test]))
@@ -186,7 +192,8 @@ def standard_scenarios(
     hardest = replace(settings, snr_db=max(snrs_db), users=max(users))
     busy = replace(hardest, users=(min(users) + max(users)) // 2)
     middle = replace(busy, snr_db=(min(snrs_db) + max(snrs_db)) / 2)
-    found.append(Scenario(busy, train=LONG_TRAIN, note="long"))
+    if not settings.algorithm.has_preamble:
+        found.append(Scenario(busy, train=LONG_TRAIN, note="long"))
     found += [Scenario(middle, level, SHORT_TRAIN) for level in levels_db if level]
     if settings.algorithm.uses("iterations"):
         fewer = (count for count in (1, 3) if count < settings.iterations)
@@ -224,7 +231,10 @@ def _variant(settings: Settings, train: int, allowance: float, **changes: Any) -
 
 def _offset(settings: Settings, sign: int) -> Scenario:
     """A packet at a large offset, whose data leaves the loop alone for many blocks."""
-    hertz = sign * OFFSET_CYCLES * settings.block_rate
+    cycles = OFFSET_CYCLES
+    if settings.algorithm.has_preamble:
+        cycles = min(cycles, PREAMBLE_CYCLES / settings.preamble_frames)
+    hertz = sign * cycles * settings.block_rate
     packet = replace(settings, train_interval=1, update_interval=DATA_INTERVAL)
     note = f"offset {hertz / 1000:+.0f} kHz"
     return Scenario(replace(packet, carrier_offset_hz=hertz), 0.0, SHORT_TRAIN, TRAIN, note=note)
@@ -233,6 +243,8 @@ def _offset(settings: Settings, sign: int) -> Scenario:
 def _other_cores(settings: Settings) -> Iterator[Scenario]:
     for size, spreading in OTHER_SIZES:
         chips = min(size * spreading, Settings.taps)
+        if settings.algorithm.has_preamble:  # Its words must be longer than the prefix.
+            chips = min(chips, size * spreading // 4 - 1)
         other = Settings(
             algorithm=settings.algorithm,
             block_size=size,

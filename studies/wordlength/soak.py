@@ -9,7 +9,7 @@ import numpy as np
 from scfde.fixedpoint.detector import FixedDetector
 from scfde.fixedpoint.formats import Formats
 from scfde.model.arrays import Complex, Int8
-from scfde.model.detector import Mode
+from scfde.model.detector import Detector, Mode
 from scfde.model.detectors import open_detector
 from scfde.model.errors import InputError
 from scfde.model.link import Link
@@ -112,13 +112,20 @@ def soak(
     It has pilots during the upsets of even rounds, and follows its own decisions in odd ones. The
     reference is a floating-point detector that starts afresh on each recovery, since float may
     not survive the upset: DA-LMS overflows at +20 dB.
+
+    With a preamble, each chunk with pilots is a packet on a channel of its own, and the others go
+    on with the packet before them.
     """
     plan = plan or SoakPlan()
+    if settings.algorithm.has_preamble and 2 * settings.preamble_frames > CHUNK:
+        raise InputError(f"a soak's packets have {CHUNK} blocks; give a preamble of at most half")
     detector = FixedDetector(settings, formats)
 
     def chunks(link: Link, blocks: int) -> Iterator[tuple[Complex, Int8]]:
         link.position = detector.blocks
         for done in range(0, blocks, CHUNK):
+            if settings.algorithm.has_preamble:
+                link = Link(link.settings, plan.seed, detector.blocks)
             yield link.send(min(CHUNK, blocks - done))
             if progress:
                 progress(detector.blocks, plan.total)
@@ -132,11 +139,22 @@ def soak(
                 disturbed = replace(settings, users=1, snr_db=upset.lone_snr_db)
             link = Link(disturbed, plan.seed, 2 * round_ + upset.moved)
             for chips, symbols in chunks(link, plan.upset):
-                pilots = symbols if mode == Mode.TRAIN else None
-                detector.process(chips * upset.gain, pilots, np.full(len(chips), mode))
+                if mode == Mode.TRAIN:
+                    _trained(detector, chips * upset.gain, symbols)
+                else:
+                    detector.process(chips * upset.gain, None, np.full(len(chips), mode))
             saturations = detector.saturations - earlier
             recovery = _recover(detector, chunks(nominal, plan.recovery), plan.tolerance_db)
             yield Episode(name, mode.name.lower(), first, saturations, *recovery)
+
+
+def _trained(detector: Detector, chips: Complex, symbols: Int8) -> Tally:
+    """Train on all these blocks, or on their preamble, and count those that give symbols."""
+    settings = detector.settings
+    if not settings.algorithm.has_preamble:
+        return Tally.of(detector.process(chips, symbols), symbols)
+    frames = settings.preamble_frames
+    return Tally.of(detector.process(chips, symbols[:frames])[frames:], symbols[frames:])
 
 
 def _recover(
@@ -144,10 +162,7 @@ def _recover(
 ) -> tuple[float, float, int | None]:
     """The SINR at the end, its loss, and when the loss had come within the tolerance."""
     detectors = detector, open_detector(detector.settings)
-    tallies = [
-        [Tally.of(each.process(chips, symbols), symbols) for each in detectors]
-        for chips, symbols in chunks
-    ]
+    tallies = [[_trained(each, chips, symbols) for each in detectors] for chips, symbols in chunks]
     after: int | None = 0
     for start in range(len(tallies) - MEASURED // CHUNK + 1):
         window = zip(*tallies[start : start + MEASURED // CHUNK], strict=True)
