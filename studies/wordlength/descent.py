@@ -57,8 +57,8 @@ class Descent:
         self._start, self._tightest = start, tightest
         self._prices: dict[tuple[str, str], float] = {}
         self._expected_db: dict[tuple[str, Format], float] = {}
-        cuts = (start.replace(**{name: shorter(start[name], PRICED_BITS)}) for name in free)
-        priced = [start, *(self._suite.if_legal(cut) or start for cut in cuts)]
+        cuts = ({name: shorter(start[name], PRICED_BITS)} for name in free)
+        priced = [start, *(self._suite.if_legal(start, **cut) or start for cut in cuts)]
         cores = [(evaluator.settings, formats, evaluator.family) for formats in priced]
         whole, *rest = evaluator.pool.starmap(cost_without_products, cores)
         self._bit_prices = {

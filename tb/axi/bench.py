@@ -216,7 +216,7 @@ async def a_command_needs_all_its_bytes(host: Host) -> None:
     for register in host.registers:
         if register.writable:
             assert await host.strobe(register.name, 0xFFFFFFFF, 0) == AxiResp.OKAY, register.name
-    for strobes in (0b0011, 0b1100, 0b1000):
+    for strobes in (0b0011, 0b1100, 0b1000 if load else 0b0100):
         assert await host.strobe("WEIGHT_ACCESS", load, strobes) == AxiResp.SLVERR, strobes
     assert await host.strobe("CONTROL", 1, 0b1110) == AxiResp.OKAY
     await host.wait(50)
