@@ -45,7 +45,7 @@ class _NoPilots:
     def clear(self, *_: object) -> None:
         pass
 
-    assert_reset = set_pause_generator = clear
+    assert_reset = send_nowait = set_pause_generator = clear
 
 
 class Host:

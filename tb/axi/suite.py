@@ -78,8 +78,8 @@ def make_job(
         mu_w=settings.mu_w * 0.75,
     )
     if has_preamble:
-        codes = [(code + 1) % settings.spreading for code in settings.active_codes]
-        other = replace(settings, codes=codes[:2], users=len(codes[:2]), joining_users=0)
+        codes = tuple((code + 1) % settings.spreading for code in settings.active_codes[:2])
+        other = replace(settings, codes=codes, users=len(codes), joining_users=0)
     interval = full_rate_interval(settings, formats)
     changes = {n + 1: {"GAIN": step} for n, step in enumerate(GAIN_STEPS)}
     for block, mode in ((4, Mode.FROZEN), (6, Mode.TRAIN), (9, Mode.TRACK)):

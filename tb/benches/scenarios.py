@@ -111,8 +111,8 @@ def most_negative(sb: Scoreboard, depth: int) -> None:
 def overload(sb: Scoreboard, depth: int) -> None:
     """Full-scale noise and tones, on the weights that they train and on extreme ones."""
     sb.start(update_interval=1)
-    for source in (tones, rails)[:depth]:
-        sb.send(source(sb, [TRAIN] * depth))
+    for hostile in (tones, rails)[:depth]:
+        sb.send(hostile(sb, [TRAIN] * depth))
     if depth > 1:
         fmt, settings = sb.formats["weight"], sb.settings
         shape = (settings.block_size, settings.spreading, 2)
@@ -284,7 +284,7 @@ def quiet_link(settings: Settings, seed: int, realization: int = 0) -> Link:
 
 
 def signal(
-    sb: Scoreboard, modes: Sequence[Mode], gain: float = 1.0, cycles_per_block: float = 0
+    sb: Scoreboard, modes: Sequence[int], gain: float = 1.0, cycles_per_block: float = 0
 ) -> Blocks:
     """A block of the link for each of `modes`, `gain` times as strong as it should be.
 

@@ -1,6 +1,7 @@
 """The commands that the README and the docs show.
 
-All must parse. The README's also run, in order, in an empty folder that has examples/. Those that
+All must parse. In `make long-test` the README's also run, in order,
+ in an empty folder that has examples/. Those that
 take minutes or need a board run only with SCFDE_TEST_SLOW=1, or, with --port, never.
 """
 
@@ -68,6 +69,7 @@ def test_a_wrong_option_is_noticed():
         parse(cli, ["ber", "--snrs", "3"])
 
 
+@pytest.mark.long
 def test_the_readmes_commands_run(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "examples").symlink_to(ROOT / "examples")

@@ -9,7 +9,8 @@ import numpy as np
 import pytest
 
 from scfde.fixedpoint.detector import FixedDetector
-from scfde.fixedpoint.formats import HARDWARE_ALGORITHMS, Format, Formats, Rounding
+from scfde.fixedpoint.formats import Format, Formats, Rounding
+from scfde.fixedpoint.limits import checked_formats
 from scfde.fixedpoint.trainers import signals_of
 from scfde.flow.builds import core_design
 from scfde.model.errors import InputError
@@ -17,9 +18,9 @@ from scfde.model.link import Link
 from scfde.studies.wordlength.ranges import whole_bits
 from scfde.tb.benches.core import Workload, core_script
 from scfde.tb.benches.run import play
-from tests.tb.small import long_except, small
+from tests.tb.small import WITH_PILOTS, long_except, small
 
-ONE_OF_EACH = long_except((0, 1, 2, 10, 11, 5, 6), 10)
+ONE_OF_EACH = long_except((0, 1, 2, 10, 11, 5, 6), 11)
 DRAWS = range(int(os.environ.get("SCFDE_RANDOM_FORMATS", "0"))) or ONE_OF_EACH
 BLOCKS = 8
 
@@ -34,15 +35,18 @@ def any_format(rng, signal, usual):
 
 def lively_formats(rng, settings):
     """Legal formats that still adapt and detect, since silence would equal silence."""
-    usual, (chips, symbols) = Formats.default(settings.algorithm), Link(settings).send(BLOCKS)
+    usual, (chips, symbols) = (
+        checked_formats(settings),
+        Link(settings).send(BLOCKS + 2 * settings.algorithm.has_preamble),
+    )
     while True:
-        signals = signals_of(settings.algorithm).items()
+        signals = signals_of(settings.algorithm, settings.carrier_loop).items()
         drawn = {name: any_format(rng, signal, usual[name]) for name, signal in signals}
         try:
             detector = FixedDetector(settings, Formats(settings.algorithm, drawn))
         except InputError:
             continue
-        soft = detector.process(chips, symbols)
+        soft = detector.process(chips, symbols[:BLOCKS])
         if min(len(np.unique(words)) for words in (soft, detector.weight_words)) > 4:
             return detector.formats
 
@@ -51,9 +55,9 @@ def lively_formats(rng, settings):
 @pytest.mark.parametrize("draw", DRAWS)
 def test_every_word_is_equal(draw):
     rng = np.random.default_rng(draw)
-    algorithm = HARDWARE_ALGORITHMS[draw % len(HARDWARE_ALGORITHMS)]
+    algorithm = WITH_PILOTS[draw % len(WITH_PILOTS)]
     # From N = 16 on there are twiddles.
-    size = 16 if draw // len(HARDWARE_ALGORITHMS) % 2 else 8
+    size = 16 if draw // len(WITH_PILOTS) % 2 else 8
     settings = small(algorithm, block_size=size, iterations=3, mu_w=0.05)
     formats = lively_formats(rng, settings)
     work = Workload(BLOCKS, 2, scenarios=["power-up", "link"], seed=draw)
@@ -61,3 +65,14 @@ def test_every_word_is_equal(draw):
     outcome = play(core_design(settings, formats), script, "icarus")
     assert outcome.first is None, f"{outcome.first} with {formats}"
     assert outcome.words_compared > 2 * BLOCKS * size
+
+
+@pytest.mark.long
+@pytest.mark.filterwarnings("ignore:the channel outlasts")
+@pytest.mark.parametrize("draw", range(3))
+def test_every_word_of_the_solver_is_equal(draw):
+    settings = small("sce-golay", spreading=2 << draw, carrier_loop=draw == 1, buffer_blocks=0)
+    formats = lively_formats(np.random.default_rng(draw), settings)
+    work = Workload(depth=1, scenarios=["power-up", "tour", "long-run"], seed=draw)
+    outcome = play(core_design(settings, formats), core_script(settings, formats, work), "icarus")
+    assert outcome.first is None, f"{outcome.first} with {formats}"

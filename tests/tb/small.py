@@ -2,8 +2,10 @@
 
 import pytest
 
+from scfde.model.algorithms import HARDWARE_ALGORITHMS
 from scfde.model.settings import Settings
 
+WITH_PILOTS = [algorithm for algorithm in HARDWARE_ALGORITHMS if not algorithm.has_preamble]
 OPTIONS = ["--block-size", "8", "--spreading", "2", "--prefix", "3", "--set", "taps=3"]
 
 
@@ -28,4 +30,4 @@ def long_except(values, *usual):
     return [value if value in usual else long(value) for value in values]
 
 
-PACKETS = wide("sce-golay", carrier_loop=True)
+PACKETS = wide("sce-golay", carrier_loop=True, buffer_blocks=128)

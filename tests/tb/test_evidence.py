@@ -15,7 +15,7 @@ FROZEN_LINK = Workload(train=0, test=2, scenarios=["link"])
 
 
 def test_lint_is_clean(tmp_path, capsys):
-    words = ["verify", "lint", *OPTIONS, "--algorithm", "da-rls,da-cg-geared", "--json"]
+    words = ["verify", "lint", *OPTIONS, "--algorithm", "da-rls,sce-golay", "--json"]
     assert main([*words, "--out", str(tmp_path)]) == 0
     assert [record["warnings"] for record in json.loads(capsys.readouterr().out)["records"]] == [
         0,

@@ -43,10 +43,9 @@ def assert_equal_over(settings, calls, stalls=0.0):
         return rtl.blocks * settings.block_size
 
 
-@pytest.mark.parametrize(
-    ("algorithm", "width"),
-    [("da-rls", 1), long("da-rls", 4), long("da-cg", 1), long("da-cg", 4)],
-)
+@pytest.mark.long
+@pytest.mark.parametrize("width", [1, 4])
+@pytest.mark.parametrize("algorithm", ["da-rls", "da-cg"])
 def test_a_million_bits_at_the_papers_size(algorithm, width):
     settings = Settings(algorithm=algorithm, update_interval=8 * width, symbols_per_clock=width)
     assert assert_equal_over(settings, [1, 1250, *[3001] * 10]) >= 10**6

@@ -20,7 +20,7 @@ from tests.tb.scramble import scrambled
 from tests.tb.small import long, small, wide
 
 WORK = Workload(depth=1, scenarios=["power-up", "interrupts"])
-CORES = [("da-rls", small), ("wl-cg-geared", small), ("da-lms", wide)]
+CORES = [("da-rls", small), ("da-lms", wide)]
 CORES += [long(*core) for core in product(HARDWARE_ALGORITHMS, (small, wide)) if core not in CORES]
 
 

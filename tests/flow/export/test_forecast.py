@@ -72,11 +72,15 @@ def test_it_says_when_the_source_must_wait():
 @pytest.mark.parametrize(
     ("changes", "message", "cure"),
     [
-        ({"packets": True, "buffer_blocks": 32}, "no packet fits", {"buffer_blocks": 256}),
+        (
+            {"algorithm": "da-lms", "packets": True, "buffer_blocks": 8},
+            "no packet fits",
+            {"buffer_blocks": 256},
+        ),
         long(LARGE | {"buffer_blocks": 512}, "blocks 411 or fewer", {"buffer_blocks": 411}),
         ({"algorithm": "da-cg", "track": True}, "collapses", {"algorithm": "da-cg-geared"}),
         long({"algorithm": "wl-cg", "track": True}, "collapses", {"track": False}),
-        (LOOPED | {"train_interval": 0}, "fails to lock", {"train_interval": 1}),
+        long(LOOPED | {"train_interval": 0}, "fails to lock", {"train_interval": 1}),
     ],
 )
 def test_a_core_that_cannot_work_is_refused_and_the_cure_works(tmp_path, changes, message, cure):

@@ -70,7 +70,7 @@ def test_packets(simulator):
 @pytest.mark.parametrize(
     ("settings", "simulator"),
     [
-        pytest.param(replace(WITH_PREAMBLE, buffer_blocks=128), "verilator", id="wide"),
+        pytest.param(WITH_PREAMBLE, "verilator", id="wide"),
         long(small("sce-golay", buffer_blocks=32, preamble_frames=4), "icarus", id="narrow"),
         long(
             Settings(algorithm="sce-golay", symbols_per_clock=4, carrier_loop=True),

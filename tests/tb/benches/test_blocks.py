@@ -4,17 +4,17 @@ from itertools import product
 
 import pytest
 
-from scfde.fixedpoint.formats import HARDWARE_ALGORITHMS, Formats
+from scfde.fixedpoint.formats import Formats
 from scfde.model.settings import Settings
 from scfde.tb.benches.blocks import BLOCKS
 from scfde.tb.benches.run import play
 from scfde.tb.runner import SIMULATORS
-from tests.tb.small import long, long_except, wide
+from tests.tb.small import WITH_PILOTS, long, long_except, wide
 
 CASES = [(name, "da-rls", "icarus") for name in BLOCKS if name != "rule"]
 CASES += [("rule", "da-cg", "icarus"), ("casts", "da-rls", "verilator")]
 # The tests of whole cores hold the same blocks and rules under both simulators.
-ALL = [*((name, "da-rls") for name in BLOCKS), *(("rule", name) for name in HARDWARE_ALGORITHMS)]
+ALL = [*((name, "da-rls") for name in BLOCKS), *(("rule", name) for name in WITH_PILOTS)]
 CASES += [
     long(*block, simulator)
     for block, simulator in product(dict.fromkeys(ALL), SIMULATORS)

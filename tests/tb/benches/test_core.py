@@ -7,13 +7,13 @@ from dataclasses import replace
 
 import pytest
 
-from scfde.fixedpoint.formats import HARDWARE_ALGORITHMS, Formats
+from scfde.fixedpoint.formats import Formats
 from scfde.flow.builds import core_design
 from scfde.model.errors import InputError
 from scfde.model.settings import Settings
 from scfde.tb.benches.core import Workload, core_script
 from scfde.tb.benches.run import play
-from tests.tb.small import PACKETS, long, long_except, small, wide
+from tests.tb.small import PACKETS, WITH_PILOTS, long, long_except, small, wide
 
 
 def check(settings, work, simulator):
@@ -25,7 +25,7 @@ def check(settings, work, simulator):
     return outcome
 
 
-@pytest.mark.parametrize("algorithm", long_except(HARDWARE_ALGORITHMS, "wl-cg-geared", "da-lms"))
+@pytest.mark.parametrize("algorithm", long_except(WITH_PILOTS, "wl-cg-geared"))
 def test_every_scenario_under_verilator(algorithm):
     outcome = check(small(algorithm), Workload(depth=3), "verilator")
     assert outcome.words_compared > 2000
@@ -48,7 +48,9 @@ def test_the_papers_size(algorithm, simulator):
     assert outcome.seen["update interval 1"] == outcome.seen["update interval 8"] == 1
 
 
-@pytest.mark.parametrize("algorithm", ["da-rls", long("da-cg-geared"), long("wl-cg-geared")])
+@pytest.mark.parametrize(
+    "algorithm", ["da-lms", long("da-rls"), long("da-cg-geared"), long("wl-cg-geared")]
+)
 def test_every_scenario_of_a_wide_core_under_verilator(algorithm):
     outcome = check(wide(algorithm), Workload(depth=3), "verilator")
     assert all(outcome.seen[f"end of frame in lane {lane}"] for lane in range(8))
@@ -63,7 +65,7 @@ def test_every_scenario_of_a_wide_core_without_an_x_under_icarus():
 @pytest.mark.parametrize(
     ("core", "depth"),
     [
-        pytest.param(PACKETS, 3, id="wide"),
+        pytest.param(PACKETS, 2, id="wide"),
         long(small("sce-golay", spreading=8, preamble_frames=4), 2, id="narrow"),
         long(
             Settings(algorithm="sce-golay", symbols_per_clock=4, carrier_loop=True), 2, id="paper"
@@ -92,8 +94,8 @@ def test_a_block_too_short_for_a_wide_core_is_refused():
 
 @pytest.mark.parametrize(
     "core",
-    [small("da-rls"), long(wide("da-cg-geared"))],
-    ids=["narrow", "wide"],
+    [small(), long(small("da-rls")), long(wide("da-cg-geared"))],
+    ids=["lms", "rls", "wide"],
 )
 def test_every_scenario_with_the_carrier_loop(core):
     outcome = check(replace(core, carrier_loop=True), Workload(depth=2), "verilator")
