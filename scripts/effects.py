@@ -38,6 +38,8 @@ IGNORED = {
     "board serve": _RUN_TIME,
     "verify lint": _because("this command sends no signal", *LINK),
 }
+# What a command reads only if the algorithm has a preamble.
+FOR_PREAMBLE = {"transmit": ("algorithm", "preamble_frames"), "detect": ("users",)}
 
 
 def without_effect(
@@ -71,7 +73,16 @@ def without_effect(
             reasons |= _because("only SCE with --side-info known is told it", Scope.USERS)
     if command == "detect" and any(point.track for point in points):
         reasons.pop("forgetting", None)  # The synchroniser tracks with it too.
-    return reasons | IGNORED.get(command, {})
+    reasons |= IGNORED.get(command, {})
+    if any(point.algorithm.has_preamble for point in points):
+        return {
+            name: why for name, why in reasons.items() if name not in FOR_PREAMBLE.get(command, ())
+        }
+    if command == "transmit":
+        reasons |= _because(
+            "only sce-golay has a preamble", Scope.TRAFFIC, also=FOR_PREAMBLE[command]
+        )
+    return reasons
 
 
 def _adapts_on_data(settings: Settings) -> bool:

@@ -29,6 +29,8 @@ def opened(path: Path, settings: Settings, pilots: Int8 | None, **reading: Any) 
     rate, per_chip = reading.pop("sample_rate"), reading.pop("samples_per_chip")
     if rate is not None and per_chip is not None:
         raise InputError("give --sample-rate or --samples-per-chip, not both")
+    if pilots is not None and settings.algorithm.has_preamble:
+        raise InputError(f"{settings.algorithm} trains on its preamble; leave out --pilots")
     recording = open_recording(path, **reading)
     if pilots is not None:
         recording.pilots = pilots

@@ -51,6 +51,7 @@ class Program:
 
         Data and noise follow from the same two numbers, but through the emulator's generators.
         """
+        check_algorithm(settings)
         layout = Layout.of(settings, checked_formats(settings, formats))
         check_link(settings, layout)
         link = Link(settings, seed, realization)
@@ -70,6 +71,15 @@ class Program:
             _table(layout, spreading_codes(settings), taps),
             scale_word(math.sqrt(link.side_info.noise_variance / 2)),
             seeds.astype(np.uint32),
+        )
+
+
+def check_algorithm(settings: Settings) -> None:
+    """Refuse a detector that cannot train on what the emulator sends."""
+    if settings.algorithm.has_preamble:
+        raise InputError(
+            f"the link emulator sends no preamble, which {settings.algorithm} trains on; "
+            "use `scfde ber --engine board`, or another algorithm"
         )
 
 

@@ -196,6 +196,7 @@ def export_board(
     check_outputs(folder / "README.md", folder / "rtl" / f"{top}.v")
     facts = {"top": top, "version": __version__, "mhz": clock_mhz, "baud": BAUD, "leds": LEDS}
     facts |= {"settings": description.built_in, "fingerprint": description.fingerprint}
+    facts["has_preamble"] = settings.algorithm.has_preamble
     key = ["board", description.to_dict(), clock_mhz]
     verilog = elaborate_once(lambda: Top(description, clock_mhz), top, key).verilog
     banner = comment(render("board_banner", **facts))

@@ -6,6 +6,7 @@ The chips come from the link or from a user's recording, and the answers from th
 import io
 import math
 import warnings
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -27,13 +28,14 @@ from scfde.model.errors import InputError, ScfdeWarning
 from scfde.model.io.recordings import Recording
 from scfde.model.link import Link
 from scfde.model.settings import Settings
-from scfde.model.sync import Synchroniser
+from scfde.model.sync import Packets, Synchroniser
 from scfde.model.sync.capture import MAX_LEVEL, Capture, checked_pilots
 from scfde.rtl.axi.ports import DECISION, TARGET, USER_BITS, packet_bits, slot_bits
 from scfde.rtl.axi.registers import SETTING_REGISTERS, register_map
 
 BENCH_PACKETS = 3
 MAX_VECTOR_CHIPS = 20_000_000
+_Parts = Iterator[tuple[Complex, Int8]]
 
 
 @dataclass(frozen=True)
@@ -261,21 +263,15 @@ def recorded_frames(
 ) -> Frames:
     """The first `blocks` frames of a recording, or all, as `scfde detect` gives them to a detector.
 
-    `gain` scales them; by default, to unit mean power. Only the first burst is taken.
+    `gain` scales them; by default, to unit mean power. Only the first burst or packet is taken.
     """
     name, most = recording.name, most_blocks(settings)
-    if recording.pilots is not None and not recording.pilots.size:
-        raise InputError(f"{name} has no pilot blocks, so every symbol would be 0; give --pilots")
-    pilots = checked_pilots(recording, settings)
-    kind = Capture if recording.framed else Synchroniser
-    source = kind(recording, settings, pilots, lambda done, total: None)
-    if gain is not None and not (math.isfinite(gain) and 0 < abs(gain / source.gain) <= MAX_LEVEL):
-        raise InputError(f"a gain of {gain:g} is impossible; try {source.gain:.3g}")
+    first = _first_packet if settings.algorithm.has_preamble else _first_burst
+    pilots, usual, source = first(recording, settings)
+    if gain is not None and not (math.isfinite(gain) and 0 < abs(gain / usual) <= MAX_LEVEL):
+        raise InputError(f"a gain of {gain:g} is impossible; try {usual:.3g}")
     parts, flags, count = [], [], 0
-    for frames, status in source.parts():
-        if len(source.bursts) > 1:
-            _warn(f"{name} has more than one burst, and the vectors hold only the first")
-            break
+    for frames, status in source:
         parts.append(frames)
         flags.append(status)
         if (count := count + len(frames)) >= (blocks or most + 1):
@@ -290,7 +286,36 @@ def recorded_frames(
             "it cannot know; `scfde detect` on this recording does not, so its words may differ"
         )
     chips = np.concatenate(parts)[:blocks]
-    return Frames(chips, pilots[: len(chips)], float(source.gain if gain is None else gain))
+    return Frames(chips, pilots[: len(chips)], float(usual if gain is None else gain))
+
+
+def _first_burst(recording: Recording, settings: Settings) -> tuple[Int8, float, _Parts]:
+    """The pilots, the gain to unit power, and the frames with their status."""
+    name = recording.name
+    if recording.pilots is not None and not recording.pilots.size:
+        raise InputError(f"{name} has no pilot blocks, so every symbol would be 0; give --pilots")
+    pilots = checked_pilots(recording, settings)
+    kind = Capture if recording.framed else Synchroniser
+    source = kind(recording, settings, pilots, lambda done, total: None)
+
+    def parts() -> _Parts:
+        for part in source.parts():
+            if len(source.bursts) > 1:
+                _warn(f"{name} has more than one burst, and the vectors hold only the first")
+                return
+            yield part
+
+    return pilots, source.gain, parts()
+
+
+def _first_packet(recording: Recording, settings: Settings) -> tuple[Int8, float, _Parts]:
+    """The same for a packet. No block is flagged, since the core does not adapt to any."""
+    packets = (packet for packet in Packets(recording, settings) if not packet.problem)
+    packet = next(packets)
+    if next(packets, None):
+        _warn(f"{recording.name} has more than one packet, and the vectors hold only the first")
+    parts = ((frames, np.zeros(len(frames), np.int8)) for frames in packet.frames())
+    return np.ones((settings.preamble_frames, settings.block_size), np.int8), packet.gain, parts
 
 
 def _warn(message: str) -> None:

@@ -40,10 +40,16 @@ class Link:
         taps: gain·h in block 0, from lag −`channel.lead` on.
     """
 
-    def __init__(self, settings: Settings, seed: int = 0, realization: int = 0) -> None:
+    def __init__(
+        self,
+        settings: Settings,
+        seed: int = 0,
+        realization: int = 0,
+        transmitter: Transmitter | None = None,
+    ) -> None:
         self.settings = settings
         self.position = 0
-        self._transmitter = Transmitter(settings, seed, realization)
+        self._transmitter = transmitter or Transmitter(settings, seed, realization)
         self._noise_key = key(seed, realization, Stream.NOISE)
         self.channel = Channel(settings, seed, realization)
         taps = self.channel.chip_taps()[0]

@@ -132,11 +132,11 @@ def _correlate(front_end: FrontEnd, clock: ChipClock, symbols: Int8) -> ChipCloc
         frequency = clock.frequency + float(frequencies[np.argmax(energy)]) / settings.frame_chips
         likelihood = energy.max() * settings.block_chips / symbols.size / settings.spreading
         candidate = replace(clock, drift=drift, frequency=frequency)
-        found.append((likelihood - _drift_penalty(drift), candidate))
+        found.append((likelihood - drift_penalty(drift), candidate))
     return max(found, key=lambda pair: pair[0])[1]
 
 
-def _drift_penalty(drift: float) -> float:
+def drift_penalty(drift: float) -> float:
     """Minus the log of a Gaussian prior on the drift, which steadies a fit to few pilots."""
     return (drift / LIKELY_DRIFT) ** 2 / 2
 
@@ -146,7 +146,7 @@ def _cost(front_end: FrontEnd, clock: ChipClock, symbols: Int8) -> float:
     settings = front_end.settings
     error = fit_error(settings, front_end.frames(clock, len(symbols)), symbols)
     degrees_of_freedom = max(len(symbols) - settings.spreading, 1) * settings.block_size
-    return degrees_of_freedom * math.log(error + 1e-12) + _drift_penalty(clock.drift)
+    return degrees_of_freedom * math.log(error + 1e-12) + drift_penalty(clock.drift)
 
 
 def _fit_offsets(front_end: FrontEnd, clock: ChipClock, symbols: Int8) -> ChipClock:

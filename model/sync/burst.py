@@ -15,6 +15,7 @@ from scfde.model.sync.corrections import Corrector, Symbols
 from scfde.model.sync.equalizer import (
     QUALITY_VARIANCE,
     STANDARD_ERRORS,
+    LeastSquaresEqualizer,
     phase_error,
     quality,
     quality_test,
@@ -57,7 +58,10 @@ class BurstFollower:
         front_end.scale = math.sqrt(first.size) / float(norm(first.ravel()))
         self.gain = front_end.scale
         self.fit = fit = acquire_intact(front_end, clock, self.pilots)
-        self.tracker = Tracker(front_end, fit)
+        fitted = front_end.frames(fit.clock, len(fit.symbols))
+        equalizer = LeastSquaresEqualizer(self.settings, fitted, fit.symbols)
+        start = fit.clock.after(-fit.first * self.settings.frame_chips) if fit.first else fit.clock
+        self.tracker = Tracker(front_end, start, equalizer, fit.first + len(fit.symbols))
         self.start, self.status = self.tracker.clock, bytearray()
         self.following: ChipClock | None = None
         self._search, self._distinct = search, not pilots_repeat(pilots)

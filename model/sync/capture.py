@@ -50,6 +50,22 @@ def checked_pilots(recording: Recording, settings: Settings) -> Int8:
     return pilots
 
 
+def whole_blocks(recording: Recording, settings: Settings) -> int:
+    """How many blocks a capture has, once it is clear that its shape suits the settings."""
+    frame = settings.frame_chips
+    if recording.row not in (None, frame):
+        raise InputError(
+            f"{recording.name} has rows of {recording.row} samples, but a block with its "
+            f"prefix has {frame}; save one block per row, or one long vector"
+        )
+    if len(recording) < frame:
+        raise InputError(
+            f"{recording.name} has {len(recording)} samples, less than one block of {frame}; "
+            "record more, or check --block-size, --spreading and --prefix"
+        )
+    return len(recording) // frame
+
+
 class Capture:
     """The whole blocks of a capture, as they are.
 
@@ -61,17 +77,7 @@ class Capture:
         self, recording: Recording, settings: Settings, pilots: Int8, progress: Progress
     ) -> None:
         self._recording, self._frame, self._progress = recording, settings.frame_chips, progress
-        blocks, rest = divmod(len(recording), self._frame)
-        if recording.row not in (None, self._frame):
-            raise InputError(
-                f"{recording.name} has rows of {recording.row} samples, but a block with its "
-                f"prefix has {self._frame}; save one block per row, or one long vector"
-            )
-        if not blocks:
-            raise InputError(
-                f"{recording.name} has {rest} samples, less than one block of {self._frame}; "
-                "record more, or check --block-size, --spreading and --prefix"
-            )
+        blocks = whole_blocks(recording, settings)
         self._settings, self._pilots, self.status = settings, pilots[:blocks], bytearray(blocks)
         self.steady = False
         self._chips = blocks * self._frame
@@ -80,7 +86,7 @@ class Capture:
         size = math.hypot(*(float(norm(part.ravel())) for part in self._frames()))
         self.gain = math.sqrt(self._chips) / size if size > 1e-290 else 1.0
         self.bursts = [BurstStart(0, 0.0, self.gain)]
-        if rest:
+        if rest := len(recording) - self._chips:
             warn(f"the last {rest} samples of {recording.name} are no whole block and are dropped")
 
     def parts(self) -> Iterator[tuple[Complex, Int8]]:
@@ -89,7 +95,7 @@ class Capture:
         if (known := self._pilots[-LONG_FIT:]).size >= MIN_PILOT_SYMBOLS:
             stop = len(self._pilots) * self._frame
             chips = self.gain * self._recording.read(stop - len(known) * self._frame, stop)
-            watch = _Watch(self._settings, chips.reshape(len(known), -1), known)
+            watch = Watch(self._settings, chips.reshape(len(known), -1), known)
         for frames in self._frames():
             if watch:
                 watch.feed(self.gain * frames)
@@ -107,7 +113,7 @@ class Capture:
             yield chips.reshape(-1, self._frame)
 
 
-class _Watch:
+class Watch:
     """Looks for the jumps that leave a detector's output clean: in phase, and by whole symbols."""
 
     def __init__(self, settings: Settings, frames: Complex, pilots: Int8) -> None:

@@ -42,6 +42,11 @@ class LeastSquaresEqualizer:
         outputs = _spectra(self._settings, frames) @ self._weights
         return np.asarray(fft.ifft(outputs[..., 0].T, norm="ortho"))
 
+    @property
+    def explained(self) -> float:
+        """Σ b·y over the training blocks."""
+        return float(np.vdot(self._correlation, self._weights).real)
+
     def slide(self, chips: Complex) -> Complex:
         """The soft symbol that would start at each chip, with no regard for blocks."""
         settings, size = self._settings, self._settings.block_chips
@@ -67,7 +72,7 @@ def held_out(settings: Settings, frames: Complex, symbols: Int8) -> Complex:
 
 def fit_error(settings: Settings, frames: Complex, pilots: Int8) -> float:
     """The best filter's cost per symbol: |y − b|² + RIDGE·‖w‖², which equals 1 − b·y."""
-    return float(1 - np.mean(LeastSquaresEqualizer(settings, frames, pilots)(frames).real * pilots))
+    return 1 - LeastSquaresEqualizer(settings, frames, pilots).explained / pilots.size
 
 
 def decisions(soft: Complex) -> Real:

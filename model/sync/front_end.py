@@ -1,6 +1,7 @@
 """The receiver's front end: matched filter, chip clock and mixer."""
 
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -30,6 +31,7 @@ class ChipClock:
         return replace(self, start=start, phase=(self.phase + chips * self.frequency) % (2 * np.pi))
 
 
+@lru_cache(maxsize=8)
 def matched_filter(samples_per_chip: float, rolloff: float) -> Resampler:
     """The receive filter, of unit energy. Chips are taken as filtered already."""
     if samples_per_chip == 1:
@@ -39,19 +41,18 @@ def matched_filter(samples_per_chip: float, rolloff: float) -> Resampler:
 
 
 class FrontEnd:
-    """Takes chips from a recording by any `ChipClock`."""
+    """Takes chips from a recording by any `ChipClock`, less `dc` and times `scale`."""
 
     def __init__(self, recording: Recording, settings: Settings, samples_per_chip: float) -> None:
         self.recording, self.settings, self.samples_per_chip = recording, settings, samples_per_chip
         self.length = len(recording) / samples_per_chip
-        self.scale = 1.0
+        self.scale, self.dc = 1.0, 0j
         self._gaps = np.reshape(recording.gaps, (-1, 2)).T.astype(np.float64, order="C")
         self._matched = matched_filter(samples_per_chip, settings.rolloff)
-        self._derivative = self._matched.derivative()
 
     def chips(self, clock: ChipClock, count: int) -> Complex:
-        """`count` chips, with the offsets that the clock knows of removed, times `scale`."""
-        return self._sample(self._matched, clock, count)
+        """`count` chips, with the offsets that the clock knows of removed."""
+        return self._sample(self._matched, clock, count, self.dc)
 
     def frames(self, clock: ChipClock, blocks: int) -> Complex:
         """Blocks × (prefix + M) chips."""
@@ -59,7 +60,7 @@ class FrontEnd:
 
     def slopes(self, clock: ChipClock, blocks: int) -> Complex:
         """How `frames` changes as the clock is made later, per chip."""
-        slopes = self._sample(self._derivative, clock, blocks * self.settings.frame_chips)
+        slopes = self._sample(self._matched.derivative, clock, blocks * self.settings.frame_chips)
         return self.samples_per_chip * slopes.reshape(blocks, -1)
 
     def edges(self, clock: ChipClock, blocks: int) -> Real:
@@ -79,8 +80,12 @@ class FrontEnd:
         chips = (self.length - clock.start) / (1 + clock.drift) + slack
         return max(0, int(chips // self.settings.frame_chips))
 
-    def _sample(self, resampler: Resampler, clock: ChipClock, count: int) -> Complex:
+    def _sample(
+        self, resampler: Resampler, clock: ChipClock, count: int, dc: complex = 0
+    ) -> Complex:
         rate = self.samples_per_chip
         chips = resampler(self.recording, rate * clock.start, rate * (1 + clock.drift), count)
+        if dc:
+            chips -= dc
         chips *= self.scale * rotation(-clock.phase, -clock.frequency, count)
         return chips

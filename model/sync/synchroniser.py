@@ -50,7 +50,7 @@ class Synchroniser:
     ) -> None:
         self._progress = progress or quiet
         _check_pilots(settings, pilots)
-        rates = _rates(recording, settings)
+        rates = likely_rates(recording, settings)
         piece = math.ceil(PIECE_SYMBOLS * settings.spreading * max(rates))
         self._pilots, self.corrector = pilots, Corrector(recording, piece)
         # Levelling removes pilots that are nearly all alike, as if they were DC.
@@ -145,12 +145,17 @@ class Synchroniser:
                 f"{lost} of the {blocks} blocks show no usable signal, so "
                 "their bits mean little; if the channel changes, use --track"
             )
-        slip = abs(tracker.offsets[0]) * blocks * settings.frame_chips
-        if self.samples_per_chip < 1 + settings.rolloff and slip > 0.5:
-            warn(
-                f"the clock slips {slip:.1f} chips, which so few samples per chip cannot correct; "
-                f"record at {1 + settings.rolloff:g} or more"
-            )
+        warn_of_slip(self._front_end, tracker.offsets[0] * blocks * settings.frame_chips)
+
+
+def warn_of_slip(front_end: FrontEnd, chips: float) -> None:
+    """Say so if the recording is too aliased for a clock that slips so far."""
+    least = 1 + front_end.settings.rolloff
+    if front_end.samples_per_chip < least and abs(chips) > 0.5:
+        warn(
+            f"the clock slips {abs(chips):.1f} chips, which so few samples per chip cannot "
+            f"correct; record at {least:g} or more"
+        )
 
 
 def _gains_by_correction(burst: BurstFollower, raw: Recording) -> bool:
@@ -165,7 +170,7 @@ def _gains_by_correction(burst: BurstFollower, raw: Recording) -> bool:
     return symbols.size * math.log(before / after) > EVIDENCE
 
 
-def _rates(recording: Recording, settings: Settings) -> tuple[float, ...]:
+def likely_rates(recording: Recording, settings: Settings) -> tuple[float, ...]:
     """The samples per chip to try."""
     known = recording.sample_rate is not None
     rates = (_samples_per_chip(recording, settings),) if known else LIKELY_SAMPLES_PER_CHIP

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from scfde.model.arrays import Complex, Int8
-from scfde.model.sync.acquisition import MAX_DRIFT, Acquisition
+from scfde.model.sync.acquisition import MAX_DRIFT
 from scfde.model.sync.equalizer import LeastSquaresEqualizer, decisions
 from scfde.model.sync.front_end import ChipClock, FrontEnd
 
@@ -32,15 +32,19 @@ class Tracker:
         in_lock: the chips in lock, and how far they slipped and rotated.
     """
 
-    def __init__(self, front_end: FrontEnd, fit: Acquisition) -> None:
-        self.front_end, settings = front_end, front_end.settings
-        self.clock = fit.clock.after(-fit.first * settings.frame_chips) if fit.first else fit.clock
-        self.hop = math.ceil(HOP_SYMBOLS / settings.block_size)
+    def __init__(
+        self,
+        front_end: FrontEnd,
+        clock: ChipClock,
+        equalizer: LeastSquaresEqualizer,
+        trained: int = 0,
+    ) -> None:
+        """The `equalizer` has been fitted to blocks up to `trained`."""
+        self.front_end, self.clock, self.equalizer = front_end, clock, equalizer
+        self.hop = math.ceil(HOP_SYMBOLS / front_end.settings.block_size)
         self.lost_blocks, self.in_lock = 0, np.zeros(3)
         self._curvature = np.zeros((2, 2))
-        self._trained = fit.first + len(fit.symbols)
-        frames = front_end.frames(fit.clock, len(fit.symbols))
-        self.equalizer = LeastSquaresEqualizer(settings, frames, fit.symbols)
+        self._trained = trained
 
     @property
     def offsets(self) -> tuple[float, float]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from scfde.model.arrays import Complex, Int8
+from scfde.model.arrays import Complex, Int8, Real
 from scfde.model.errors import InputError
 from scfde.model.io.recordings import Recording
 from scfde.model.io.recordings.resampler import Resampler, rotation
@@ -25,10 +25,14 @@ class Transmission:
 
     The first prefix starts `delay` chips into the recording. The transmitter's `carrier`, in
     hertz, and its chip clock run fast by `carrier_ppm` and `clock_ppm`.
+
+    If the algorithm has a preamble, that goes ahead of the `blocks`, and none of them is a pilot.
+    It may then send several `packets`, each with new data, `gap_blocks` of the settings apart.
     """
 
     blocks: int = 1000
     train: int = 200
+    packets: int = 1
     samples_per_chip: float = 3
     delay: float = 0.0
     carrier: float = 4e9
@@ -41,6 +45,7 @@ class Transmission:
         limits = {
             "blocks": (1, 10**7),
             "train": (0, self.blocks),
+            "packets": (1, 10**7 // max(self.blocks, 1)),
             "samples_per_chip": (1, MAX_SAMPLES_PER_CHIP),
             "delay": (0, 10**9),
             "carrier": (1, 10**12),
@@ -57,17 +62,51 @@ class Transmission:
         return self.samples_per_chip == 1 and not (self.delay or self.carrier_ppm or self.clock_ppm)
 
     def symbols(self, settings: Settings) -> Int8:
-        """Blocks × N: what the wanted user sends, pilots first."""
+        """Blocks × N: what the wanted user sends, pilots first, or the payload of every packet."""
         transmitter = Transmitter(settings, self.seed, self.realization)
-        starts = range(0, self.blocks, 4096)
-        parts = [transmitter.symbols(at, min(4096, self.blocks - at))[0].copy() for at in starts]
+        first = settings.preamble_frames if settings.algorithm.has_preamble else 0
+        stop = first + self.packets * self.blocks
+        starts = range(first, stop, 4096)
+        parts = [transmitter.symbols(at, min(4096, stop - at))[0].copy() for at in starts]
         return np.concatenate(parts)
 
     def record(self, settings: Settings) -> Recording:
         """The recording, made as it is read. Its chips have unit power after the matched filter."""
-        pilots = replace(self, blocks=max(self.train, 1)).symbols(settings)[: self.train]
+        pilots = None
+        if not settings.algorithm.has_preamble:
+            if self.packets > 1:
+                raise InputError("only packets with a preamble come in a row; use sce-golay")
+            pilots = replace(self, blocks=max(self.train, 1)).symbols(settings)[: self.train]
         rate = self.samples_per_chip * settings.chip_rate
         return Recording(_Recorded(settings, self), rate, self.carrier, pilots, self.framed)
+
+
+class _PacketTransmitter(Transmitter):
+    """Sends the preamble again ahead of each packet's share of the data, and then nothing."""
+
+    def __init__(self, settings: Settings, plan: Transmission) -> None:
+        super().__init__(settings, plan.seed, plan.realization)
+        self._payload, gap = plan.blocks, settings.gap_blocks or 0
+        self._period = settings.preamble_frames + plan.blocks + gap
+        self.length = plan.packets * self._period - gap
+
+    def blocks(self, first: int, count: int) -> tuple[Real, Int8]:
+        settings, frames = self.settings, self.settings.preamble_frames
+        chips = np.zeros((count, settings.frame_chips))
+        symbols = np.zeros((count, settings.block_size), np.int8)
+        blocks = np.arange(first, first + count)
+        packet, place = np.divmod(blocks, self._period)
+        is_sent = (blocks >= 0) & (blocks < self.length) & (place < frames + self._payload)
+        is_data = is_sent & (place >= frames)
+        for rows, sources in (
+            (is_sent & ~is_data, place),
+            (is_data, place + packet * self._payload),
+        ):
+            if len(wanted := sources[rows]):
+                low, high = int(wanted.min()), int(wanted.max())
+                made = super().blocks(low, high - low + 1)
+                chips[rows], symbols[rows] = (each[wanted - low] for each in made)
+        return chips, symbols
 
 
 class _Sent:
@@ -97,7 +136,9 @@ class _Recorded:
         factor = 1 if burst.framed else min(max(math.ceil(burst.samples_per_chip), 2), 16)
         if factor > 1 and settings.interferer_db is not None:
             raise InputError("only plain chips can carry an interferer; write a .npz capture")
-        link = Link(replace(settings, oversampling=factor), burst.seed, burst.realization)
+        packets = _PacketTransmitter(settings, burst) if settings.algorithm.has_preamble else None
+        blocks = packets.length if packets else burst.blocks
+        link = Link(replace(settings, oversampling=factor), burst.seed, burst.realization, packets)
         speed = 1 + 1e-6 * burst.clock_ppm
         self._step = factor * speed / burst.samples_per_chip
         # The link's samples are shifted so that the noise ahead of the signal has indices too.
@@ -115,7 +156,7 @@ class _Recorded:
         # Through a channel the last block ends late, so the recording runs on a little.
         echoes = settings.channel != "awgn" and not burst.framed
         tail = min(settings.prefix, settings.block_chips // 8) if echoes else 0
-        chips = burst.delay + (burst.blocks * settings.frame_chips + tail) / speed
+        chips = burst.delay + (blocks * settings.frame_chips + tail) / speed
         self._count = math.ceil(chips * burst.samples_per_chip - 1e-6)
         if self._count > MAX_SAMPLES:
             raise InputError(f"{self._count:,} samples are past the limit of 2³⁶; lower --blocks")

@@ -26,6 +26,7 @@ class BlockStatus(IntEnum):
     GAP = 4
     WRONG_PILOTS = 5
     UNTRAINED = 6
+    WRONG_SETTINGS = 7
 
 
 LOSSES = (BlockStatus.LOST_LOCK, BlockStatus.NO_SIGNAL, BlockStatus.WRONG_PILOTS)
@@ -140,8 +141,8 @@ def remarks(status: Int8) -> Iterator[str]:
         "detector did not train there; look for a wrong or missing row, or for lost samples",
         BlockStatus.LOST_LOCK: "lock was lost in block(s) {}, so their bits cannot be trusted; "
         "look for lost samples, a step in phase or a changing channel",
-        BlockStatus.SIGN_UNKNOWN: "after a loss of lock the sign is unknown until the next pilots: "
-        "block(s) {} may be inverted, or out of place if whole blocks were lost",
+        BlockStatus.SIGN_UNKNOWN: "after a loss of lock the sign is unknown until the next pilots "
+        "or preamble: block(s) {} may be inverted, or out of place if whole blocks were lost",
     }
     for reason, text in texts.items():
         if (chosen := status == reason).any():

@@ -49,7 +49,7 @@ HEADER = data.StructLayout({"count": 8, "address": 6, "write": 1})
 
 CAPTURE_BLOCKS = 8
 """The host may write this many blocks before it reads their soft symbols."""
-# The link emulator is built for a number of taps.
+# The link emulator is built for a number of taps. A core with a preamble comes without one.
 _SIZES = (*CORE_SETTINGS, "taps")
 
 
@@ -81,6 +81,8 @@ class Write(IntEnum):
     RUN = 13  # emulates that many blocks in that mode
     DESCRIPTION = 14  # moves to a word of the description
     TRAIN_INTERVAL = 15
+    CODES = 16  # a bit for each active code, for a core with a preamble
+    WANTED = 17
 
 
 class Read(IntEnum):
@@ -105,6 +107,9 @@ class Read(IntEnum):
     CORRELATION = 24
     ENERGY = 28
     CLOCKS = 32
+    REPORTS = 36  # the payloads that have begun, in a core with a preamble
+    SNR = 37  # of the oldest report that is unread
+    OFFSET = 38  # reading it moves on to the next report
 
 
 COUNTER_WORDS = 4
@@ -135,7 +140,8 @@ class Description:
         """The bitstream that runs these settings."""
         if settings.symbols_per_clock != 1:
             raise InputError(
-                "the board takes one symbol per clock, since its link emulator makes no more; "
+                "the board takes one symbol per clock, since neither its line nor its link "
+                "emulator gives more; "
                 "leave out --symbols-per-clock"
             )
         formats = checked_formats(settings, formats)
@@ -174,4 +180,5 @@ class Description:
 
 
 def _built_in(settings: Settings) -> dict[str, Any]:
-    return {name: getattr(settings, name) for name in _SIZES} | built_in_settings(settings)
+    sizes = CORE_SETTINGS if settings.algorithm.has_preamble else _SIZES
+    return {name: getattr(settings, name) for name in sizes} | built_in_settings(settings)

@@ -3,6 +3,7 @@
     emulator ─┬► chips, modes  ► core ►┬► error counter, beside the bits that were sent
     capture  ─┘                        └► soft symbols for the host
 
+A core with a preamble only takes captures, since the emulator sends no preamble.
 `scfde.rtl.board.protocol` lists the registers.
 """
 
@@ -11,7 +12,7 @@ from functools import reduce
 from operator import or_
 from typing import Any
 
-from amaranth import Cat, Module, Mux, ResetInserter, Signal, Value, signed
+from amaranth import Cat, Const, Module, Mux, ResetInserter, Signal, Value, signed
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
@@ -115,11 +116,9 @@ class Chain:
         self.registers, self.layout = registers, description.layout
         settings, formats = description.settings, description.formats
         m.submodules.core = self.core = core = Core(settings, formats)
-        m.submodules.emulator = self.emulator = emulator = LinkEmulator(self.layout)
-        m.submodules.counter = self.counter = counter = ErrorCounter(formats["soft"].width)
         # The core's restart reaches thousands of registers, so it gets one of its own.
         m.d.sync += core.restart.eq(restart)
-        m.d.comb += [emulator.restart.eq(restart), counter.clear.eq(restart)]
+        self._add_parts(m, restart)
 
         self.m = own = Module()
         m.submodules.queues = ResetInserter(restart)(own)
@@ -129,9 +128,23 @@ class Chain:
         )
         descriptor = block_descriptor(settings)
         own.submodules.descriptors = self.descriptors = Fifo(descriptor, QUEUED_BLOCKS)
-        own.submodules.sent = self.sent = Fifo(1, QUEUED_BLOCKS * size)
-        own.submodules.soft = self.soft = Fifo(soft, CAPTURE_BLOCKS * size)
+        self.soft = Fifo(soft, CAPTURE_BLOCKS * size)
+        self.erred = Signal()
+        self.busy = Signal()
+        self.faults = Signal(2)
+        self._connect()
 
+    def _add_parts(self, m: Module, restart: Signal) -> None:
+        m.submodules.emulator = self.emulator = emulator = LinkEmulator(self.layout)
+        m.submodules.counter = self.counter = counter = ErrorCounter(
+            self.core.formats["soft"].width
+        )
+        m.d.comb += [emulator.restart.eq(restart), counter.clear.eq(restart)]
+
+    def _connect(self) -> None:
+        m, registers, core, emulator = self.m, self.registers, self.core, self.emulator
+        m.submodules.sent = self.sent = Fifo(1, QUEUED_BLOCKS * core.settings.block_size)
+        m.submodules.soft = self.soft
         for register, port in (
             (Write.ITERATIONS, core.iterations),
             (Write.UPDATE_INTERVAL, core.update_interval),
@@ -140,10 +153,8 @@ class Chain:
             (Write.USERS, emulator.users),
         ):
             registers.stored(register, port)
+        self.running: Value = emulator.busy
         self.emulating = Signal()
-        self.erred = Signal()
-        self.busy = Signal()
-        self.faults = Signal(2)
         self._fill_queues(self._control())
         self._drain()
         self._fetch_weights()
@@ -178,6 +189,21 @@ class Chain:
             complete, words = self._gather(register, queue)
             m.d.comb += queue.i.valid.eq(valid | complete)
             m.d.comb += queue.i.payload.eq(Mux(self.emulating, Value.cast(payload), words))
+        leaves = self._feed_core()
+
+        # The emulator stops while the queues still have room for all that it has started.
+        left = Signal()
+        done = Signal()
+        m.d.sync += [left.eq(leaves), done.eq(core.symbols.valid & core.symbols.payload.last)]
+        beats = in_flight(m, chips.i.valid, left, 2 * QUEUED_BEATS, "beats")
+        self.blocks = in_flight(m, self.descriptors.i.valid, done, QUEUED_BLOCKS, "blocks")
+        margin, slots = emulator.latency + 2, self.layout.slots
+        fits = (beats < QUEUED_BEATS - margin) & (self.blocks < QUEUED_BLOCKS - margin // slots - 2)
+        m.d.sync += emulator.room.eq(fits)
+
+    def _feed_core(self) -> Value:
+        """Give the core its descriptors, and its beats with their frames' ends. Does one leave?"""
+        m, core, chips = self.m, self.core, self.chips
         wiring.connect(m, self.descriptors.o, core.orders)
 
         slots, beat = self.layout.slots, core.chips.payload
@@ -191,16 +217,7 @@ class Chain:
             beat.lanes.eq(chips.o.payload),
             beat.lane.eq(self.layout.spreading - self.layout.cut - 1),
         ]
-
-        # The emulator stops while the queues still have room for all that it has started.
-        left = Signal()
-        done = Signal()
-        m.d.sync += [left.eq(leaves), done.eq(core.symbols.valid & core.symbols.payload.last)]
-        beats = in_flight(m, chips.i.valid, left, 2 * QUEUED_BEATS, "beats")
-        self.blocks = in_flight(m, self.descriptors.i.valid, done, QUEUED_BLOCKS, "blocks")
-        margin = emulator.latency + 2
-        fits = (beats < QUEUED_BEATS - margin) & (self.blocks < QUEUED_BLOCKS - margin // slots - 2)
-        m.d.sync += emulator.room.eq(fits)
+        return Value.cast(leaves)
 
     def _gather(self, register: Write, queue: Fifo) -> tuple[Signal, Signal]:
         """A queue's entry from the host's words, and a pulse when it is whole."""
@@ -276,6 +293,49 @@ class Chain:
         registers.counter(Read.CLOCKS, clocks)
 
 
+class PacketChain(Chain):
+    """The data path of a core with a preamble: captures in, and soft symbols and reports out."""
+
+    def _add_parts(self, m: Module, restart: Signal) -> None:
+        self.running = Const(0)
+
+    def _connect(self) -> None:
+        m, registers, core = self.m, self.registers, self.core
+        m.submodules.soft = soft = self.soft
+        m.submodules.reports = reports = Fifo(core.reports.payload.shape(), CAPTURE_BLOCKS)
+        registers.stored(Write.CODES, core.codes)
+        registers.stored(Write.WANTED, core.wanted)
+        for register, queue in ((Write.CHIPS, self.chips), (Write.DESCRIPTOR, self.descriptors)):
+            complete, words = self._gather(register, queue)
+            m.d.comb += [queue.i.valid.eq(complete), queue.i.payload.eq(words)]
+        self._feed_core()
+        self._fetch_weights()
+
+        symbols, report = core.symbols, reports.o.payload
+        m.d.sync += [soft.i.valid.eq(symbols.valid), soft.i.payload.eq(symbols.payload.soft)]
+        wiring.connect(m, core.reports, reports.i)
+        m.d.comb += [
+            symbols.ready.eq(1),
+            soft.o.ready.eq(registers.popped(Read.SOFT, soft.o.payload, soft.o.valid)),
+            reports.o.ready.eq(registers.popped(Read.OFFSET, report.offset, reports.o.valid)),
+        ]
+        done = Signal()
+        reported = Signal(32)
+        blocks = in_flight(m, self.descriptors.i.valid, done, QUEUED_BLOCKS, "blocks")
+        m.d.sync += [
+            done.eq(symbols.valid & symbols.payload.last),
+            reported.eq(reported + (reports.i.valid & reports.i.ready)),
+            self.busy.eq(blocks.any() | ~core.idle),
+            self.faults.eq(self.faults | Cat(core.misframed, soft.i.valid & ~soft.i.ready)),
+        ]
+        registers.shown(Read.REPORTS, reported)
+        registers.shown(Read.SNR, report.snr)
+        registers.shown(Read.STATE, Cat(self.busy, self.faults))
+        registers.shown(Read.SATURATIONS, core.saturations)
+        if core.settings.carrier_loop:
+            registers.shown(Read.FREQUENCY, core.frequency)
+
+
 class RegisterBlock(wiring.Component):
     """All that the host reads and writes.
 
@@ -303,8 +363,9 @@ class RegisterBlock(wiring.Component):
             m.d.sync += restarting.eq(0)
 
         self._identify(m, registers)
-        chain = Chain(m, registers, self.description, restarting)
-        m.d.comb += [self.busy.eq(chain.busy), self.running.eq(chain.emulator.busy)]
+        kind = PacketChain if self.description.settings.algorithm.has_preamble else Chain
+        chain = kind(m, registers, self.description, restarting)
+        m.d.comb += [self.busy.eq(chain.busy), self.running.eq(chain.running)]
         m.d.sync += [self.fault.eq(chain.faults.any()), self.erred.eq(chain.erred)]
         registers.finish()
         return m

@@ -37,7 +37,7 @@ command.command_class = options.Command
 @options.as_json
 @all_or_none()
 def build(given: CommandOptions, board: str, clock: int, seed: int, out: Path) -> None:
-    """Build the bitstream of the core and its link emulator.
+    """Build the bitstream of the core and its link emulator, which sce-golay goes without.
 
     The algorithm, the sizes, the taps, the formats and the rule's constants (λ and δ of RLS) are
     built in. The host sets all else at run time. A design that misses its clock gives no
@@ -104,18 +104,21 @@ def selftest(given: CommandOptions, seed: int) -> None:
     settings = given.at_full_rate(settings, engine.formats)
     with Board(settings, engine.formats, engine.port) as board:
         steps = list(checks.selftest(board, seed))
-        rates = checks.rates(board, seed)
+        # Only the emulator can feed the core at its rate.
+        rates = None if settings.algorithm.has_preamble else checks.rates(board, seed)
     facts = {"board": given.port or "simulated", "settings": settings, "records": steps}
-    console.print_json(document("selftest", seed=seed, **facts, **asdict(rates)))
+    console.print_json(document("selftest", seed=seed, **facts, **(asdict(rates) if rates else {})))
     rows = [(step.name, "passed" if step.passed else "FAILED", step.detail) for step in steps]
     where = given.port or "a simulated board"
-    title = f"{settings.algorithm}, update interval {settings.update_interval}, on {where}"
+    interval = f", update interval {settings.update_interval}," if rates else ""
+    title = f"{settings.algorithm}{interval} on {where}"
     console.print_table(["check", "result", "detail"], rows, title)
-    console.print_text(
-        f"\nboard: {rates.computed_mbit_per_s:.1f} Mbit/s, computed from "
-        f"{rates.clock_mhz:g} MHz and {rates.clocks_per_block:.2f} clocks per block of data\n"
-        f"fixed: {rates.fixed_mbit_per_s:.1f} Mbit/s, measured on one core, the detector alone"
-    )
+    if rates:
+        console.print_text(
+            f"\nboard: {rates.computed_mbit_per_s:.1f} Mbit/s, computed from "
+            f"{rates.clock_mhz:g} MHz and {rates.clocks_per_block:.2f} clocks per block of data\n"
+            f"fixed: {rates.fixed_mbit_per_s:.1f} Mbit/s, measured on one core, the detector alone"
+        )
     if failed := [step.name for step in steps if not step.passed]:
         raise CheckError(
             f"the board's {' and '.join(failed)} gave wrong words; check its power, then build "

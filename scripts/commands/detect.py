@@ -10,6 +10,7 @@ from scfde.model.algorithms import TABLE
 from scfde.model.errors import InputError
 from scfde.model.io.files import all_or_none, check_outputs
 from scfde.model.io.recordings import read_pilots
+from scfde.model.settings import with_training
 from scfde.scripts import console, options, recordings
 from scfde.scripts.given import CommandOptions
 from scfde.studies.io.documents import save_document
@@ -39,6 +40,13 @@ ROWS = {
     "trusted_errors": ("errors in trusted blocks", "{:,}"),
     "untrusted_blocks": ("blocks not to be trusted", "{:,}"),
 }
+# With a preamble; None leaves a row out, since each packet has its own.
+PACKET_LABELS = {
+    "blocks": "blocks, all of them payload",
+    "pilot_blocks": None,
+    "first_sample": "first preamble at sample",
+    "carrier_offset_hz": None,
+}
 REASONS = {
     "gap": "in a gap",
     "no_signal": "no signal",
@@ -46,18 +54,22 @@ REASONS = {
     "sign_unknown": "sign unknown",
     "wrong_pilots": "pilots do not match",
     "untrained": "not converged",
+    "wrong_settings": "other codes or preamble",
 }
-LISTED = 10  # bursts, and runs of untrusted blocks
+LISTED = 10  # bursts, packets, and runs of untrusted blocks
 
 
 @click.command(cls=options.Command)
 @click.argument("capture", type=options.FILE)
 @click.option("--pilots", type=options.FILE, help="The first blocks' symbols: .npy, .mat or CSV.")
 @click.option(
-    "--sent", type=options.FILE, help="All the symbols sent, pilots first, to count errors."
+    "--sent",
+    type=options.FILE,
+    help="The symbols sent, with pilots but no preamble, to count errors.",
 )
 @recordings.options
 @options.algorithm((name for name, row in TABLE.items() if row.adaptive), own=True)
+@options.count("--train", "The frames of sce-golay's preamble.  [default: 8]", least=0)
 @options.adaptation
 @options.sizes
 @options.width
@@ -67,7 +79,7 @@ LISTED = 10  # bursts, and runs of untrusted blocks
 @options.board
 @options.setting("--side-info", "SOURCE", "Where SCE gets σ² and K.", "subspace")
 @options.setting("--snr", "DB", "For --side-info known.")
-@options.setting("--users", "K", "For --side-info known.")
+@options.setting("--users", "K", "For sce-golay, and for --side-info known.")
 @options.out("build/detect/detected.npz", "The output; a .json goes beside it.", folder=False)
 @options.as_json
 def command(given: CommandOptions, capture: Path, out: Path, **chosen: Any) -> None:
@@ -76,8 +88,14 @@ def command(given: CommandOptions, capture: Path, out: Path, **chosen: Any) -> N
     A .npz capture holds `samples` (chips, from a prefix on) and `pilots`, and is used as it stands.
     A recording in SigMF, raw I/Q, .npy, .mat or CSV is synchronised to its --pilots first.
     Blocks that cannot be trusted are named in the table, and in `trusted` of the output.
+
+    sce-golay needs no pilots, but all the active --codes and --users. It finds its packets by their
+    preambles. Every row of the output is payload, and `bursts` has the first row of each packet.
     """
     settings = given.settings(side_info="subspace")
+    if not settings.algorithm.has_preamble:
+        given.ignore("the pilots say how many blocks train", "train")
+    settings = with_training(settings, given.training(settings, chosen["train"]))
     if out.suffix.lower() != ".npz":
         raise InputError(f"--out must name a .npz file, not {out}")
     check_outputs(out, beside=(summary := out.with_suffix(".json")))
@@ -96,8 +114,10 @@ def command(given: CommandOptions, capture: Path, out: Path, **chosen: Any) -> N
 
 
 def _rows(result: dict[str, Any]) -> Iterator[tuple[str, str]]:
-    for key, (label, form) in ROWS.items():
-        if result.get(key) is not None:
+    packets = result.get("packets", [])
+    for key, (usual, form) in ROWS.items():
+        label = PACKET_LABELS.get(key, usual) if packets else usual
+        if label and result.get(key) is not None:
             yield label, form.format(result[key])
     unlisted = result["untrusted_blocks"]
     for run in result["untrusted"][:LISTED]:
@@ -107,7 +127,22 @@ def _rows(result: dict[str, Any]) -> Iterator[tuple[str, str]]:
         unlisted -= last - first + 1
     if unlisted:
         yield "later blocks: see the output", f"{unlisted:,}"
-    if len(bursts := result["bursts"]) > 1:
+    if packets:
+        yield from _packet_rows(packets)
+    elif len(bursts := result["bursts"]) > 1:
         yield "bursts", f"{len(bursts):,}"
         for number, burst in enumerate(bursts[1:LISTED], 2):
             yield f"burst {number} starts at block", f"{burst['first_block']:,}"
+
+
+def _packet_rows(packets: list[dict[str, Any]]) -> Iterator[tuple[str, str]]:
+    yield "packets", f"{len(packets):,}"
+    for number, packet in enumerate(packets[:LISTED], 1):
+        first, snr_db = packet["first_block"], packet["snr_db"]
+        snr = "unknown" if snr_db is None else f"{snr_db:.1f} dB"
+        yield (
+            f"packet {number}: blocks {first} to {first + packet['blocks'] - 1}",
+            f"SNR {snr}, offset {packet['carrier_offset_hz'] / 1e3:+z,.0f} kHz",
+        )
+    if len(packets) > LISTED:
+        yield "later packets: see the .json file", f"{len(packets) - LISTED:,}"

@@ -4,6 +4,8 @@ from typing import Any
 
 import click
 
+from scfde.fixedpoint.emulator.program import check_algorithm
+from scfde.model.algorithms import HARDWARE_ALGORITHMS
 from scfde.model.errors import CheckError, InputError
 from scfde.scripts import console, options, study
 from scfde.scripts.given import CommandOptions
@@ -14,7 +16,7 @@ from scfde.studies.hardware.hil import EmulatorTrial, against_golden
 
 @options.at_full_rate
 @click.command(cls=options.Command)
-@options.algorithm()
+@options.algorithm(name for name in HARDWARE_ALGORITHMS if not name.has_preamble)
 @study.options(out="build/hil")
 @click.option("--check", is_flag=True, help="Replay each run in software; counts must be equal.")
 @click.option(
@@ -44,6 +46,7 @@ def command(given: CommandOptions, check: bool, golden: bool, replay: bool, **re
         raise InputError("--golden compares counted errors; leave out --test 0")
     trials: list[Trial] = []
     for settings in given.sweep(algorithm="da-rls", snr_db=study.SNR_DB):
+        check_algorithm(settings)
         for engine in given.engines_for("fixed" if replay else "board", settings.algorithm):
             engine.check(settings)
             fastest = given.at_full_rate(settings, engine.formats)

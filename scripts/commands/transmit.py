@@ -1,4 +1,4 @@
-"""`scfde transmit`: write a waveform and its pilots."""
+"""`scfde transmit`: write a waveform and its pilots, or packets with a preamble."""
 
 import shlex
 from pathlib import Path
@@ -10,6 +10,7 @@ from scfde.model.errors import InputError
 from scfde.model.io.files import all_or_none, reserve
 from scfde.model.io.recordings import write_pilots, write_recording
 from scfde.model.io.recordings.pilots import check_suffix
+from scfde.model.settings import with_training
 from scfde.model.sync import Transmission
 from scfde.scripts import console, options
 from scfde.scripts.given import CommandOptions
@@ -26,8 +27,15 @@ SHARED_WITH_DETECT = ("block_size", "spreading", "prefix", "codes", "chip_ns", "
 )
 @click.option("--sent", type=options.OUTPUT_FILE, help="A file for all the wanted user's symbols.")
 @click.option("--datatype", metavar="TYPE", help="The type of the samples.  [default: cf32_le]")
-@options.count("--blocks", "Blocks in all.", 1000)
-@options.count("--train", "Pilot blocks.  [default: 200, or all if fewer]", least=0)
+@options.setting("--algorithm", "NAME", "sce-golay sends its preamble.", "pilots, for all others")
+@options.count("--blocks", "Blocks with their pilots, or of a payload without its preamble.", 1000)
+@options.count(
+    "--train",
+    "Pilot blocks, or the frames of a preamble.  [default: 200, or all if fewer; 8 frames]",
+    least=0,
+)
+@click.option("--packets", "count", type=options.Count(), default=1, help="Packets of sce-golay.")
+@options.setting("--gap-blocks", "G", "The silence between packets.", 0)
 @options.number("--samples-per-chip", "S", "From 1 to 64, whole or not.  [default: 3; 1 for .npz]")
 @options.number("--sample-rate", "HZ", "The sample rate, in place of --samples-per-chip.")
 @options.users
@@ -43,16 +51,22 @@ SHARED_WITH_DETECT = ("block_size", "spreading", "prefix", "codes", "chip_ns", "
 @options.config
 @options.seed
 @options.as_json
-def command(given: CommandOptions, out: Path, **chosen: Any) -> None:
+def command(given: CommandOptions, out: Path, count: int, **chosen: Any) -> None:
     """Write the users' signal as SigMF, raw I/Q, .npy, .mat, CSV or a .npz capture.
 
     By default it is the clean waveform, for a signal generator. With a channel, noise, a delay
-    and offsets it is what a receiver would record.
+    and offsets it is what a receiver would record. For sce-golay it is packets, each a preamble
+    and then --blocks of new data; --sent then holds those payloads alone.
     """
     settings = given.settings(channel="awgn", snr_db=NOISELESS_DB)
     capture = out.suffix.lower() == ".npz"
     pilots, sent, datatype = (chosen.pop(name) for name in ("pilots", "sent", "datatype"))
-    beside = None if pilots or capture else _beside(out)
+    if has_preamble := settings.algorithm.has_preamble:
+        if pilots:
+            raise InputError(f"{settings.algorithm} is sent with no pilots; leave out --pilots")
+        settings = with_training(settings, given.training(settings, chosen["train"]))
+        chosen["train"] = 0
+    beside = None if pilots or capture or has_preamble else _beside(out)
     # A file that is already what this run would write may stay, so only the end can tell.
     written, pilots = reserve(out, pilots, sent, beside=beside), pilots or beside
     for path in written[1:]:
@@ -62,7 +76,9 @@ def command(given: CommandOptions, out: Path, **chosen: Any) -> None:
             raise InputError("give --sample-rate or --samples-per-chip, not both")
         chosen["samples_per_chip"] = round(rate / settings.chip_rate, 12)
     defaults = {"train": min(200, chosen["blocks"]), "samples_per_chip": 1 if capture else 3}
-    plan = Transmission(**defaults | {k: v for k, v in chosen.items() if v is not None})
+    plan = Transmission(
+        packets=count, **defaults | {k: v for k, v in chosen.items() if v is not None}
+    )
     recording = plan.record(settings)
     with all_or_none(), console.progress("transmit") as advance:
         write_recording(out, recording, datatype, advance)
@@ -72,11 +88,15 @@ def command(given: CommandOptions, out: Path, **chosen: Any) -> None:
             write_pilots(sent, plan.symbols(settings))
     files = {"out": out, "pilots": pilots, "sent": sent}
     facts = {"samples": len(recording), "sample_rate": recording.sample_rate}
-    console.print_json(document("transmit", **files, **facts, **vars(plan), settings=settings))
+    facts |= vars(plan) | ({"train": settings.preamble_frames} if has_preamble else {})
+    console.print_json(document("transmit", **files, **facts, settings=settings))
     console.print_text(
         f"Wrote {len(recording):,} samples at {recording.sample_rate:g} Hz to {out}."
     )
     named = {"--pilots": pilots, "--sent": sent}
+    if has_preamble:
+        named |= {"--algorithm": settings.algorithm, "--train": settings.preamble_frames}
+        named["--users"] = len(settings.active_codes)
     if ".sigmf" not in out.name.lower() and out.suffix.lower() not in (".npz", ".mat"):
         named |= {"--samples-per-chip": f"{plan.samples_per_chip:.12g}", "--datatype": datatype}
     console.print_text(f"To detect them: {_detect_command(out, named, given)}")

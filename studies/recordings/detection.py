@@ -13,19 +13,20 @@ import numpy as np
 
 from scfde.model.algorithms import Scheme
 from scfde.model.arrays import Complex, Int8, Real
-from scfde.model.detector import Mode, SideInfo
+from scfde.model.detector import Detector, Mode, SideInfo
 from scfde.model.errors import InputError
 from scfde.model.io.guards import warn
 from scfde.model.io.recordings import Recording
 from scfde.model.io.recordings.recording import Progress, quiet
 from scfde.model.settings import Settings
-from scfde.model.sync import Synchroniser
+from scfde.model.sync import Packets, Synchroniser
 from scfde.model.sync.capture import MAX_LEVEL, Capture, checked_pilots
+from scfde.model.sync.packets import Packet
 from scfde.model.sync.trust import BlockStatus, BurstStart, remarks, spans
 from scfde.studies.engines import Engine
 from scfde.studies.io.documents import SOFT_EDGES, document
-from scfde.studies.recordings.results import Detection, Offsets, count, save
-from scfde.studies.recordings.supervision import Supervisor
+from scfde.studies.recordings.results import Detection, Offsets, PacketResult, count, save
+from scfde.studies.recordings.supervision import REFERENCE_SYMBOLS, Supervisor
 
 __all__ = ["BlockStatus", "Detect", "Detection"]
 
@@ -37,7 +38,8 @@ class Detect:
     """One detector, to be run over recordings.
 
     `gain` multiplies the chips; by default they are scaled to unit mean power. An SCE algorithm
-    whose `side_info` is "known" takes σ² and K from the settings' SNR and users.
+    whose `side_info` is "known" takes σ² and K from the settings' SNR and users. One with a
+    preamble needs no pilots, and gives the payload blocks of all packets and nothing else.
 
     >>> from scfde.model.sync import Transmission
     >>> recording = Transmission(blocks=300, train=100, clock_ppm=20).record(Settings())
@@ -69,14 +71,16 @@ class Detect:
     ) -> Detection:
         """Detect, and write the symbols and their status to the .npz file `out` if one is named.
 
-        `sent` holds the wanted user's symbols from the first pilot on, to count errors against.
+        `sent` holds the wanted user's symbols from the first pilot on, or those of every payload,
+        to count errors against.
         """
         result, size = Detection(), self.settings.block_size
         with tempfile.TemporaryFile() as spool:
             for soft in self._parts(recording, result):
                 spool.write(soft.tobytes())
             # A block's status may depend on later ones, so the counting comes afterwards.
-            count(result, spool, np.asarray(recording.pilots, np.int8).reshape(-1, size), sent)
+            pilots = np.zeros(0) if result.packets else recording.pilots
+            count(result, spool, np.asarray(pilots, np.int8).reshape(-1, size), sent)
             if out is not None:
                 save(Path(out), spool, result, size)
         return result
@@ -107,6 +111,7 @@ class Detect:
             **{name: value for name, value in measured.items() if value is not None},
             **{name: value for name, value in mended.items() if value},
             bursts=[asdict(burst) for burst in result.bursts],
+            **({"packets": list(map(asdict, result.packets))} if result.packets else {}),
             untrusted_blocks=int(np.count_nonzero(result.status)),
             untrusted=untrusted,
             decision_sinr_db=result.decided.sinr_db,
@@ -117,22 +122,72 @@ class Detect:
         )
 
     def _parts(self, recording: Recording, result: Detection) -> Iterator[Real]:
+        if self.settings.algorithm.has_preamble:
+            return self._packets(recording, result)
+        return self._bursts(recording, result)
+
+    def _packets(self, recording: Recording, result: Detection) -> Iterator[Real]:
+        """Run one detector over all packets, as the hardware would."""
+        source, statuses = Packets(recording, self.settings, self.progress), []
+        with closing(self.engine.open(self.settings)) as detector:
+            for packet in source:
+                supervisor = Supervisor(self.settings)
+                yield from self._packet(detector, packet, supervisor, result)
+                statuses.append(_combined(packet.status, supervisor.status(steady=False)))
+                if len(statuses) == 1 and not recording.framed:
+                    offsets = packet.carrier_offset_hz, packet.clock_offset_ppm
+                    result.offsets = Offsets(
+                        source.samples_per_chip, packet.first_sample, *offsets, lost_blocks=0
+                    )
+            result.saturations = getattr(detector, "saturations", None)
+        result.gain, result.status = result.bursts[0].gain, np.concatenate(statuses)
+        if faded := int(np.count_nonzero(result.status == BlockStatus.NO_SIGNAL)):
+            warn(f"{faded} blocks of payload show no usable signal, so their bits mean little")
+        if result.offsets:
+            result.offsets = replace(result.offsets, lost_blocks=faded)
+        for remark in remarks(result.status):
+            warn(remark)
+
+    def _packet(
+        self, detector: Detector, packet: Packet, supervisor: Supervisor, result: Detection
+    ) -> Iterator[Real]:
+        first, gain, size = result.blocks, self._gain(packet.gain), self.settings.block_size
+        parts = packet.frames()
+        detector.process(gain * next(parts), np.ones((self.settings.preamble_frames, size)))
+        for frames in parts:
+            soft, done = detector.process(gain * frames), result.blocks - first
+            # Decisions stand in for pilots, to give the quality that the rest is held to.
+            known = np.sign(soft[: max(math.ceil(REFERENCE_SYMBOLS / size) - done, 0)])
+            usable = np.flatnonzero(packet.status[done:][: len(soft)] == BlockStatus.TRUSTED)
+            supervisor.watch(soft, known.astype(np.int8), usable)
+            result.blocks += len(soft)
+            yield soft
+        estimate = detector.estimate
+        assert estimate
+        snr_db = None if packet.problem or packet.idle_codes else estimate.snr_db
+        offsets = packet.carrier_offset_hz + estimate.carrier_hz, packet.clock_offset_ppm
+        result.packets.append(PacketResult(first, result.blocks - first, snr_db, *offsets))
+        result.bursts.append(BurstStart(first, packet.first_sample, gain))
+        result.dc, result.loop_offset_hz = max(result.dc, packet.dc, key=abs), detector.carrier_hz
+
+    def _gain(self, usual: float) -> float:
+        """The gain that was asked for, or else the `usual` one."""
+        if self.gain is not None and abs(self.gain / usual) > MAX_LEVEL:
+            raise InputError(f"a gain of {self.gain:g} overflows; try {usual:.3g}")
+        return usual if self.gain is None else self.gain
+
+    def _bursts(self, recording: Recording, result: Detection) -> Iterator[Real]:
         pilots = checked_pilots(recording, self.settings)
         kind = Capture if recording.framed else Synchroniser
         source = kind(recording, self.settings, pilots, self.progress)
-        result.gain = source.gain if self.gain is None else self.gain
-        if abs(result.gain / source.gain) > MAX_LEVEL:
-            raise InputError(f"a gain of {result.gain:g} overflows; try {source.gain:.3g}")
+        result.gain = self._gain(source.gain)
         judged = []
         for start, parts in groupby(source.parts(), lambda _: source.bursts[-1]):
             supervisor = Supervisor(self.settings)
             yield from self._burst(start, parts, pilots, supervisor, result)
             # A synchroniser has flagged whatever was not steady.
             judged.append(supervisor.status(isinstance(source, Synchroniser) or source.steady))
-        found = np.frombuffer(source.status, np.int8)
-        # The source knows a fault's cause, so its status stands unless it is the mildest.
-        mild = found <= BlockStatus.SIGN_UNKNOWN
-        result.status = np.where(mild, np.maximum(found, np.concatenate(judged)), found)
+        result.status = _combined(np.frombuffer(source.status, np.int8), np.concatenate(judged))
         if isinstance(source, Synchroniser):
             result.offsets = Offsets(*(getattr(source, f) for f in Offsets.__dataclass_fields__))
             result.dc, result.gain_steps = source.corrector.dc, source.corrector.gain_steps
@@ -177,3 +232,8 @@ class Detect:
         noise = 10 ** (-settings.snr_db / 10)
         variance = level**2 * noise / (settings.users / settings.spreading + noise)
         return SideInfo(np.zeros(settings.taps, np.complex128), variance, settings.users)
+
+
+def _combined(found: Int8, judged: Int8) -> Int8:
+    """The source knows a fault's cause, so what it `found` stands unless it is the mildest."""
+    return np.where(found <= BlockStatus.SIGN_UNKNOWN, np.maximum(found, judged), found)

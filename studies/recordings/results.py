@@ -15,6 +15,7 @@ from scfde.model.errors import InputError
 from scfde.model.io.files import atomic
 from scfde.model.io.guards import warn
 from scfde.model.io.tables.arrays import add_array
+from scfde.model.preamble import WORDS
 from scfde.model.sync.trust import BlockStatus, BurstStart
 from scfde.model.tally import Tally
 from scfde.studies.io.documents import soft_counts
@@ -35,6 +36,21 @@ class Offsets:
     lost_blocks: int
 
 
+@dataclass(frozen=True)
+class PacketResult:
+    """The rows of a packet's payload, and what its preamble showed.
+
+    The offset is the detector's estimate, plus what synchronisation had removed. There is no SNR
+    if the settings have the wrong users, on whose number it depends.
+    """
+
+    first_block: int
+    blocks: int
+    snr_db: float | None
+    carrier_offset_hz: float
+    clock_offset_ppm: float
+
+
 @dataclass
 class Detection:
     """What a run found. The counts cover the blocks after the pilots.
@@ -45,6 +61,8 @@ class Detection:
     largest offset that was taken from the samples, and `gain_steps` counts the steps in their gain
     that were undone. `loop_offset_hz` is where the carrier loop ended, on top of the offset that
     synchronisation removed.
+
+    With a preamble, the blocks are the payloads' alone, and each of the `packets` is a burst.
     """
 
     blocks: int = 0
@@ -61,13 +79,14 @@ class Detection:
     dc: complex = 0
     loop_offset_hz: float | None = None
     gain_steps: int = 0
+    packets: list[PacketResult] = field(default_factory=list)
 
 
 def count(result: Detection, spool: IO[bytes], pilots: Int8, sent: Int8 | None) -> None:
     """Tally the blocks after each burst's pilots."""
     size = pilots.shape[1]
     edges = [*(burst.first_block for burst in result.bursts), result.blocks]
-    truths = _by_burst(sent, pilots, len(result.bursts))
+    truths = _by_packet(sent, edges) if result.packets else _by_burst(sent, pilots, len(edges) - 1)
     step = math.ceil(PART_SYMBOLS / size)
     for first, stop, truth in zip(edges[:-1], edges[1:], truths, strict=True):
         for at in range(first + len(pilots), stop, step):
@@ -104,6 +123,21 @@ def _check_start(result: Detection, pilots: Int8, sent: Int8) -> None:
             f"with the {len(pilots)} pilot blocks ahead of the data"
         )
     warn(f"{problem}; check the pilots")
+
+
+def _by_packet(sent: Int8 | None, edges: list[int]) -> list[Int8]:
+    """What was sent in each payload. Only their lengths tell where one starts within `sent`."""
+    if sent is None:
+        sent = np.zeros((0, 0), np.int8)
+    elif len(sent) > edges[-1] and (sent[: len(WORDS)] == 1).all():
+        raise InputError("--sent starts with the frames of a preamble; give the payloads alone")
+    elif len(sent) != edges[-1]:
+        warn(
+            f"the recording has {edges[-1]} blocks of payload but --sent has {len(sent)}, so "
+            "errors are counted in the first packet alone; give the symbols of every payload in turn"
+        )
+        sent = sent[: edges[1]]
+    return np.split(sent, edges[1:-1])
 
 
 def _by_burst(sent: Int8 | None, pilots: Int8, bursts: int) -> list[Int8]:

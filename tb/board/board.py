@@ -10,8 +10,10 @@ from numpy.typing import ArrayLike
 
 from scfde.fixedpoint.detector import WordDetector
 from scfde.fixedpoint.emulator import Counts, Program
+from scfde.fixedpoint.emulator.program import check_algorithm
 from scfde.fixedpoint.formats import Formats
-from scfde.fixedpoint.limits import setting_words
+from scfde.fixedpoint.limits import code_words, setting_words
+from scfde.fixedpoint.solver_tables import Report
 from scfde.fixedpoint.tables import Words
 from scfde.flow import framing
 from scfde.flow.payloads import pack
@@ -67,9 +69,11 @@ class Board(WordDetector):
         self.connection.transact(*writes, Put(Write.RESTART, [0]))
         self._counted, self._loaded = Counts(), False
         self.blocks = self.clipped = 0
+        self.reports.clear()
 
     def load(self, program: Program) -> None:
         """Restart, and give the emulator its link."""
+        check_algorithm(self.settings)
         layout = self._description.layout
         if program.layout != layout:
             raise InputError("the program was made for other sizes or formats than the board's")
@@ -105,6 +109,9 @@ class Board(WordDetector):
         settings, lanes = self.settings, framing.chips_per_beat(self.settings)
         beat = data.ArrayLayout(self.formats["input"].width, 2 * lanes)
         soft = np.empty((len(words), settings.block_size), dtype=np.int64)
+        if has_preamble := settings.algorithm.has_preamble:
+            codes = code_words(self.codes).items()
+            self.connection.transact(*(Put(Write[port.upper()], [word]) for port, word in codes))
         for start in range(0, len(words), protocol.CAPTURE_BLOCKS):
             batch = slice(start, start + protocol.CAPTURE_BLOCKS)
             stream = framing.join_frames(words[batch], lanes, framing.pad_with(0))
@@ -115,6 +122,8 @@ class Board(WordDetector):
                 Get(Read.SOFT, soft[batch].size),
             )
             soft[batch] = _signed(read).reshape(-1, settings.block_size)
+            if has_preamble:
+                self._read_reports()
         self._wait()
         return soft
 
@@ -147,6 +156,13 @@ class Board(WordDetector):
     def damaged_frames(self) -> int:
         """The requests that the board has dropped for a wrong checksum since its reset."""
         return self.connection.transact(Get(Read.DAMAGED))[0]
+
+    def _read_reports(self) -> None:
+        """Empty the board's queue of reports, which would hold up the core if it filled."""
+        (begun,) = self.connection.transact(Get(Read.REPORTS))
+        for _ in range(begun - len(self.reports)):
+            snr, offset = self.connection.transact(Get(Read.SNR), Get(Read.OFFSET))
+            self.reports.append(Report(snr, int(_signed(offset))))
 
     def _identify(self) -> int:
         """Check the bitstream, and return its clock in hertz."""

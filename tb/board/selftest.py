@@ -1,21 +1,33 @@
 """Checking a board against the bit-true models: its serial line, its core and its emulator."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
-from scfde.fixedpoint.detector import FixedDetector
+from scfde.fixedpoint.detector import FixedDetector, quantize
 from scfde.fixedpoint.emulator import Emulator, Layout, Program, Replay
+from scfde.fixedpoint.tables import Words
+from scfde.model.arrays import Int8
 from scfde.model.detector import Mode
+from scfde.model.link import Link
 from scfde.rtl.board.protocol import MAGIC, Read
 from scfde.tb.board.board import Board
 from scfde.tb.board.connection import Get
 
 LINE_WORDS = 1000
 CAPTURED_BLOCKS = 36
+PAYLOAD_BLOCKS = 12
 TIMED_BLOCKS = 1000
+
+
+class _Capture(NamedTuple):
+    words: Words
+    sent: Int8
+    modes: Int8
+    codes: tuple[int, ...]
 
 
 @dataclass(frozen=True)
@@ -41,10 +53,16 @@ class Rates:
 
 
 def selftest(board: Board, seed: int = 0) -> Iterator[SelfCheck]:
-    """Check the line, then the core alone, then the emulator with the core."""
+    """Check the line, then the core alone, then the emulator with the core if there is one."""
     yield _line(board)
+    if board.settings.algorithm.has_preamble:
+        yield _core(board, _packets(board, seed))
+        return
     program = _program(board, seed)
-    yield _core(board, program)
+    words, sent = Emulator(program).generate(CAPTURED_BLOCKS)
+    thirds = np.array([Mode.TRAIN, Mode.TRACK, Mode.FROZEN], dtype=np.int8)
+    modes = np.repeat(thirds, CAPTURED_BLOCKS // 3)
+    yield _core(board, [_Capture(words, sent, modes, board.codes)])
     yield _emulator(board, program)
 
 
@@ -83,20 +101,35 @@ def _line(board: Board) -> SelfCheck:
     return SelfCheck("line", set(words) == {MAGIC}, f"read {len(words)} words; {faults}")
 
 
-def _core(board: Board, program: Program) -> SelfCheck:
-    words, sent = Emulator(program).generate(CAPTURED_BLOCKS)
-    thirds = np.array([Mode.TRAIN, Mode.TRACK, Mode.FROZEN], dtype=np.int8)
-    modes = np.repeat(thirds, CAPTURED_BLOCKS // 3)
-    model = FixedDetector(board.settings, board.formats)
+def _packets(board: Board, seed: int) -> Iterator[_Capture]:
+    """One packet with every code, the last of them wanted, and one with the board's own."""
+    frames, every = board.settings.preamble_frames, tuple(range(board.settings.spreading))
+    modes = np.repeat(np.array([Mode.TRAIN, Mode.FROZEN], np.int8), [frames, PAYLOAD_BLOCKS])
+    for realization, codes in enumerate((every[::-1], board.codes)):
+        link = replace(board.settings, codes=codes, users=len(codes), joining_users=0, snr_db=6.0)
+        chips, sent = Link(link, seed, realization).send(len(modes))
+        yield _Capture(quantize(chips, board.formats), sent, modes, codes)
+
+
+def _core(board: Board, captures: Iterable[_Capture]) -> SelfCheck:
+    model, wrong = FixedDetector(board.settings, board.formats), []
     board.restart()
-    soft = board.detect_words(words, sent, modes) != model.detect_words(words, sent, modes)
+    for words, sent, modes, codes in captures:
+        board.codes = model.codes = codes
+        wrong.append(
+            board.detect_words(words, sent, modes) != model.detect_words(words, sent, modes)
+        )
+    soft = np.concatenate(wrong)
     weights = board.weight_words != model.weight_words
     clipped = board.saturations, model.saturations
     detail = (
         f"wrong: {soft.sum()} of {soft.size} soft symbols, {weights.sum()} of {weights.size} "
         f"weight words; {clipped[0]} saturations, {clipped[1]} in the model"
     )
-    return SelfCheck("core", not (soft.any() or weights.any()) and clipped[0] == clipped[1], detail)
+    agree = clipped[0] == clipped[1] and board.reports == model.reports
+    if model.reports:
+        detail += f"; the reports {'agree' if board.reports == model.reports else 'differ'}"
+    return SelfCheck("core", agree and not (soft.any() or weights.any()), detail)
 
 
 def _emulator(board: Board, program: Program) -> SelfCheck:

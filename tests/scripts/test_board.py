@@ -43,6 +43,17 @@ def test_a_failed_self_test_exits_with_1(monkeypatch, capsys):
     assert "the board's core" in printed.err
 
 
+def test_a_board_with_a_preamble_passes_its_self_test_and_has_no_emulator(tmp_path, capsys):
+    core = [*OPTIONS, "--algorithm", "sce-golay", "--carrier-loop"]
+    assert main(["board", "selftest", *core, "--virtual", "--json"]) == 0
+    line, checked = json.loads(capsys.readouterr().out)["records"]
+    assert (line["passed"], checked["passed"]) == (True, True)
+    assert "the reports agree" in checked["detail"]
+    assert main(["board", "verilog", *core, "--out", str(tmp_path)]) == 0
+    for name in ("README.md", "rtl/scfde_board.v"):
+        assert "emulator" not in (tmp_path / name).read_text()
+
+
 def test_build_writes_what_place_and_route_gave(tmp_path, monkeypatch, capsys):
     routed = SimpleNamespace(
         fmax_mhz=91.0, resources=Utilization(1, 2, 3, 4), bitstream=lambda: b"B"

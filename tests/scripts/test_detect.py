@@ -1,18 +1,22 @@
 """`scfde detect` and `scfde transmit`, as a user types them."""
 
 import json
+import re
 import shlex
 from pathlib import Path
 
 import numpy as np
 import pytest
 
+from scfde.fixedpoint.formats import Formats
 from scfde.model.link import Link
 from scfde.model.settings import Settings
 from scfde.scripts.main import main
+from tests.tb.small import long
 
 LOG = Path(__file__).resolve().parents[3] / "shared" / "data" / "decaranging-apartment.log"
 SMALL = "--block-size 8 --spreading 2 --prefix 3 --set taps=3"
+GOLAY = f"--algorithm sce-golay --carrier-loop {SMALL}"
 
 pytestmark = pytest.mark.filterwarnings("default::scfde.model.errors.ScfdeWarning")
 
@@ -56,6 +60,52 @@ def test_every_engine_detects_a_capture(scfde):
     assert 0 < np.abs(soft["fixed"] - soft["float"])[40:].max() < 0.1
 
 
+def test_every_engine_detects_the_payloads_of_packets(scfde):
+    link = "--blocks 13 --packets 3 --gap-blocks 2 --snr 16 --codes 1,0 --sent sent.npy"
+    scfde(f"transmit --out take.npz --algorithm sce-golay {link} {SMALL}")
+    soft, packets = {}, {}
+    for engine in ("float", "fixed", "rtl", "board --virtual"):
+        line = f"detect take.npz --engine {engine} --codes 1,0 --sent sent.npy --json {GOLAY}"
+        result = json.loads(scfde(line)[0])
+        assert (result["blocks"], result["bits"], result["errors"]) == (39, 39 * 8, 0)
+        assert output("bursts").tolist() == [0, 13, 26]
+        soft[engine], packets[engine] = output(), result["packets"]
+    for engine in ("rtl", "board --virtual"):
+        np.testing.assert_array_equal(soft[engine], soft["fixed"])
+        assert packets[engine] == packets["fixed"]
+    assert 0 < np.abs(soft["fixed"] - soft["float"]).max() < 0.1
+
+
+def test_packets_come_back_by_the_command_that_transmit_prints(scfde):
+    link = "--snr 20 --delay 321.5 --carrier-ppm 20 --clock-ppm -20 --users 5 --sent sent.npy"
+    out, err = scfde(
+        f"transmit --out a.cs16 --algorithm sce-golay --train 12 {link} --blocks 20 --packets 2"
+    )
+    assert (err, sorted(path.name for path in Path().iterdir())) == ("", ["a.cs16", "sent.npy"])
+    line = out.split("scfde ")[-1].strip()
+    table, err = scfde(line)
+    rows = dict(map(str.strip, line.split("|")[1:3]) for line in table.splitlines())
+    assert (err, rows["blocks, all of them payload"], rows["errors"]) == ("", "40", "0")
+    assert re.fullmatch(r"SNR \d\d\.\d dB, offset \+[78]\d kHz", rows["packet 2: blocks 20 to 39"])
+    np.testing.assert_array_equal(output("bits"), np.load("sent.npy") < 0)
+    assert "leave out --pilots" in scfde(f"{line} --pilots sent.npy", status=2)[1]
+    assert "codes 0,1,2,3,4, not 0,1,2;" in scfde(line.replace("users 5", "users 3"), status=2)[1]
+
+
+@pytest.mark.parametrize("recorded", [True, long(False)])
+def test_the_readme_of_an_export_with_a_preamble_reproduces_its_words(scfde, recorded):
+    link = "--blocks 20 --packets 2 --snr 16 --delay 40.5 --clock-ppm 20"
+    scfde(f"transmit --out a.sigmf-meta --algorithm sce-golay {link} {SMALL}")
+    _, err = scfde(f"export --out . {GOLAY} {'--capture a.sigmf-meta' if recorded else ''}")
+    assert ("the vectors hold only the first" in err) == recorded
+    scfde(re.search("^scfde (detect .*)", Path("README.md").read_text(), re.MULTILINE)[1])
+    lines = Path("sim/symbols.hex").read_text().splitlines()[1:]
+    words = np.array([int(line.split("_")[-1], 16) for line in lines], np.uint16).view(np.int16)
+    with np.load("words.npz") as saved:
+        soft = saved["soft"].ravel() / Formats.default("sce-golay")["soft"].lsb
+    np.testing.assert_array_equal(soft, words)
+
+
 @pytest.mark.parametrize(
     ("change", "words", "said"),
     [
@@ -75,6 +125,7 @@ def test_every_engine_detects_a_capture(scfde):
         ({}, "--algorithm sce-rls --engine rtl", "use --engine float"),
         ({}, "--algorithm mmse", "needs the true channel"),
         ({}, "--algorithm sce-mmse", "needs the true channel"),
+        ({}, "--algorithm sce-golay", "found no preamble"),
         ({}, "--gain nan", "gain must be"),
         ({}, "--gain 1e300", "overflows"),
         ({}, "--out take.npz", "would overwrite"),
@@ -140,6 +191,9 @@ def test_one_signal_in_every_datatype_gives_the_same_bits(scfde):
         ("--out a.npy --datatype ci16", "for SigMF and raw"),
         ("--out a.iq --datatype ci12", "ci16_le"),
         ("--blocks 10 --train 20", "train must be from 0 to 10"),
+        ("--packets 2", "only packets with a preamble"),
+        ("--algorithm sce-golay --train 6", "a multiple of 4"),
+        ("--algorithm sce-golay --pilots p.npy", "leave out --pilots"),
     ],
 )
 def test_transmit_refuses_before_it_writes(scfde, words, said):

@@ -102,6 +102,7 @@ def test_a_curve_far_from_the_golden_model_fails(hil, tmp_path):
         (["--virtual", "--replay"], "one of --port"),
         (["--replay", "--check"], "--check"),
         (["--virtual", "--algorithm", "mmse"], "da-rls"),
+        (["--virtual", "--algorithm", "sce-golay"], "the link emulator sends no preamble"),
         (["--virtual", "--set", "carrier_offset_hz=1e4"], "no carrier_offset_hz"),
     ],
 )

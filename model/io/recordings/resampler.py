@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 from scipy.special import i0
@@ -37,6 +38,7 @@ class Resampler:
 
         return cls(shape, half_width)
 
+    @cached_property
     def derivative(self) -> "Resampler":
         """The resampler that gives dy/dt."""
         return Resampler(
@@ -48,24 +50,25 @@ class Resampler:
         first = math.floor(start) - self._half + 1
         samples = recording.read(first, math.ceil(start + step * count) + self._half + 2)
         result = np.empty(count, np.complex128)
-        _filter(np.stack([samples.real, samples.imag]), self._table, (start % 1, step), result)
+        _filter(samples, self._table, (start % 1, step), result)
         return result
 
 
 @kernel
-def _filter(parts: Real, table: Real, grid: tuple[float, float], result: Complex) -> None:
+def _filter(samples: Complex, table: Real, grid: tuple[float, float], result: Complex) -> None:
     for index in range(len(result)):
         instant = grid[0] + grid[1] * index
         whole = int(instant)
         taps = table[int((instant - whole) * PHASES + 0.5)]
-        real, imaginary = parts[0, whole:], parts[1, whole:]
+        near = samples[whole:]
         # Four sums, so that an addition need not wait for the one before it.
         a = b = c = d = 0.0
-        for k in range(0, len(taps), 2):
-            a += taps[k] * real[k]
-            b += taps[k] * imaginary[k]
-            c += taps[k + 1] * real[k + 1]
-            d += taps[k + 1] * imaginary[k + 1]
+        for pair in range(len(taps) // 2):  # With a step of 2, numba would test for k < 0.
+            k = 2 * pair
+            a += taps[k] * near[k].real
+            b += taps[k] * near[k].imag
+            c += taps[k + 1] * near[k + 1].real
+            d += taps[k + 1] * near[k + 1].imag
         result[index] = complex(a + c, b + d)
 
 

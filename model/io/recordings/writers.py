@@ -82,14 +82,15 @@ def _sigmf(path: Path, recording: Recording, parts: Callable[[], Parts], datatyp
 
 
 def _capture(file: IO[bytes], recording: Recording, parts: Parts) -> None:
-    if not recording.framed or recording.pilots is None:
+    if not recording.framed:
         raise InputError(
             "a .npz capture holds chips from the first prefix on, with no oversampling, delay or "
             "offsets; write such a recording as .sigmf-meta, .npy or .mat"
         )
     with zipfile.ZipFile(file, "w") as archive:
         add_array(archive, "samples", ((len(recording),), np.complex128), parts)
-        add_array(archive, "pilots", (recording.pilots.shape, np.int8), [recording.pilots])
+        if recording.pilots is not None:
+            add_array(archive, "pilots", (recording.pilots.shape, np.int8), [recording.pilots])
 
 
 def _matlab(path: Path, recording: Recording, parts: Parts) -> None:

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from scfde.model.errors import InputError
-from scfde.model.link import Link
+from scfde.model.link import Link, Transmitter
 from scfde.model.settings import Settings
 from scfde.model.sync import Transmission
 from scfde.model.sync.front_end import ChipClock, FrontEnd
@@ -22,6 +22,18 @@ def test_a_capture_is_the_link_itself():
     np.testing.assert_allclose(np.concatenate(list(recording.parts(1000))), chips.ravel())
     np.testing.assert_array_equal(recording.pilots, symbols[:5])
     np.testing.assert_array_equal(burst.symbols(PAPER), symbols)
+
+
+def test_packets_repeat_the_preamble_with_new_data_and_silence_between():
+    settings = Settings(algorithm="sce-golay", channel="awgn", snr_db=200, gap_blocks=2)
+    plan = Transmission(blocks=3, train=0, packets=2, samples_per_chip=1)
+    recording = plan.record(settings)
+    chips, symbols = Transmitter(settings).blocks(0, 14)
+    wanted = np.concatenate([chips[:11], 0 * chips[:2], chips[:8], chips[11:]])
+    samples = np.concatenate(list(recording.parts(1000))) / Link(settings).gain
+    np.testing.assert_allclose(samples, wanted.ravel(), atol=1e-8)
+    np.testing.assert_array_equal(plan.symbols(settings), symbols[8:])
+    assert recording.pilots is None
 
 
 @pytest.mark.parametrize("rate", [1.5, 2, 2.37, 3, 20])

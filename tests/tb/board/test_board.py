@@ -16,7 +16,7 @@ from scfde.studies.hardware.hil import free_running
 from scfde.tb.board import Board, BoardError, VirtualBoard, board, selftest
 from scfde.tb.board.connection import Get, Put
 from tests.tb.board.small import SMALL
-from tests.tb.small import long
+from tests.tb.small import long, small
 
 STAGES = [(60, Mode.TRAIN), (0, Mode.TRAIN), (1, Mode.FROZEN), (40, Mode.TRACK), (900, Mode.FROZEN)]
 DETECTORS = [
@@ -57,6 +57,23 @@ def test_the_board_engine_is_bit_exact_on_a_capture(settings):
             assert np.array_equal(detector.process(*given), fixed.process(*given))
         assert np.array_equal(detector.weight_words, fixed.weight_words)
         assert detector.saturations == fixed.saturations > 0
+
+
+def test_packets_cross_the_line_with_their_codes_and_reports():
+    settings = small("sce-golay", carrier_loop=True, carrier_offset_hz=-1e6)
+    chips, symbols = Link(settings).send(9)
+    # More reports than the board's queue holds
+    packets = np.tile(chips, (12, 1)), np.tile(symbols[:8], (12, 1)), np.tile([1] * 8 + [0], 12)
+    fixed = FixedDetector(settings)
+    with Board(settings) as hardware:
+        for codes in ((0, 1), (1,)):
+            hardware.use_codes(codes)
+            fixed.use_codes(codes)
+            assert np.array_equal(hardware.process(*packets), fixed.process(*packets))
+        assert (hardware.reports, len(fixed.reports)) == (fixed.reports, 24)
+        assert hardware.frequency_word == fixed.frequency_word < 0
+        with pytest.raises(InputError, match="sends no preamble"):
+            hardware.load(Program.of(SMALL))
 
 
 def test_the_training_interval_and_the_carriers_frequency_cross_the_line():
