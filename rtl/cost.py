@@ -8,6 +8,7 @@ from typing import NamedTuple
 from scfde.fixedpoint.formats import Formats
 from scfde.model.errors import unknown
 from scfde.model.settings import Settings
+from scfde.rtl.arithmetic.pipeline import tally_only
 from scfde.rtl.axi.top import AxiCore
 from scfde.rtl.core import Core
 from scfde.rtl.storage import Usage
@@ -113,8 +114,9 @@ class Estimate(NamedTuple):
     update_interval: int
 
 
+@tally_only()
 def estimate(settings: Settings, formats: Formats | None = None, family: str = "ecp5") -> Estimate:
-    """Build the core and weigh it, which takes about half a second at the default size."""
+    """Build the core and weigh it."""
     chosen, core = family_named(family), Core(settings, formats)
     resources = chosen.resources(core.usage)
     luts, flip_flops, multipliers, block_rams = map(int, resources)
@@ -122,6 +124,7 @@ def estimate(settings: Settings, formats: Formats | None = None, family: str = "
     return Estimate(cost, luts, flip_flops, multipliers, block_rams, core.free_running_interval)
 
 
+@tally_only()
 def export_resources(
     settings: Settings, formats: Formats, training: int, family: str = "ecp5"
 ) -> Resources:
@@ -129,6 +132,7 @@ def export_resources(
     return family_named(family).resources(AxiCore(settings, formats, training).usage)
 
 
+@tally_only()
 def cost_without_products(settings: Settings, formats: Formats, family: str = "ecp5") -> float:
     """The part of the cost that grows evenly with the word lengths, and not in steps."""
     chosen = family_named(family)

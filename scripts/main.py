@@ -13,7 +13,13 @@ import click
 
 from scfde.model.errors import CheckError, ScfdeError
 from scfde.model.io.files import guarding
-from scfde.scripts.process import forgiving_streams, release_quietly, signal_of, stopping_cleanly
+from scfde.scripts.process import (
+    collecting_rarely,
+    forgiving_streams,
+    release_quietly,
+    signal_of,
+    stopping_cleanly,
+)
 from scfde.version import __version__
 
 # Listed here so that `scfde --help` imports none of them.
@@ -107,7 +113,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _run(argv: Sequence[str] | None) -> int:
     try:
-        with stopping_cleanly(), guarding():
+        with stopping_cleanly(), guarding(), collecting_rarely():
             return cli.main(argv, prog_name="scfde", standalone_mode=False) or 0
     finally:
         sys.stdout.flush()

@@ -10,6 +10,9 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, redirect_stderr, redirect_stdout
 from typing import Any, TextIO, cast
 
+# New objects between two searches for garbage. Python's own figure is 700 before version 3.13.
+COLLECTION_THRESHOLD = 50_000
+
 
 class StopSignal(KeyboardInterrupt):
     """Ctrl-C, SIGTERM or SIGHUP arrived. The stack unwinds, so that no scratch file stays."""
@@ -82,6 +85,17 @@ def release_quietly(interrupt: BaseException | None) -> None:
         gc.collect()
     finally:
         sys.unraisablehook = earlier
+
+
+@contextmanager
+def collecting_rarely() -> Iterator[None]:
+    """Search for garbage less often. Imports, compilers, cores and figures make many objects."""
+    thresholds = gc.get_threshold()
+    gc.set_threshold(COLLECTION_THRESHOLD)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*thresholds)
 
 
 @contextmanager

@@ -8,7 +8,7 @@ from scfde.fixedpoint.formats import Formats
 from scfde.fixedpoint.limits import checked_formats
 from scfde.flow.builds.design import Design, cached_text, elaborate_once, elaborate_with_paths
 from scfde.model.settings import Settings, built_in_settings
-from scfde.rtl.arithmetic.pipeline import Probe
+from scfde.rtl.arithmetic.pipeline import Probe, tally_only
 from scfde.rtl.core import Core
 from scfde.rtl.core.top import Timing
 
@@ -50,6 +50,7 @@ def core_timing(settings: Settings, formats: Formats) -> Timing:
 
 
 def _timing(settings: Settings, formats: Formats) -> Any:
+    @tally_only()
     def measured() -> str:
         core = Core(settings, formats)
         return json.dumps([core.free_running_interval, *core.timing])

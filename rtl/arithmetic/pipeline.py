@@ -7,6 +7,7 @@ signal whose name starts with an underscore is called in the Verilog after the o
 
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -19,6 +20,20 @@ from scfde.rtl.storage import LUT_RAM_DEPTH, Usage, ram, read_clocks
 
 MIN_RAM_DELAY = 5
 MIN_RAM_WIDTH = 6
+_DRIVING = ContextVar("driving", default=True)
+
+
+@contextmanager
+def tally_only() -> Iterator[None]:
+    """Build pipelines only for their resources and latencies, and not to be elaborated.
+
+    Their registers are left undriven, which saves a third of the time.
+    """
+    token = _DRIVING.set(False)
+    try:
+        yield
+    finally:
+        _DRIVING.reset(token)
 
 
 class BinOrder(NamedTuple):
@@ -138,8 +153,9 @@ class Pipeline:
         if x.low == x.high:
             return Word.constant(x.low, x.fraction)
         signal = Signal(x.shape, name=name, reset_less=not x.control)
-        with self.m.If(enable):
-            self.m.d.sync += signal.eq(x.value)
+        if _DRIVING.get():
+            with self.m.If(enable):
+                self.m.d.sync += signal.eq(x.value)
         self.tally(flip_flops=len(signal))
         return replace(x, value=signal, time=x.time if x.time == STATIC else x.time + 1)
 

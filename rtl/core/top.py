@@ -45,7 +45,7 @@ from scfde.model.detectors.golay import LOOP_DELAY
 from scfde.model.preamble import NEW_PACKET
 from scfde.model.settings import Settings
 from scfde.rtl.arithmetic.exact import adder_tree, select
-from scfde.rtl.arithmetic.pipeline import Pipeline, Pipelined, fields
+from scfde.rtl.arithmetic.pipeline import Pipeline, Pipelined, fields, tally_only
 from scfde.rtl.arithmetic.word import ZERO, ComplexWord, Word, packed, pairs, parts, per_part
 from scfde.rtl.core.carrier import CarrierLoop, PacketLoop
 from scfde.rtl.core.equalizer import Equalizer, serialized
@@ -406,6 +406,7 @@ class Core(Pipelined):
         return math.ceil(max(timing.period, uncovered) / block)
 
 
+@tally_only()
 def free_running_interval(settings: Settings, formats: Formats | None = None) -> int:
     """The smallest update interval at which the core never stalls its input."""
     return Core(settings, formats).free_running_interval

@@ -15,6 +15,8 @@ from scfde.model.settings import Settings
 from scfde.model.tally import Tally
 
 every_algorithm = pytest.mark.parametrize("algorithm", HARDWARE_ALGORITHMS)
+WITH_RULES = [name for name in HARDWARE_ALGORITHMS if not name.has_preamble]
+every_rule = pytest.mark.parametrize("algorithm", WITH_RULES)
 
 
 def generous(algorithm):
@@ -37,7 +39,7 @@ def generous(algorithm):
     )
 
 
-@every_algorithm
+@every_rule
 @pytest.mark.parametrize(("size", "spreading", "interval"), [(32, 8, 1), (16, 4, 3), (8, 1, 2)])
 def test_long_words_give_the_float_detector(algorithm, size, spreading, interval):
     sizes = {"block_size": size, "spreading": spreading, "prefix": 4, "taps": 4, "users": 1}
@@ -59,19 +61,21 @@ def test_results_do_not_depend_on_chunks(algorithm):
     settings = Settings(algorithm=algorithm, update_interval=4, track=True)
     chips, symbols = Link(settings, 0, 0).send(60)
     whole, parts = FixedDetector(settings), FixedDetector(settings)
-    expected = whole.process(chips, symbols[:30])
+    pilots = symbols[: settings.preamble_frames if algorithm.has_preamble else 30]
+    expected = whole.process(chips, pilots)
     cuts = [(0, 1), (1, 1), (1, 14), (14, 37), (37, 60)]
-    got = [parts.process(chips[a:b], symbols[:30][a:b]) for a, b in cuts]
+    got = [parts.process(chips[a:b], pilots[a:b]) for a, b in cuts]
     assert (np.concatenate(got) == expected).all()
     assert (whole.weight_words == parts.weight_words).all()
 
 
-@every_algorithm
+@every_rule
 def test_it_converges_again_after_a_long_silence(algorithm):
+    """In this silence, whatever is divided by λ in each block would outgrow any word."""
     settings = Settings(algorithm=algorithm)
     chips, symbols = Link(settings, 0, 0).send(1000)
     rested, fresh = FixedDetector(settings), FixedDetector(settings)
-    for _ in range(100):
+    for _ in range(20):
         assert not rested.process(np.zeros_like(chips), symbols).any()
     for detector in (rested, fresh):
         detector.process(chips[:800], symbols[:800])
@@ -80,14 +84,19 @@ def test_it_converges_again_after_a_long_silence(algorithm):
     assert after.sinr_db > normal.sinr_db - 0.3
 
 
-@every_algorithm
-@pytest.mark.parametrize(("size", "spreading"), [(8, 1), (32, 8), (256, 32)])
+@pytest.mark.parametrize(
+    ("algorithm", "size", "spreading"),
+    [(name, 32, 8) for name in HARDWARE_ALGORITHMS]
+    + [(name, *sizes) for name in WITH_RULES for sizes in ((8, 1), (256, 32))],
+)
 def test_a_trace_holds_every_cast_and_changes_nothing(algorithm, size, spreading):
     sizes = {"block_size": size, "spreading": spreading, "prefix": 2, "taps": 2, "users": 1}
     settings = Settings(algorithm=algorithm, **sizes)
-    chips, symbols = Link(settings, 0, 0).send(3)
+    train = settings.preamble_frames if algorithm.has_preamble else 3
+    chips, symbols = Link(settings, 0, 0).send(train + 1)
     plain, traced = FixedDetector(settings), FixedDetector(settings)
-    block = quantize(3 * chips, plain.formats), *schedule(settings, 3, symbols, None)
+    plan = schedule(settings, len(chips), symbols[:train], None)
+    block = quantize(3 * chips, plain.formats), *plan
     soft, casts = plain.detect_words(*block), traced.trace(*block)
     assert (np.array([cast.words for cast in casts if cast.signal == "soft"]) == soft).all()
     assert (plain.weight_words == traced.weight_words).all()

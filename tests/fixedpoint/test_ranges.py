@@ -20,10 +20,11 @@ def test_against_a_trace(algorithm):
     settings = Settings(algorithm=algorithm)
     chips, symbols = Link(settings).send(10)
     chips *= 3
+    pilots = symbols[: settings.preamble_frames]
     probe, plain = RangeProbe(settings), FixedDetector(settings)
-    soft = probe.process(chips, symbols)
-    casts = plain.trace(quantize(chips, plain.formats), *schedule(settings, 10, symbols, None))
-    assert np.array_equal(soft, FixedDetector(settings).process(chips, symbols))
+    soft = probe.process(chips, pilots)
+    casts = plain.trace(quantize(chips, plain.formats), *schedule(settings, 10, pilots, None))
+    assert np.array_equal(soft, FixedDetector(settings).process(chips, pilots))
     for name in {cast.signal for cast in casts}:
         values = np.concatenate([c.exact * 2.0**-c.fraction for c in casts if c.signal == name])
         seen, fmt = probe.ranges[name], plain.formats[name]

@@ -1,3 +1,4 @@
+# amaranth: UnusedElaboratable=no
 """The cost model."""
 
 import pytest
@@ -6,6 +7,8 @@ from scfde.fixedpoint.formats import Format, Formats
 from scfde.flow.export import axi_design
 from scfde.flow.synth import resources
 from scfde.model.errors import InputError
+from scfde.rtl.arithmetic.pipeline import tally_only
+from scfde.rtl.core import Core
 from scfde.rtl.cost import FAMILIES, estimate, export_resources
 from scfde.studies.wordlength.hardware import synthesized
 from tests.tb.small import small
@@ -27,6 +30,14 @@ def test_a_twentieth_bit_doubles_the_filters_multipliers_on_the_ecp5_alone():
         before, after = (estimate(settings, f, family) for f in (fits, spills))
         assert after.multipliers - before.multipliers == more
         assert after.cost > before.cost + more * FAMILIES[family].weights.multipliers
+
+
+def test_a_core_built_for_its_tally_has_the_resources_and_timing_of_the_whole_one():
+    settings = small("da-rls", carrier_loop=True)
+    with tally_only():
+        tallied = Core(settings)
+    whole = Core(settings)
+    assert (tallied.usage, tallied.timing) == (whole.usage, whole.timing)
 
 
 @pytest.mark.long

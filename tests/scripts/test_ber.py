@@ -15,7 +15,15 @@ from scfde.scripts.main import main
 from tests.results import same_counts
 
 SHORT = ["--realizations=3", "--train=20", "--test=10"]
-SCFDE = [sys.executable, "-c", "import sys, scfde.scripts.main as m; sys.exit(m.main())"]
+# The command with frequent checkpoints, so that even a short study can be stopped halfway.
+WITH_FREQUENT_CHECKPOINTS = """
+import sys
+from scfde.scripts.main import main
+from scfde.studies import pool
+
+pool.BATCH_SECONDS = pool.checkpoints.WRITE_SECONDS = 0.02
+sys.exit(main())
+"""
 
 
 @pytest.fixture
@@ -109,8 +117,9 @@ def finished_runs(folder):
 
 
 def test_after_ctrl_c_and_a_kill_the_same_command_ends_as_an_unbroken_run(ber, tmp_path):
-    study = ["--snr=6", "--realizations=300", "--test=1500", "--json"]
-    command = [*SCFDE, "ber", *study, "--workers=2", "--out=broken"]
+    study = ["--snr=6", "--realizations=80", "--test=1500", "--json"]
+    command = [sys.executable, "-c", WITH_FREQUENT_CHECKPOINTS, "ber", *study]
+    command += ["--workers=2", "--out=broken"]
     for interrupt in (True, False):
         before = finished_runs(tmp_path / "broken")
         process = subprocess.Popen(
@@ -131,7 +140,7 @@ def test_after_ctrl_c_and_a_kill_the_same_command_ends_as_an_unbroken_run(ber, t
         _, err = process.communicate(timeout=60)
         assert process.returncode == (130 if interrupt else -signal.SIGKILL)
         assert "Traceback" not in err
-    assert 0 < finished_runs(tmp_path / "broken") < 300
+    assert 0 < finished_runs(tmp_path / "broken") < 80
     _, resumed, err = ber(*study, "--out=broken")
     assert "came from checkpoints" in err
     assert json.loads(resumed) == same_counts(json.loads(ber(*study, "--out=unbroken")[1]))

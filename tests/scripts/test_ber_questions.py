@@ -1,6 +1,10 @@
 import csv
 import json
 
+import pytest
+
+pytestmark = pytest.mark.usefixtures("blank_figures")
+
 SMALL = "ber --workers 1 --realizations 4 --train 30 --test 40"
 
 
@@ -12,7 +16,6 @@ def test_every_answer_is_printed_and_saved_and_a_plain_run_leaves_none_behind(sh
     asked = "--baseline float --target-ber 0.05 --outage-sinr 0 --per-channel --timeline 10"
     coded = "--code conv-k7 --packet-bits 100"
     status, out, _ = shell(f"{SMALL} --engine float,fixed --snr -4:2:2 {asked} {coded}")
-    print(out)
     assert status == 0
     for words in ("gain dB", "outage %", "PER", "needed for a coded BER of 0.05", "loss dB"):
         assert words in out

@@ -10,7 +10,7 @@ import pytest
 from scfde import Link
 from scfde.flow.tools import require
 from scfde.studies.hardware.hil import free_running
-from tests.tb.small import OPTIONS, small
+from tests.tb.small import OPTIONS, long, small
 
 pytestmark = pytest.mark.usefixtures("blank_figures")
 
@@ -36,7 +36,7 @@ def test_a_wide_export_with_every_option_passes_its_own_bench(shell):
     assert b"PASS: 1440 symbols" in played.stdout
 
 
-@pytest.mark.parametrize("engine", ["float", "fixed", "rtl"])
+@pytest.mark.parametrize("engine", ["float", "fixed", long("rtl")])
 def test_detect_prints_the_offset_in_hertz(shell, engine):
     """A frame of 19 chips is so short that 1 MHz is only 0.007 cycles in each."""
     settings = small("da-rls", carrier_offset_hz=1e6, users=1, snr_db=20, channel="awgn")

@@ -87,6 +87,7 @@ def test_chromium_shows_every_section_and_picture(folder, tmp_path):
         assert text in seen["text"]
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_each_study_has_a_section_and_only_like_ones_are_compared(folder, tmp_path):
     unlike = ber("float", snr_db=[0, 30], users=2, channel="awgn", forgetting=0.9)
     save_document(tmp_path / "unlike" / "ber.json", unlike)

@@ -64,7 +64,8 @@ def test_a_failed_synthesis_loses_no_result(tmp_path, capsys, monkeypatch):
 
     monkeypatch.setattr(hardware, "synthesized", fail)
     words = ["wordlength", *LMS, *TINY, "--snr", "12", "--level", "0", "--realizations", "2"]
-    assert main([*words, "--max-loss", "1", "--no-rtl", "--synth"]) != 0
+    Formats.default("da-lms").save("all.toml")
+    assert main([*words, "--max-loss", "1", "--hold", "all.toml", "--no-rtl", "--synth"]) != 0
     assert "Yosys failed" in capsys.readouterr().err
     saved = json.loads((tmp_path / "build/wordlength/da-lms.json").read_text(encoding="utf-8"))
     assert saved["formats"] == Formats.load("build/wordlength/da-lms.toml").to_dict()
@@ -91,6 +92,7 @@ def test_a_rule_that_diverges_is_named_and_no_budget_is_advised(tmp_path, capsys
     assert "budget" not in said
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_default_formats_with_the_loop_are_not_called_custom(capsys):
     words = ["ber", "--engine", "fixed", "--carrier-loop", "--realizations", "1", "--train", "20"]
     words += ["--test", "5", "--workers", "1"]
@@ -136,6 +138,7 @@ def test_sensitivity_follows_six_decibels_per_bit(tmp_path, capsys):
     assert (tmp_path / "build/sensitivity/da-lms-ranking.png").stat().st_size > 10_000
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_a_sweep_goes_down_until_the_signal_matters(capsys):
     words = ["sensitivity", *LMS, *TINY, "--users", "1", "--signal", "soft", "--realizations", "2"]
     result = result_of(capsys, *words)

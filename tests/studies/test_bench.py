@@ -16,6 +16,7 @@ from scfde.studies.bench import Figure, instruction_set
 from scfde.studies.bench.baselines import DenseRls, NumpyLink, batched_errors
 from scfde.studies.ber import Plan, run_study, sweep
 from scfde.studies.pool import Pool
+from tests.tb.small import long
 
 
 def records(algorithms, realizations, blocks):
@@ -53,7 +54,7 @@ def test_each_figure_comes_with_its_baseline(tmp_path, capsys):
 
 
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="it names x86 processors")
-@pytest.mark.parametrize(("processor", "wanted"), [("haswell", "AVX2"), ("znver4", "AVX-512")])
+@pytest.mark.parametrize(("processor", "wanted"), [("haswell", "AVX2"), long("znver4", "AVX-512")])
 def test_the_instruction_set_is_that_to_which_numba_is_held(processor, wanted):
     program = "from scfde.studies.bench import instruction_set; print(instruction_set())"
     held = os.environ | {"NUMBA_CPU_NAME": processor, "NUMBA_CPU_FEATURES": ""}

@@ -9,9 +9,8 @@ from scipy.linalg import circulant, dft, hadamard
 from scfde.model.algorithms import TABLE, Scheme
 
 # A rule that is added to the table is tested against its own NumPy form, in test_rules.py.
-KNOWN = [
-    name for name, row in TABLE.items() if row.rule in (None, "lms", "rls", "cg", "cg_averaged")
-]
+RULES = (None, "lms", "rls", "cg", "cg_averaged")
+KNOWN = [name for name, row in TABLE.items() if row.rule in RULES and not row.has_preamble]
 
 
 def herm(matrix):

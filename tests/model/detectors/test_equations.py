@@ -91,7 +91,7 @@ def test_weights_mean_what_the_interface_says(algorithm):
     settings = replace(SMALL, algorithm=algorithm)
     link = Link(settings)
     detector = open_detector(settings, link.side_info)
-    detector.process(*link.send(10))
+    detector.process(*link.send(settings.preamble_frames))
     frame = link.send(1)[0]
     v = np.fft.fft(frame[0, settings.prefix :].reshape(16, 4), axis=0, norm="ortho")
     expected = np.fft.ifft((detector.weights * v).sum(axis=1), norm="ortho").real

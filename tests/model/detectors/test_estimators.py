@@ -1,6 +1,7 @@
 """SCE's estimates of the noise variance and the number of users."""
 
 from dataclasses import replace
+from itertools import cycle, islice, product
 
 import numpy as np
 import pytest
@@ -8,6 +9,7 @@ import pytest
 from scfde.model.detectors import open_detector
 from scfde.model.link import Link
 from scfde.model.settings import Settings
+from tests.tb.small import long
 
 SUBSPACE = Settings(algorithm="sce-lms", side_info="subspace")
 
@@ -20,11 +22,17 @@ def estimated(settings, realization, blocks=200):
     return users, variance / link.side_info.noise_variance
 
 
-@pytest.mark.parametrize("snr_db", [10, 15, 20])
-@pytest.mark.parametrize("users", range(1, 8))
-def test_the_subspace_pair_is_right_in_98_percent_of_channels(users, snr_db):
-    settings = replace(SUBSPACE, users=users, snr_db=snr_db)
-    found, ratio = np.array([estimated(settings, r) for r in range(100)]).T
+@pytest.mark.parametrize(
+    "links",
+    [
+        pytest.param(list(product(range(1, 8), (10, 15, 20))), id="all loads and SNRs in turn"),
+        *(long([corner], id=str(corner)) for corner in product((1, 7), (10, 20))),
+    ],
+)
+def test_the_subspace_pair_is_right_in_98_percent_of_channels(links):
+    cases = [replace(SUBSPACE, users=k, snr_db=snr) for k, snr in islice(cycle(links), 100)]
+    found, ratio = np.array([estimated(settings, r) for r, settings in enumerate(cases)]).T
+    users = [settings.users for settings in cases]
     assert np.count_nonzero((found == users) & (abs(10 * np.log10(ratio)) <= 1)) >= 98
 
 

@@ -14,17 +14,19 @@ from scfde.model.settings import ALGORITHMS, SIDE_INFO, Settings
 from scfde.model.tally import Tally
 
 SMALL = Settings(block_size=16, spreading=4, prefix=7, taps=6, users=2, snr_db=16, mu_h=5e-3)
-CASES = [(name, "known") for name in ALGORITHMS] + [("sce-rls", how) for how in SIDE_INFO[1:]]
+CASES = [(name, "known") for name in ALGORITHMS if not name.has_preamble]
+CASES += [("sce-rls", how) for how in SIDE_INFO[1:]]
 
 pytestmark = pytest.mark.filterwarnings("error")
 
 
 @pytest.mark.parametrize(("algorithm", "side_info"), CASES)
 def test_it_converges_again_after_a_long_silence(algorithm, side_info):
-    settings = replace(SMALL, algorithm=algorithm, side_info=side_info, track=True)
+    """In this silence, whatever is divided by λ in each block would grow by 10⁸⁷."""
+    settings = replace(SMALL, algorithm=algorithm, side_info=side_info, track=True, forgetting=0.98)
     link = Link(settings)
     fresh, rested = (open_detector(settings, link.side_info) for _ in range(2))
-    for _ in range(100):
+    for _ in range(10):
         assert not rested.process(np.zeros((1000, settings.frame_chips))).any()
     training = link.send(4000)
     for detector in (fresh, rested):

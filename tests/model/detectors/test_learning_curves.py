@@ -6,8 +6,6 @@ pulse shaping, spreading, scaling, adaptation and evaluation. With the same draw
 sampling error, so the tolerance only has to allow for rounding. Each case has its own channel.
 """
 
-import itertools
-
 import numpy as np
 import pytest
 from scipy.linalg import circulant
@@ -22,16 +20,17 @@ from scfde.model.link.streams import Stream, key
 from scfde.model.settings import Settings
 from tests.model.detectors import dense
 from tests.model.detectors.test_reference import ROWS, frozen_after
+from tests.tb.small import long
 
-TRAINING_BLOCKS = (30, 100, 500)
-CASES = [(index, snr, *row) for index, (snr, row) in enumerate(itertools.product((10, 16), ROWS))]
+CASES = [(index, 10, (30, 100), *row) for index, row in enumerate(ROWS)]
+CASES += [long(index, 16, (30, 100, 500), *row) for index, row in enumerate(ROWS, len(ROWS))]
 
 
 class DenseLink:
     """The paper's link at the default sizes, where the prefix makes the channel circular."""
 
-    def __init__(self, settings, realization):
-        self.settings, self.paper = settings, dense.Matrices(settings)
+    def __init__(self, settings, realization, lengths):
+        self.settings, self.paper, self.lengths = settings, dense.Matrices(settings), lengths
         paths = impulse_response(settings, 0, realization).taps[:100]
         # There are three paths per chip. The small shift avoids the raised cosine's 0/0.
         t = np.arange(settings.taps)[:, None] - np.arange(len(paths)) / 3 + 1e-11
@@ -46,7 +45,7 @@ class DenseLink:
         self.truth = SideInfo(gain * taps, gain**2 * variance, settings.users)
         self.mixing = gain * self.paper.f @ chips
 
-        blocks = TRAINING_BLOCKS[-1]
+        blocks = lengths[-1]
         symbols = Transmitter(settings, 0, realization).symbols(0, blocks)
         noise = np.zeros((blocks, settings.frame_chips), complex)
         add_noise(noise, key(0, realization, Stream.NOISE), 0, self.truth.noise_variance**0.5)
@@ -60,12 +59,12 @@ class DenseLink:
         if not algorithm.adaptive:
             linear = paper.wl_mmse if algorithm.widely_linear else paper.da_mmse
             bound = linear(truth) if direct else self.equalizer(truth.channel)
-            return [bound] * len(TRAINING_BLOCKS)
+            return [bound] * len(self.lengths)
         rule, found = dense.Rule(self.settings), []
         combiner, spreader = dense.herm(paper.f_n) @ paper.i_e.T, paper.f @ paper.d
         for z, b in zip(self.z, self.pilots, strict=True):
             rule.update(*((combiner * z, b) if direct else ((spreader @ b * paper.f_ml.T).T, z)))
-            if rule.updates in TRAINING_BLOCKS:
+            if rule.updates in self.lengths:
                 found.append(combiner * rule.w if direct else self.equalizer(rule.w))
         return found
 
@@ -80,11 +79,13 @@ class DenseLink:
         return 10 * np.log10(ratio / 2), norm.sf(np.sqrt(ratio))
 
 
-@pytest.mark.parametrize(("realization", "snr_db", "algorithm", "iterations"), CASES)
-def test_a_learning_curve_equals_the_dense_models(realization, snr_db, algorithm, iterations):
+@pytest.mark.parametrize(("realization", "snr_db", "lengths", "algorithm", "iterations"), CASES)
+def test_a_learning_curve_equals_the_dense_models(
+    realization, snr_db, lengths, algorithm, iterations
+):
     settings = Settings(algorithm=algorithm, iterations=iterations, snr_db=snr_db)
-    link = DenseLink(settings, realization)
+    link = DenseLink(settings, realization, lengths)
     expected = np.array([link.sinr_and_ber(detector) for detector in link.detectors()])
-    found = np.array(list(frozen_after(settings, realization, TRAINING_BLOCKS)))
+    found = np.array(list(frozen_after(settings, realization, lengths)))
     assert found[:, 0] == pytest.approx(expected[:, 0], abs=1e-6)
     assert found[:, 1] == pytest.approx(expected[:, 1], rel=1e-5, abs=0)

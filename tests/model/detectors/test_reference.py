@@ -15,6 +15,7 @@ from scfde.model.link import Link
 from scfde.model.prediction import predict
 from scfde.model.settings import Settings
 from tests.model.detectors.dense import KNOWN
+from tests.tb.small import long, long_except
 
 SHARED = Path(__file__).parents[4] / "shared"
 CHANNELS, TABLES = SHARED / "data" / "cm2-8ghz.npy", SHARED / "algorithms.md"
@@ -44,9 +45,10 @@ def frozen_after(settings, realization, lengths):
         yield predicted.sinr_db, predicted.gaussian_ber
 
 
-@pytest.mark.parametrize(("algorithm", "iterations"), ROWS)
-@pytest.mark.parametrize(("snr_db", "ber_factor"), [(10, 1.25), (16, 2.0)])
-def test_a_row_of_the_reference_tables(snr_db, ber_factor, algorithm, iterations):
+@pytest.mark.parametrize("row", long_except(ROWS, ("da-rls", 8), ("sce-cg", 8)), ids=str)
+@pytest.mark.parametrize(("snr_db", "ber_factor"), [(10, 1.25), long(16, 2.0)])
+def test_a_row_of_the_reference_tables(snr_db, ber_factor, row):
+    algorithm, iterations = row
     expected = reference(snr_db, algorithm, iterations)
     users = 7 if algorithm.startswith("wl-") and snr_db == 16 else 3
     link = {"snr_db": snr_db, "users": users, "channel": str(CHANNELS), "channel_cut": 100}

@@ -28,7 +28,7 @@ def sce_problem(settings, chips, symbols):
 SCHEMES = {Scheme.DA: (direct_problem, "weights"), Scheme.SCE: (sce_problem, "channel_estimate")}
 
 
-@pytest.mark.parametrize("name", [name for name, row in TABLE.items() if row.adaptive])
+@pytest.mark.parametrize("name", [name for name, row in TABLE.items() if row.rule])
 def test_the_kernel_equals_the_numpy_rule(name):
     # Twelve bins fill only six lanes of each group, and no setting of a rule is at its default.
     settings = Settings(

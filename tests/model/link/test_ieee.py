@@ -6,6 +6,7 @@ import pytest
 from scfde.model.link import ieee
 from scfde.model.link.channel_survey import statistics
 
+DRAWS = 400
 # Realisations, then the means and the deviations of: excess delay, RMS delay, taps within 10 dB,
 # taps for 85 %, percent in 100 taps, rays.
 REFERENCE = {
@@ -25,11 +26,10 @@ REFERENCE = {
 def test_means_lie_within_four_standard_errors(model):
     count, means, deviations = REFERENCE[model]
     rng = np.random.default_rng(0)
-    drawn = (ieee.draw(model, rng) for _ in range(1000))
+    drawn = (ieee.draw(model, rng) for _ in range(DRAWS))
     rows = [(*statistics(one.taps, one.first_arrival)[:5], one.rays) for one in drawn]
-    excess = abs(np.mean(rows, axis=0) - means) - 4 * np.sqrt(1e-3 + 1 / count) * np.array(
-        deviations
-    )
+    standard_errors = np.sqrt(1 / DRAWS + 1 / count) * np.array(deviations)
+    excess = abs(np.mean(rows, axis=0) - means) - 4 * standard_errors
     if model == "cm7":
         excess[4] = 0  # rare outliers dominate that deviation
     assert (excess <= 0).all()

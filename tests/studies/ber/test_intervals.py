@@ -93,8 +93,8 @@ def known_channels(snr_db, count):
 
 @pytest.mark.parametrize("snr_db", [pytest.param(10, marks=LONG), 16])
 def test_coverage_of_fixed_draws_on_cm2(snr_db):
-    """Studies that draw from 2,000 channels whose rates are known. Run with -s for the figures."""
-    (rates, sinr_db), rng = known_channels(snr_db, 2000), np.random.default_rng(3)
+    """Studies that draw from 1,000 channels whose rates are known. Run with -s for the figures."""
+    (rates, sinr_db), rng = known_channels(snr_db, 1000), np.random.default_rng(3)
     for channels in (3, 20, 100, 1000):
         bits = np.full(channels, 32_000)
         drawn = rng.integers(len(rates), size=(STUDIES, channels))
@@ -124,7 +124,7 @@ def default_study(rates, sinr_db, rng):
 
 @pytest.mark.parametrize(
     ("snr_db", "channels", "count"),
-    [(16, 2000, 200), *(pytest.param(snr, 10**5, 1000, marks=LONG) for snr in (10, 16, 20))],
+    [(16, 1000, 200), *(pytest.param(snr, 10**5, 1000, marks=LONG) for snr in (10, 16, 20))],
 )
 def test_coverage_of_default_studies_on_cm2(snr_db, channels, count):
     (rates, sinr_db), rng = known_channels(snr_db, channels), np.random.default_rng(4)

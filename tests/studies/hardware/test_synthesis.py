@@ -8,9 +8,11 @@ from scfde.fixedpoint.formats import Formats
 from scfde.flow.synth import Hop, Routed, Utilization
 from scfde.flow.synth.nextpnr import CAPACITY
 from scfde.model.settings import Settings
+from scfde.rtl.arithmetic.pipeline import tally_only
 from scfde.rtl.core import Core, free_running_interval
 from scfde.scripts.main import main
 from scfde.studies.hardware import synthesis
+from tests.tb.small import long
 
 SMALL = {"block_size": 8, "spreading": 2, "prefix": 3, "taps": 3, "users": 1}
 
@@ -19,16 +21,15 @@ SMALL = {"block_size": 8, "spreading": 2, "prefix": 3, "taps": 3, "users": 1}
     ("algorithm", "most"), [("da-rls", 8), ("da-cg", 16), ("da-cg-geared", 16)]
 )
 def test_the_papers_size_fits_the_multipliers_and_keeps_up(algorithm, most):
-    core = Core(Settings(algorithm=algorithm))
+    with tally_only():
+        core = Core(Settings(algorithm=algorithm))
     assert core.free_running_interval <= most
     assert len(core.usage.products) <= CAPACITY.multipliers
     assert max(wide for wide, _ in core.usage.products) <= 18
 
 
-@pytest.mark.parametrize("algorithm", ["da-rls", "da-cg"])
-@pytest.mark.parametrize(
-    "sizes", [SMALL, pytest.param({}, marks=pytest.mark.long)], ids=["small", "paper"]
-)
+@pytest.mark.parametrize("algorithm", ["da-rls", long("da-cg")])
+@pytest.mark.parametrize("sizes", [SMALL, long({})], ids=["small", "paper"])
 def test_the_free_running_interval_is_the_least_without_stalls(algorithm, sizes):
     settings = Settings(algorithm=algorithm, train_interval=0, **sizes)
     formats = Formats.default(algorithm)

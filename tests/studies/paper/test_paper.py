@@ -11,10 +11,15 @@ from scfde.scripts.main import main
 from scfde.studies.paper import figures
 from scfde.studies.paper.claims import CLAIMS, Evidence, evaluate_claims
 from scfde.studies.paper.figures import Readings
+from tests.tb.small import long
 
 
-@pytest.mark.parametrize("block_size", [8, pytest.param(32, marks=pytest.mark.long)])
-def test_the_command_writes_every_figure_with_its_data(tmp_path, capsys, block_size):
+@pytest.mark.parametrize(("block_size", "rendered"), [(8, False), long(32, True)])
+def test_the_command_writes_every_figure_with_its_data(
+    tmp_path, capsys, request, block_size, rendered
+):
+    if not rendered:
+        request.getfixturevalue("blank_figures")
     small = ["--realizations=2", f"--set=block_size={block_size}", "--workers=1"]
     assert main(["paper", *small, "--json", f"--out={tmp_path}"]) == 0
     result = json.loads(capsys.readouterr().out)

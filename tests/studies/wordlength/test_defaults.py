@@ -6,6 +6,7 @@ import pytest
 
 from scfde.fixedpoint.formats import HARDWARE_ALGORITHMS, Format, Formats
 from scfde.model.settings import Settings
+from scfde.rtl.arithmetic.pipeline import tally_only
 from scfde.rtl.core import Core
 from scfde.rtl.cost import estimate
 from scfde.studies.pool import Pool
@@ -63,7 +64,8 @@ def test_they_fit_the_ecp5(algorithm):
 def test_the_wide_core_fits_with_no_product_past_18_bits(algorithm):
     """The AXI wrapper takes 6 of the device's 156 multipliers."""
     settings = Settings(algorithm=algorithm, symbols_per_clock=4)
-    products = Core(settings).usage.products
+    with tally_only():
+        products = Core(settings).usage.products
     assert len(products) <= 150
     assert max(map(max, products)) <= 18
 
