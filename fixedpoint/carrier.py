@@ -5,7 +5,6 @@ b·exp(iφ). For a linear detector that is the same, and takes two products per 
 The `Oscillator` is part of the filter. The `Loop` is how a trainer steers it.
 """
 
-import warnings
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -16,7 +15,7 @@ from scfde.fixedpoint.arithmetic import FormatTable, aligned, cast_word, caster,
 from scfde.fixedpoint.signals import CARRIER_LOOP, Bits, Bounds, SignalFormats
 from scfde.fixedpoint.tables import LOOP_GAIN_FRACTION, Words
 from scfde.model.detectors.direct.carrier import GEAR_CHANGES, check_offset
-from scfde.model.errors import ScfdeWarning
+from scfde.model.errors import warn
 from scfde.model.jit import no_alloc_kernel
 from scfde.model.jit.words import WIDTH, complex_of, inner, load, narrow, top_bit
 from scfde.model.settings import Settings
@@ -58,11 +57,9 @@ def check_range(settings: Settings, formats: SignalFormats) -> None:
         return
     cycles = formats["frequency"].largest * formats["frequency"].lsb
     if (limit := cycles * settings.block_rate) < abs(settings.carrier_offset_hz):
-        warnings.warn(
+        warn(
             f"carrier_offset_hz is past the {limit / 1000:.4g} kHz that the format of 'frequency' "
-            "holds; the default, of width 22 and fraction 22, holds all that a loop can follow",
-            ScfdeWarning,
-            stacklevel=3,
+            "holds; the default, of width 22 and fraction 22, holds all that a loop can follow"
         )
 
 

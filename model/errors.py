@@ -1,6 +1,7 @@
 """The errors and the warning that scfde raises on purpose. Each message is one line."""
 
 import difflib
+import warnings
 from collections.abc import Iterable
 
 
@@ -22,6 +23,11 @@ class CheckError(ScfdeError):
 
 class ScfdeWarning(UserWarning):
     """The work goes on, but the user should know."""
+
+
+def warn(message: str) -> None:
+    """Tell the user of a doubt, and go on."""
+    warnings.warn(message, ScfdeWarning, stacklevel=2)
 
 
 def quantity(count: int, thing: str) -> str:

@@ -1,6 +1,5 @@
 """What the user gave through the shared options, and the settings and engine that follow."""
 
-import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -12,7 +11,7 @@ from scfde.fixedpoint.formats import Formats
 from scfde.fixedpoint.limits import checked_formats
 from scfde.fixedpoint.trainers import signals_of
 from scfde.model.algorithms import Algorithm
-from scfde.model.errors import InputError, ScfdeWarning
+from scfde.model.errors import InputError, warn
 from scfde.model.own.algorithm import algorithm_of
 from scfde.model.settings import Settings, default_training
 from scfde.scripts.effects import IGNORED, without_effect
@@ -252,11 +251,6 @@ class CommandOptions:
     def _named_algorithms(self) -> list[Algorithm]:
         """A user's file is run here, once."""
         return [algorithm_of(text) for text in dict.fromkeys(self.values.get("algorithm", []))]
-
-
-def warn(message: str) -> None:
-    """Tell the user of a doubtful option, and go on."""
-    warnings.warn(message, ScfdeWarning, stacklevel=1)
 
 
 def _typed(value: Any) -> str:

@@ -19,10 +19,10 @@ from typing import Any, TypeVar
 import click
 
 from scfde.model.algorithms import HARDWARE_ALGORITHMS
-from scfde.model.errors import InputError
+from scfde.model.errors import InputError, warn
 from scfde.model.io.files import protect
 from scfde.scripts.console import TYPED
-from scfde.scripts.given import CommandOptions, warn
+from scfde.scripts.given import CommandOptions
 from scfde.studies.io.config import (
     FIELDS,
     PATHS,

@@ -1,6 +1,5 @@
 """One detector, trained on one draw of the link, with what it takes to look into it."""
 
-import warnings
 from contextlib import closing
 from dataclasses import dataclass, replace
 from typing import Any
@@ -10,7 +9,7 @@ import numpy as np
 from scfde.fixedpoint.limits import checked_formats
 from scfde.model.arrays import Complex, Int8, Real
 from scfde.model.detectors.bounds import solver
-from scfde.model.errors import InputError, ScfdeWarning
+from scfde.model.errors import InputError, warn
 from scfde.model.link import Link
 from scfde.model.own.algorithm import blamed_on_user
 from scfde.model.prediction import predictable
@@ -65,7 +64,7 @@ def train_one(
             own = filter_response(detector.weights)
         except NotImplementedError as error:
             own = None
-            warnings.warn(f"{error}, so the view has no filter", ScfdeWarning, stacklevel=1)
+            warn(f"{error}, so the view has no filter")
     best, last, bound = None, train + test - 1, settings.algorithm.bound
     if predictable(settings) and settings.algorithm != bound:
         known = replace(link.side_info, users=settings.users_at(last))

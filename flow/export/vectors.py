@@ -5,7 +5,6 @@ The chips come from the link or from a user's recording, and the answers from th
 
 import io
 import math
-import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
@@ -24,7 +23,7 @@ from scfde.flow.payloads import integers
 from scfde.model.arrays import Complex, Int8
 from scfde.model.detector import Mode
 from scfde.model.detectors.golay import LOOP_DELAY
-from scfde.model.errors import InputError, ScfdeWarning
+from scfde.model.errors import InputError, warn
 from scfde.model.io.recordings import Recording
 from scfde.model.link import Link
 from scfde.model.settings import Settings
@@ -281,7 +280,7 @@ def recorded_frames(
     if blocks is not None and count < blocks:
         raise InputError(f"{name} has {count} blocks, not {blocks}; lower --blocks")
     if untrusted := np.count_nonzero(np.concatenate(flags)[:blocks]):
-        _warn(
+        warn(
             f"{untrusted} blocks of {name} are not to be trusted. The core adapts to them, as "
             "it cannot know; `scfde detect` on this recording does not, so its words may differ"
         )
@@ -301,7 +300,7 @@ def _first_burst(recording: Recording, settings: Settings) -> tuple[Int8, float,
     def parts() -> _Parts:
         for part in source.parts():
             if len(source.bursts) > 1:
-                _warn(f"{name} has more than one burst, and the vectors hold only the first")
+                warn(f"{name} has more than one burst, and the vectors hold only the first")
                 return
             yield part
 
@@ -313,10 +312,6 @@ def _first_packet(recording: Recording, settings: Settings) -> tuple[Int8, float
     packets = (packet for packet in Packets(recording, settings) if not packet.problem)
     packet = next(packets)
     if next(packets, None):
-        _warn(f"{recording.name} has more than one packet, and the vectors hold only the first")
+        warn(f"{recording.name} has more than one packet, and the vectors hold only the first")
     parts = ((frames, np.zeros(len(frames), np.int8)) for frames in packet.frames())
     return np.ones((settings.preamble_frames, settings.block_size), np.int8), packet.gain, parts
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, ScfdeWarning, stacklevel=3)

@@ -1,7 +1,6 @@
 """The detectors that know the channel: the exact MMSE bounds, and SCE's diagonal equalizer."""
 
 import math
-import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import NamedTuple
@@ -17,7 +16,7 @@ from scfde.model.detectors import bins
 from scfde.model.detectors.direct.widely_linear import augmented, halved
 from scfde.model.detectors.filter import Block, Filter, Trainer
 from scfde.model.detectors.sce.equalizer import design, make_equalizer, phase_rotation
-from scfde.model.errors import InputError, ScfdeWarning
+from scfde.model.errors import InputError, warn
 from scfde.model.jit import no_alloc_kernel
 from scfde.model.link.transmitter import spreading_codes
 from scfde.model.settings import Settings
@@ -165,7 +164,7 @@ class BoundTrainer(Trainer):
             raise InputError(f"side information of {side_info.users} users needs as many in users")
         if settings.doppler_hz or settings.carrier_offset_hz:
             message = "knows the channel of block 0 only, so it is no bound on one that changes"
-            warnings.warn(f"{settings.algorithm} {message}", ScfdeWarning, stacklevel=1)
+            warn(f"{settings.algorithm} {message}")
         solve = solver(settings.algorithm)
         self._before = self._after = solve(settings, side_info)
         if settings.joining_users:

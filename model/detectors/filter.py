@@ -9,7 +9,6 @@ it as the `trainer` of an algorithm in `model/algorithms.py`. Nothing here chang
 """
 
 import math
-import warnings
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -18,7 +17,7 @@ import numpy as np
 from scfde.model.arrays import Complex, Int8, Real
 from scfde.model.detector import Detector, SideInfo
 from scfde.model.detectors import bins
-from scfde.model.errors import InputError, ScfdeWarning
+from scfde.model.errors import InputError, warn
 from scfde.model.jit import method, no_alloc_kernel
 from scfde.model.jit.lanes import load, store
 from scfde.model.preamble import PacketEstimate
@@ -137,7 +136,7 @@ class FloatDetector(Detector):
         if self.settings.parameters:
             remedies.append("check its parameters")
         advice = ", or ".join([*remedies, "bring the chips to unit power"])
-        warnings.warn(f"{algorithm} diverged and gives zeros; {advice}", ScfdeWarning, stacklevel=1)
+        warn(f"{algorithm} diverged and gives zeros; {advice}")
         return np.where(np.isfinite(soft), soft, 0.0)
 
 

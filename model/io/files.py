@@ -16,8 +16,7 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from scfde.model.errors import CheckError, InputError, quantity
-from scfde.model.io.guards import warn
+from scfde.model.errors import CheckError, InputError, quantity, warn
 from scfde.model.io.ownership import LEDGER, Ledger, Ownership, keep_copy
 
 # How long to wait for a lock. One that is being cleared away is held for an instant.

@@ -1,7 +1,6 @@
 """The limits on users' files, and the one-line errors and warnings about what they hold."""
 
 import importlib
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -12,11 +11,6 @@ from scfde.model.errors import InputError, ScfdeError, ScfdeWarning, ToolError
 MAX_LOADED_VALUES = 1 << 27
 ALWAYS_UNPACKED_BYTES = 1 << 30
 MAX_EXPANSION = 100
-
-
-def warn(message: str) -> None:
-    """Tell the user of a doubt, and go on."""
-    warnings.warn(message, ScfdeWarning, stacklevel=2)
 
 
 @contextmanager

@@ -1,6 +1,5 @@
 """Compiling numerical kernels with numba, cached between runs."""
 
-import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
@@ -10,7 +9,7 @@ import numba
 from numba.extending import overload
 
 from scfde.model.digest import layers_up_to, source_digest
-from scfde.model.errors import ScfdeWarning
+from scfde.model.errors import warn
 
 F = TypeVar("F", bound=Callable[..., Any])
 _NO_ALLOC = {"fastmath": {"contract"}, "_nrt": False}
@@ -99,4 +98,4 @@ def _forgiving_cache(function: Callable[..., Any]) -> Any:
 
 @cache
 def _uncached(reason: str) -> None:
-    warnings.warn(f"numba compiles anew in every run: {reason}", ScfdeWarning, stacklevel=1)
+    warn(f"numba compiles anew in every run: {reason}")

@@ -1,14 +1,13 @@
 """The downlink from symbols to the chips that a detector takes."""
 
 import math
-import warnings
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from scfde.model.arrays import Complex, Int8, Real
 from scfde.model.detector import SideInfo
-from scfde.model.errors import InputError, ScfdeWarning
+from scfde.model.errors import InputError, warn
 from scfde.model.link.channel import LATE_ENERGY, Channel, prefix_shortfall
 from scfde.model.link.kernels import SLACK, add_noise, convolve
 from scfde.model.link.pulse import SPAN, pulse_taps
@@ -61,7 +60,7 @@ class Link:
         self.taps = self.gain * taps
         late = taps[self.channel.lead + settings.prefix + 1 :]
         if np.vdot(late, late).real > LATE_ENERGY and (message := prefix_shortfall(settings)):
-            warnings.warn(message, ScfdeWarning, stacklevel=1)
+            warn(message)
 
     @property
     def side_info(self) -> SideInfo:

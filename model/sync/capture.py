@@ -7,8 +7,7 @@ import numpy as np
 from scipy.linalg import norm
 
 from scfde.model.arrays import Complex, Int8, Real
-from scfde.model.errors import InputError
-from scfde.model.io.guards import warn
+from scfde.model.errors import InputError, warn
 from scfde.model.io.recordings import Recording
 from scfde.model.io.recordings.recording import Progress
 from scfde.model.settings import Settings

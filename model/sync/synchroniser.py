@@ -6,8 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from scfde.model.arrays import Complex, Int8
-from scfde.model.errors import InputError
-from scfde.model.io.guards import warn
+from scfde.model.errors import InputError, warn
 from scfde.model.io.recordings import Recording
 from scfde.model.io.recordings.recording import Progress, quiet
 from scfde.model.settings import Settings

@@ -1,13 +1,12 @@
 """Saved results as one self-contained HTML page."""
 
-import warnings
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
 import jinja2
 
-from scfde.model.errors import InputError, ScfdeWarning
+from scfde.model.errors import InputError, warn
 from scfde.model.io.files import guarding, protect, write_text
 from scfde.scripts.report.sections import Result, sections
 from scfde.studies.io.documents import load_document
@@ -65,5 +64,5 @@ def _load_if_result(file: Path) -> dict[str, Any] | None:
             head = opened.read(HEAD_BYTES).replace(b"\0", b"")
         return load_document(file) if b'"kind"' in head else None
     except (InputError, OSError) as error:
-        warnings.warn(f"{error} (left out of the report)", ScfdeWarning, stacklevel=1)
+        warn(f"{error} (left out of the report)")
         return None

@@ -1,7 +1,6 @@
 """Trials, which turn settings, a seed and a realisation into counts, and sweeps of them."""
 
 import math
-import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing
@@ -13,7 +12,7 @@ import numpy as np
 from scfde.fixedpoint.detector import WordDetector
 from scfde.model.arrays import Int8, Real
 from scfde.model.detector import Detector
-from scfde.model.errors import InputError, ScfdeWarning
+from scfde.model.errors import InputError, warn
 from scfde.model.link import Link
 from scfde.model.own.algorithm import algorithm_of, blamed_on_user
 from scfde.model.own.rule import Rule
@@ -145,7 +144,7 @@ class LinkTrial(Trial):
         algorithm = self.settings.algorithm
         if not algorithm.adaptive and self.settings.interferer_db is not None:
             message = "does not know the interferer's tone, so it is no bound on this link"
-            warnings.warn(f"{self.algorithm} {message}", ScfdeWarning, stacklevel=1)
+            warn(f"{self.algorithm} {message}")
         if run.test > MAX_SOFTWARE_BLOCKS:
             raise InputError(
                 f"a draw in software counts at most {MAX_SOFTWARE_BLOCKS:,} blocks; "
@@ -154,7 +153,7 @@ class LinkTrial(Trial):
         with_training(self.settings, run.train)
         if algorithm.has_preamble and run.learning:
             message = "has no learning curve; give --train several lengths of the preamble"
-            warnings.warn(f"{self.algorithm} {message}", ScfdeWarning, stacklevel=1)
+            warn(f"{self.algorithm} {message}")
         if self.settings.packets:
             self._review_timing(run)
         if self.engine.name != "board":
@@ -214,7 +213,7 @@ class LinkTrial(Trial):
             )
         else:
             return
-        warnings.warn(f"{self.algorithm} {message}", ScfdeWarning, stacklevel=1)
+        warn(f"{self.algorithm} {message}")
 
 
 def detect(

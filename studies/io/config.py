@@ -14,8 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from scfde.model.algorithms import Algorithm
-from scfde.model.errors import InputError, unknown
-from scfde.model.io.guards import warn
+from scfde.model.errors import InputError, unknown, warn
 from scfde.model.io.text import read_toml
 from scfde.model.own.algorithm import names_file
 from scfde.model.settings import PAPER_CUT, SETTINGS_FORMAT, Settings

@@ -6,7 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from scfde.model.algorithms import TABLE
-from scfde.model.settings import CHANNELS, Settings
+from scfde.model.fields import Scope
+from scfde.model.settings import CHANNELS, Settings, settings_in
 from scfde.studies.io.documents import text
 
 # The labels of a study's options and axes. The settings bring their own.
@@ -93,8 +94,15 @@ def phrase(name: str, value: Any) -> str:
 
 
 def phrases(settings: Mapping[str, Any]) -> str:
-    """Several settings as the label of a curve."""
-    return ", ".join(filter(None, (phrase(name, value) for name, value in settings.items())))
+    """Several settings as the label of a curve.
+
+    >>> phrases({"algorithm": "sce-golay", "update_interval": 1, "users": 3})
+    'SCE-GOLAY, 3 users'
+    """
+    row = TABLE.get(settings.get("algorithm", ""))
+    idle = settings_in(Scope.ADAPTATION) if row and row.has_preamble else ()
+    shown = (phrase(name, value) for name, value in settings.items() if name not in idle)
+    return ", ".join(filter(None, shown))
 
 
 def title(settings: Mapping[str, Any]) -> str:

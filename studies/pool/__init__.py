@@ -17,7 +17,7 @@ from typing import Any, Self, TypeVar
 
 from threadpoolctl import ThreadpoolController
 
-from scfde.model.errors import InputError, ScfdeWarning, ToolError
+from scfde.model.errors import InputError, ScfdeWarning, ToolError, warn
 from scfde.studies.pool.checkpoints import Checkpoints, fingerprint
 from scfde.studies.pool.executors import Cluster, InProcess, Processes
 
@@ -112,7 +112,7 @@ class Pool:
         """Pass on a warning, once however many tasks raise it."""
         if message not in self._warned:
             self._warned.add(message)
-            warnings.warn(message, ScfdeWarning, stacklevel=2)
+            warn(message)
 
     def close(self) -> None:
         """Write the last checkpoints and stop the workers."""

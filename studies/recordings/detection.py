@@ -14,8 +14,7 @@ import numpy as np
 from scfde.model.algorithms import Scheme
 from scfde.model.arrays import Complex, Int8, Real
 from scfde.model.detector import Detector, Mode, SideInfo
-from scfde.model.errors import InputError
-from scfde.model.io.guards import warn
+from scfde.model.errors import InputError, warn
 from scfde.model.io.recordings import Recording
 from scfde.model.io.recordings.recording import Progress, quiet
 from scfde.model.settings import Settings

@@ -11,9 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from scfde.model.arrays import Int8, Real
-from scfde.model.errors import InputError
+from scfde.model.errors import InputError, warn
 from scfde.model.io.files import atomic
-from scfde.model.io.guards import warn
 from scfde.model.io.tables.arrays import add_array
 from scfde.model.preamble import WORDS
 from scfde.model.sync.trust import BlockStatus, BurstStart
@@ -134,7 +133,7 @@ def _by_packet(sent: Int8 | None, edges: list[int]) -> list[Int8]:
     elif len(sent) != edges[-1]:
         warn(
             f"the recording has {edges[-1]} blocks of payload but --sent has {len(sent)}, so "
-            "errors are counted in the first packet alone; give the symbols of every payload in turn"
+            "errors are counted in the first packet alone; give the symbols of all payloads in turn"
         )
         sent = sent[: edges[1]]
     return np.split(sent, edges[1:-1])

@@ -2,13 +2,12 @@
 
 import logging
 import math
-import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
 from scfde.fixedpoint.formats import Format, Formats, Rounding
-from scfde.model.errors import InputError, ScfdeWarning, unknown
+from scfde.model.errors import InputError, unknown, warn
 from scfde.studies.pool import Pool, Progress
 from scfde.studies.wordlength.loss import Loss, measure_loss
 from scfde.studies.wordlength.ranges import (
@@ -82,9 +81,9 @@ def sensitivity(
     for name in names:
         legal = {f[name].width for signal, by, f in tried if (signal, by) == (name, "width")}
         if left := sorted(set(sweep.widths) - legal):
-            _warn(f"{name} cannot have {', '.join(map(str, left))} bits here; those are left out")
+            warn(f"{name} cannot have {', '.join(map(str, left))} bits here; those are left out")
     if saturating := _saturating(suite, formats, pool):
-        _warn(
+        warn(
             f"{saturating} of the values in these scenarios, which no further low bits cure; "
             "`scfde ranges` suggests binary points"
         )
@@ -138,10 +137,6 @@ def _saturating(suite: Suite, formats: Formats, pool: Pool) -> str:
     }
     often = [name for name, share in shares.items() if share > SUGGESTED_SHARE]
     return " and ".join(f"{n} saturates in {100 * shares[n]:.2g} %" for n in often)
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, ScfdeWarning, stacklevel=3)
 
 
 def _legal(suite: Suite, others: Formats, variants: Iterable[_Variant]) -> list[_Tried]:

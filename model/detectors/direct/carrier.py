@@ -5,13 +5,11 @@ measures ε = mean(b·Im s), where s is its complex output and b its pilots or d
 due block, d blocks later, φ += 2^−g·ε and ω += 2^−(2g+2)·ε/d.
 """
 
-import warnings
-
 import numpy as np
 
 from scfde.model.arrays import Real
 from scfde.model.detectors.filter import FREQUENCY, PHASE
-from scfde.model.errors import ScfdeWarning
+from scfde.model.errors import warn
 from scfde.model.jit import no_alloc_kernel
 from scfde.model.jit.lanes import inner, load, sum_lanes
 from scfde.model.settings import Settings
@@ -41,12 +39,10 @@ def check_offset(settings: Settings) -> None:
         span, cure = "between two pilot blocks that adapt", "a shorter --train-interval"
     limit = cycles * settings.block_rate / blocks
     if abs(settings.carrier_offset_hz) > limit:
-        warnings.warn(
+        warn(
             f"carrier_offset_hz is past the {limit / 1000:.4g} kHz that the carrier loop of "
             f"{settings.algorithm} locks to, which is {cycles:g} cycles {span}; use shorter blocks "
-            f"or {cure}",
-            ScfdeWarning,
-            stacklevel=3,
+            f"or {cure}"
         )
 
 

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from scfde.model.arrays import Complex
-from scfde.model.errors import InputError
+from scfde.model.errors import InputError, warn
 from scfde.model.io import guards
 from scfde.model.io.channels.measurement import RefusalError, Sampled, padded
 from scfde.model.io.channels.names import Role, meaning
@@ -105,7 +105,7 @@ def read_decaranging(path: Path) -> Sampled:
     if not rows:
         raise InputError(f"{path} has no 'Accum Len' records; log the channel responses too")
     if failed := int(np.isnan(first_paths).sum()):
-        guards.warn(
+        warn(
             f"{path.name}: {failed} of {len(rows)} records have no first-path index (frames "
             "received in error); they are aligned by a threshold"
         )

@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from scfde.model.errors import warn
 from scfde.model.io.channels.measurement import RefusalError, check_size
 from scfde.model.io.channels.names import meaning
-from scfde.model.io.guards import warn
 from scfde.model.io.tables.arrays import Variable
 from scfde.model.settings import Settings
 

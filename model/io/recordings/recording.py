@@ -11,8 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from scfde.model.arrays import Complex, Int8
-from scfde.model.errors import InputError
-from scfde.model.io.guards import warn
+from scfde.model.errors import InputError, warn
 
 PART_SAMPLES = 1 << 18
 MAX_FILLED = 1 << 24  # samples, or as many as were recorded if that is more

@@ -17,9 +17,9 @@ from typing import IO, Any
 
 import sigmf
 
-from scfde.model.errors import InputError
+from scfde.model.errors import InputError, warn
 from scfde.model.io.files import atomic, write_text
-from scfde.model.io.guards import check_unpacked, reading, warn
+from scfde.model.io.guards import check_unpacked, reading
 from scfde.model.io.recordings.datatypes import component
 from scfde.model.io.recordings.recording import Recording, SampleFile, with_losses
 from scfde.model.io.text import decode

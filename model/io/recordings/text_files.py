@@ -9,8 +9,7 @@ from typing import IO
 import numpy as np
 
 from scfde.model.arrays import Complex, Real
-from scfde.model.errors import InputError
-from scfde.model.io.guards import warn
+from scfde.model.errors import InputError, warn
 from scfde.model.io.recordings.recording import Recording, SampleFile, sample_axis
 from scfde.model.io.tables import text
 from scfde.model.io.tables.table import INDEX, SECONDS, Table, words
