@@ -40,9 +40,9 @@ from scfde.model.settings import Settings
 
 SIGNALS = {
     "channel": Signal("h, and the change between the halves of the preamble"),
-    "energy": Signal("‖h‖²", False, is_square=True, in_divisor=True),
-    "variance": Signal("σ², the noise of a chip", False, is_square=True),
-    # No loss shows what these two need: the one is only reported, and the other needs an offset.
+    # No loss shows what these four need, since they make the SNR and the offset that are reported.
+    "energy": Signal("‖h‖²", False, 12, is_square=True, in_divisor=True),
+    "variance": Signal("σ², the noise of a chip", False, 16, is_square=True),
     "snr": Signal("the Eb/N0 that a packet reports", False, 18, 18, whole_bits=14),
     "tangent": Signal("tan of half the turn between the halves", True, 9, 10, whole_bits=1),
     "channel_fft": Signal("inside the FFT of h"),
@@ -209,14 +209,14 @@ class _Solver:
 class GolayTrainer(Trainer):
     """It keeps the frames of a preamble from the filter, and makes the taps of the payload."""
 
-    state: "_Loop"
+    state: "_PacketLoop"
 
     def __init__(self, settings: Settings, formats: SignalFormats, bin_filter: Filter) -> None:
         super().__init__(settings, formats, bin_filter)
         self._position = PacketPosition(settings.preamble_frames)
         self._blocks = np.zeros((settings.preamble_frames, settings.block_chips, 2), np.int64)
         targets = zeros(settings.block_size)
-        self.state = _Loop(carrier.make_loop(), zeros(LOOP_DELAY), targets)
+        self.state = _PacketLoop(carrier.make_loop(), zeros(LOOP_DELAY), targets)
 
     @staticmethod
     def signals(algorithm: Algorithm) -> dict[str, Signal]:
@@ -286,7 +286,7 @@ class GolayTrainer(Trainer):
             self.state.errors[:] = 0
 
 
-class _Loop(NamedTuple):
+class _PacketLoop(NamedTuple):
     loop: carrier.Loop
     errors: Words  # a ring of the measurements that have yet to act
     targets: Words

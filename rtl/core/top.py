@@ -360,7 +360,7 @@ class Core(Pipelined):
             bits = [(equalizer.due, Const(1))] if self.settings.carrier_loop else []
         flags = (*bits, *zip(equalizer.pilots, tag.pilots, strict=False))
         late = ((port, p.at(Word.flag(bit, control=False), TAP_CLOCKS)) for port, bit in flags)
-        p.send(equalizer, valid, *late)
+        p.send(equalizer, p.at(valid, TAP_CLOCKS), *late)
         return behind
 
     def _report(self, busy: Any) -> None:

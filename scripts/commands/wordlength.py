@@ -192,13 +192,13 @@ def _print_result(result: Mapping[str, Any]) -> None:
         ([name, f["width"], f.get("fraction"), f.get("rounding")] for name, f in signals.items()),
         f"{result['algorithm']} within {result['max_loss_db']:g} dB",
     )
-    losses: dict[str, dict[bool, float]] = {}
+    losses: dict[str, dict[bool, str]] = {}
     for cell in sorted(result["confirmation"], key=lambda cell: abs(cell["loss_db"])):
-        losses.setdefault(cell["scenario"], {})[cell["training"]] = cell["loss_db"]
+        losses.setdefault(cell["scenario"], {})[cell["training"]] = f"{cell['loss_db']:.3f}"
     console.print_table(
         ["scenario", "in training", "after it"],
         (
-            [name, f"{losses[name][True]:.3f}", f"{losses[name][False]:.3f}"]
+            [name, losses[name].get(True), losses[name][False]]
             for name in dict.fromkeys(cell["scenario"] for cell in result["confirmation"])
         ),
         f"\nLoss in dB on {result['realizations']} unseen channels",

@@ -69,7 +69,7 @@ class Descent:
     def waypoints(self, least_db: float) -> Iterator[Waypoint]:
         """Cheaper formats, move by move. They are well balanced from a loss of `least_db` on."""
         expected, proxies = self._expected_db, self._evaluator.proxies
-        rate = least_db / sum(self._bit_prices.values())
+        rate = least_db / max(sum(self._bit_prices.values()), 1)
         formats, (here_db,) = self._start, proxies([self._start])
         yield Waypoint(formats, here_db)
         while rate < MAX_RATE:

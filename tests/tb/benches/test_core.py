@@ -78,7 +78,7 @@ def test_every_scenario_of_packets_under_verilator(core, depth):
 
 
 @pytest.mark.parametrize(
-    "core", [long(small("sce-golay"), id="narrow"), pytest.param(PACKETS, id="wide")]
+    "core", [pytest.param(small("sce-golay"), id="narrow"), long(PACKETS, id="wide")]
 )
 def test_hostile_preambles_leave_no_x_under_icarus(core):
     work = Workload(depth=1, scenarios=["power-up", "tour"])
