@@ -34,6 +34,7 @@ from scfde.model.sync.tracker import Tracker
 from scfde.model.sync.trust import BlockStatus, settled
 
 CODE_SYMBOLS = 1024  # of a payload, in which its codes are measured
+DC_ROUNDS = 6  # of fitting a preamble's channel and DC in turn
 # How far a capture, which nothing corrects, may move from its preamble: radians, and chips.
 MAX_TURN, MAX_SLIP = math.radians(45), 0.5
 
@@ -88,13 +89,15 @@ class Packet:
         """Set the front end's gain and DC from the preamble, and fit the clock to it."""
         front_end, frames = self._front_end, self._settings.preamble_frames
         chips = front_end.frames(ChipClock(clock.start), frames).ravel()
-        front_end.dc = complex(chips.mean())
+        front_end.dc = mean = complex(chips.mean())
         size = float(norm(chips if self._framed else chips - front_end.dc))
         self.gain = front_end.scale = math.sqrt(chips.size) / size
         fit = fit_preamble(front_end, clock)
-        # Under a carrier offset, the preamble has a mean of its own.
+        # Under a carrier offset, the preamble has a mean of its own, so each fit spoils the other.
         turn = np.exp(1j * (fit.clock.phase + fit.clock.frequency * np.arange(chips.size)))
-        front_end.dc -= complex(np.mean(fit.expected.ravel() * turn)) / self.gain
+        for _ in range(DC_ROUNDS):
+            front_end.dc = mean - complex(np.mean(fit.expected.ravel() * turn)) / self.gain
+            fit = PreambleFit.of(front_end, fit.clock)
         if abs(self.gain * front_end.dc) ** 2 < TERM_EVIDENCE * fit.noise / chips.size:
             front_end.dc = 0j
         return PreambleFit.of(front_end, fit.clock)

@@ -60,15 +60,15 @@ class PacketTracker(wiring.Component):
         m = Module()
         m.submodules.starts = starts = Fifo(1, self._max_pending)
         m.submodules.marks = marks = Fifo(BLOCK_MARKS, self._depth)
-        m.submodules.head = head = SkidBuffer(BLOCK_MARKS)
-        connect(m, marks.o, head.i)
+        m.submodules.next_marks = ahead = SkidBuffer(BLOCK_MARKS)
+        connect(m, marks.o, ahead.i)
         m.d.comb += [
             self.descriptors.valid.eq(starts.o.valid),
             self.descriptors.payload.mode.eq(Mux(starts.o.payload, NEW_PACKET, 0)),
             starts.o.ready.eq(self.descriptors.ready),
         ]
         self._note_frames(m, starts.i, marks.i)
-        self._pass_payloads(m, head.o)
+        self._pass_payloads(m, ahead.o)
         return m
 
     def _note_frames(self, m: Module, starts: Any, marks: Any) -> None:

@@ -17,7 +17,7 @@ LEDS = ("heartbeat", "ready", "host", "busy", "run", "bit error", "damaged frame
 
 
 class Top(wiring.Component):
-    """The serial link, the registers, the link emulator and the core.
+    """The serial link, the registers and the core, with the link emulator if it has one.
 
     Ports, of which the inputs are asynchronous:
         locked, button: in. An unlocked clock or a pressed button holds all in reset.

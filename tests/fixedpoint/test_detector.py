@@ -90,8 +90,8 @@ def test_it_converges_again_after_a_long_silence(algorithm):
     + [(name, *sizes) for name in WITH_RULES for sizes in ((8, 1), (256, 32))],
 )
 def test_a_trace_holds_every_cast_and_changes_nothing(algorithm, size, spreading):
-    sizes = {"block_size": size, "spreading": spreading, "prefix": 2, "taps": 2, "users": 1}
-    settings = Settings(algorithm=algorithm, **sizes)
+    sizes = {"block_size": size, "spreading": spreading, "prefix": 2, "taps": 2}
+    settings = Settings(algorithm=algorithm, users=min(spreading, 2), **sizes)
     train = settings.preamble_frames if algorithm.has_preamble else 3
     chips, symbols = Link(settings, 0, 0).send(train + 1)
     plain, traced = FixedDetector(settings), FixedDetector(settings)

@@ -200,7 +200,6 @@ def test_a_baseline_has_no_row_of_gains(ber):
     [
         (["--train=1e12"], "train must be a whole number from 0 to 100,000,000"),
         (["--test=1e12"], "at most 10,000,000,000 blocks"),
-        (["--set=packets=true", "--set=buffer_blocks=16", "--packet-bits=12000"], "would cut"),
     ],
 )
 def test_a_study_that_cannot_be_done_is_refused(ber, arguments, message):

@@ -81,7 +81,7 @@ def test_packets_come_back_by_the_command_that_transmit_prints(scfde):
     out, err = scfde(
         f"transmit --out a.cs16 --algorithm sce-golay --train 12 {link} --blocks 20 --packets 2"
     )
-    assert (err, sorted(path.name for path in Path().iterdir())) == ("", ["a.cs16", "sent.npy"])
+    assert (err, sorted(path.name for path in Path().glob("[!.]*"))) == ("", ["a.cs16", "sent.npy"])
     line = out.split("scfde ")[-1].strip()
     table, err = scfde(line)
     rows = dict(map(str.strip, line.split("|")[1:3]) for line in table.splitlines())

@@ -13,11 +13,12 @@ from scfde.scripts.main import main
 from scfde.studies.io.documents import document, save_document
 
 HARDWARE_COMMANDS = [
-    *("sim", "export", "synth", "hil", "wordlength", "ranges", "sensitivity", "soak"),
+    *("sim", "export", "synth", "wordlength", "ranges", "sensitivity", "soak"),
     *(f"board {name}" for name in ("build", "verilog", "selftest", "serve")),
     *(f"verify {name}" for name in ("lint", "blocks", "netlist", "coverage", "mutation")),
 ]
 TAKEN = dict.fromkeys(HARDWARE_COMMANDS, (*HARDWARE_ALGORITHMS, "FILE.py:Class")) | {
+    "hil": {*HARDWARE_ALGORITHMS, "FILE.py:Class"} - {"sce-golay"},
     "ber": (*ALGORITHMS, "FILE.py:Class"),
     "detect": ({*ALGORITHMS, "FILE.py:Class"} - {"mmse", "sce-mmse", "wl-mmse"}),
 }

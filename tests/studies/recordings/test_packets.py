@@ -94,7 +94,9 @@ def test_each_packet_has_its_own_channel_level_and_dc():
     samples = np.concatenate([recorded(first).samples, 0.01j * recorded(second).samples + 0.02])
     sent = np.concatenate([first.symbols(LINK), second.symbols(LINK)])
     result = Detect(LINK).run(replace(recorded(), samples=samples), sent=sent)
-    assert (result.trusted.bits, result.sent.sinr_db > 10) == (sent.size, True)
+    apart = detect(first)[0].sent + detect(second)[0].sent
+    assert result.trusted.bits == sent.size
+    assert result.sent.sinr_db == pytest.approx(apart.sinr_db, abs=0.2)
     assert result.dc == pytest.approx(0.02, rel=0.05)
 
 
