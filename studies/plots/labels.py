@@ -7,7 +7,7 @@ from typing import Any
 
 from scfde.model.algorithms import TABLE
 from scfde.model.fields import Scope
-from scfde.model.settings import CHANNELS, Settings, settings_in
+from scfde.model.settings import CHANNELS, PACKET_BUFFER, Settings, settings_in
 from scfde.studies.io.documents import text
 
 # The labels of a study's options and axes. The settings bring their own.
@@ -99,8 +99,7 @@ def phrases(settings: Mapping[str, Any]) -> str:
     >>> phrases({"algorithm": "sce-golay", "update_interval": 1, "users": 3})
     'SCE-GOLAY, 3 users'
     """
-    row = TABLE.get(settings.get("algorithm", ""))
-    idle = settings_in(Scope.ADAPTATION) if row and row.has_preamble else ()
+    idle = settings_in(Scope.ADAPTATION) if _has_preamble(settings) else ()
     shown = (phrase(name, value) for name, value in settings.items() if name not in idle)
     return ", ".join(filter(None, shown))
 
@@ -108,7 +107,13 @@ def phrases(settings: Mapping[str, Any]) -> str:
 def title(settings: Mapping[str, Any]) -> str:
     """The main ones among `settings`, and all others that are off their defaults."""
     main = {name: settings[name] for name in MAIN if settings.get(name) is not None}
-    return phrases(main | {n: v for n, v in settings.items() if v != DEFAULTS.get(n)})
+    usual = DEFAULTS | ({"buffer_blocks": PACKET_BUFFER} if _has_preamble(settings) else {})
+    return phrases(main | {n: v for n, v in settings.items() if v != usual.get(n)})
+
+
+def _has_preamble(settings: Mapping[str, Any]) -> bool:
+    row = TABLE.get(settings.get("algorithm", ""))
+    return bool(row and row.has_preamble)
 
 
 def _words(name: str) -> tuple[str, str]:
