@@ -71,7 +71,7 @@ lint: venv ## Verilator's lint of the generated Verilog
 	$(SCFDE) verify lint $(ARGS)
 	$(SCFDE) verify lint $(WIDE) $(ARGS)
 
-netlist: venv ## the synthesised netlists of DA-RLS and DA-CG against the bit-true model
+netlist: venv ## the synthesised netlists against the bit-true model
 	$(SCFDE) verify netlist $(ARGS)
 
 formal: venv ## the formal proofs

@@ -133,8 +133,8 @@ class Core(Pipelined):
         self._blocks, self._queued = BUFFERED_BLOCKS * geometry.width, queued_blocks(settings)
         self._has_preamble = has_preamble = trainer.takes("preamble")
         depth, beat = self._blocks * geometry.beats, vector(formats["spectrum"], geometry.lanes)
-        pilots = 0 if has_preamble else settings.block_size
-        tag = data.StructLayout({"pilots": pilots, "train": 1, "adapt": 1, "due": 1})
+        pilots = {} if has_preamble else {"pilots": settings.block_size}
+        tag = data.StructLayout({**pilots, "train": 1, "adapt": 1, "due": 1})
         self._gearbox = p.include("gearbox", Gearbox(settings, formats))
         self._admit = p.include("admit", Burst(geometry.beats))
         self._tags = p.include("tags", Fifo(tag, self._queued))
@@ -342,7 +342,8 @@ class Core(Pipelined):
             banks.swap.eq(launch.start & tags.payload.due),
         ]
         tag = Signal.like(tags.payload, reset_less=True)
-        m.d.sync += tag.pilots.eq(tag.pilots >> self._geometry.width)
+        if not self._has_preamble:
+            m.d.sync += tag.pilots.eq(tag.pilots >> self._geometry.width)
         with m.If(launch.start):
             m.d.sync += tag.eq(tags.payload)
 
@@ -358,8 +359,9 @@ class Core(Pipelined):
         bits = [(getattr(equalizer, name), tag[name]) for name in names]
         if self._has_preamble:  # Every block measures its phase, against its own decisions.
             bits = [(equalizer.due, Const(1))] if self.settings.carrier_loop else []
-        flags = (*bits, *zip(equalizer.pilots, tag.pilots, strict=False))
-        late = ((port, p.at(Word.flag(bit, control=False), TAP_CLOCKS)) for port, bit in flags)
+        else:
+            bits += zip(equalizer.pilots, tag.pilots, strict=False)
+        late = ((port, p.at(Word.flag(bit, control=False), TAP_CLOCKS)) for port, bit in bits)
         p.send(equalizer, p.at(valid, TAP_CLOCKS), *late)
         return behind
 

@@ -30,7 +30,8 @@ from scfde.tb.netlist import NetlistResult, check_netlist
 
 # Small, but with every part: a twiddle multiplier, folded weights, frame ends in all lanes.
 SMALL = {"block_size": 16, "spreading": 4, "prefix": 3, "taps": 3}
-BLOCK_CHECKED, MUTATED = ["da-rls", "da-cg"], ["da-rls", "da-cg-geared"]
+BLOCK_CHECKED = ["da-rls", "da-cg", "sce-golay"]
+MUTATED = ["da-rls", "da-cg-geared", "sce-golay"]
 AXI_PILOTS = 6
 FOLDER = click.Path(exists=True, file_okay=False, path_type=Path)
 WITH_VERILOG = ("verilog", "name", "simulator", "out", "as_json")

@@ -78,7 +78,7 @@ def test_the_wide_core_fits_with_no_product_past_18_bits(algorithm):
 def test_they_hold_beside_users_20_db_stronger(algorithm, users, train, channels):
     """Against float on the same 8-bit chips. The standard error is at most 0.05 dB."""
     scenario = strong_users(Settings(algorithm=algorithm, snr_db=16, users=users), train)
-    if algorithm.has_preamble:  # Its runs are short, and one channel in 40 is off by a decibel.
+    if algorithm.has_preamble:  # Its runs are short, and a rare channel is off by a decibel.
         channels *= 10
     with Pool(1) as pool:
         suite = Suite((scenario,), channels, seed=2024)
