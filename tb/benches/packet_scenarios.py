@@ -125,12 +125,12 @@ def blocked(sb: Scoreboard, depth: int) -> None:
     """Output that is blocked until the buffer and both banks are full, and reports read late."""
     sb.start()
     long = 2 * queued_blocks(sb.settings) if depth > 1 else 2
-    clocks = 3 * core_timing(sb.settings, sb.formats).update
-    clocks += long * sb.settings.frame_chips // sb.lanes
+    solve = core_timing(sb.settings, sb.formats).update
+    clocks = 3 * solve + long * sb.settings.frame_chips // sb.lanes
     packets = row(packet(sb, 40 if depth > 1 else 1), packet(sb, 1), packet(sb, long))
     sb.send(packets, Traffic(1, 1, 1, blocked=range(clocks)))
     if depth > 1:
-        sb.send(row(*[packet(sb, 1)] * 4), Traffic(1, 1, symbols=0.2, reports=1 / clocks))
+        sb.send(row(*[packet(sb, 1)] * 4), Traffic(1, 1, symbols=0.2, reports=0.5 / solve))
 
 
 def interrupts(sb: Scoreboard, depth: int) -> None:
