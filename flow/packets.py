@@ -30,21 +30,27 @@ class PacketLimits:
     """The longest packet, pilots included, and the shortest gap after it.
 
     `longest_blocks` is None if the buffer outlasts the training and the data never stalls.
-    `gap_us` is for the clock at which a beat in every clock is the link's rate. In a core with
-    a preamble, packets of `shortest_blocks` or more need no gap.
+    At `clock_mhz`, a beat in every clock is the link's rate. In a core with a preamble, packets of
+    `shortest_blocks` or more need no gap.
     """
 
     longest_blocks: int | None
     gap_clocks: int
-    gap_us: float
+    clock_mhz: float
     shortest_blocks: int | None = None
+
+    @property
+    def gap_us(self) -> float:
+        """The gap at that clock."""
+        return self.gap_clocks / self.clock_mhz
 
     def __str__(self) -> str:
         longest = self.longest_blocks
         if longest == 0:
             return "no packet fits: the source must wait for TREADY, or the buffer must be larger"
         blocks = "any number of" if longest is None else f"up to {longest:,}"
-        gap = f"{self.gap_clocks:,} clocks ({self.gap_us:.1f} µs at the link's rate)"
+        clock = f"the {self.clock_mhz:,.1f} MHz that the link's rate takes"
+        gap = f"{self.gap_clocks:,} clocks ({self.gap_us:.1f} µs at {clock})"
         if self.shortest_blocks:
             return (
                 f"packets of {self.shortest_blocks:,} blocks or more, preamble included, need no "
@@ -88,7 +94,7 @@ def packet_limits(
     # The last block waits for the silence that ends its packet.
     silence = DEFAULT_TIMEOUT + PacketEnd.latency + WRAPPER_CLOCKS + SETTLE_CLOCKS
     gap = math.ceil(max(last + timing.drain + frame, silence if settings.packets else 0))
-    return PacketLimits(longest, gap, gap / frame / settings.block_rate * 1e6)
+    return PacketLimits(longest, gap, _clock_mhz(settings))
 
 
 def _overlapping_limits(
@@ -103,4 +109,8 @@ def _overlapping_limits(
     gap = Traffic(settings, formats, training, blocks - training if blocks else 1).shortest_gap
     clocks = math.ceil(gap * settings.frame_chips / chips_per_beat(settings))
     shortest = shortest_packet(settings, formats, training) if longest is None else None
-    return PacketLimits(longest, clocks, gap / settings.block_rate * 1e6, shortest)
+    return PacketLimits(longest, clocks, _clock_mhz(settings), shortest)
+
+
+def _clock_mhz(settings: Settings) -> float:
+    return settings.chip_rate / chips_per_beat(settings) / 1e6

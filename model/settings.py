@@ -524,7 +524,7 @@ def with_training(settings: Settings, blocks: int) -> Settings:
     if blocks not in range(4, MAX_PREAMBLE_FRAMES + 1, 4):
         raise InputError(
             f"for {settings.algorithm}, --train counts the frames of the preamble: a multiple of 4 "
-            f"up to {MAX_PREAMBLE_FRAMES}, not {blocks}; without it, each algorithm has its own"
+            f"up to {MAX_PREAMBLE_FRAMES}, not {blocks}; leave out --train for the default"
         )
     return replace(settings, preamble_frames=blocks)
 

@@ -50,7 +50,13 @@ class CommandOptions:
         A default that is a list is several values. Formats files set the default algorithms.
         """
         axes = {name: v if isinstance(v, list) else [v] for name, v in defaults.items()}
-        return axes | self.values | {"algorithm": self.algorithms(axes.get("algorithm", []))}
+        algorithms = self.algorithms(axes.get("algorithm", []))
+        # A code that the solver of a preamble is not told of costs decibels, so none is dropped.
+        if (codes := self.values.get("codes", [None])[0]) and any(
+            algorithm.has_preamble for algorithm in algorithms
+        ):
+            axes["users"] = [len(codes) - max(self.values.get("joining_users", [0]))]
+        return axes | self.values | {"algorithm": algorithms}
 
     def axes_of(self, algorithm: str) -> dict[str, list[Any]]:
         """The values that were given for one of the algorithms."""

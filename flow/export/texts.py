@@ -30,11 +30,13 @@ def describe(
     settings: Settings, formats: Formats, training: int, top: str, stored: bool = False
 ) -> dict[str, Any]:
     """The facts about a core that every template can use."""
+    pair = settings.preamble.pair.tolist()
     return {
         "top": top,
         "version": __version__,
         "settings": hardware_settings(settings),
         "has_preamble": settings.algorithm.has_preamble,
+        "preamble_pair": ["".join("+-"[chip < 0] for chip in word) for word in pair],
         "offset_fraction": OFFSET.fraction,
         "lanes": chips_per_beat(settings),
         "formats": formats,

@@ -37,7 +37,10 @@ def checked_pilots(recording: Recording, settings: Settings) -> Int8:
     pilots = recording.pilots
     if pilots is None:
         advice = "add the array 'pilots' (T × N, ±1), or give" if recording.framed else "give"
-        raise InputError(f"{recording.name} has no pilots; {advice} --pilots FILE")
+        raise InputError(
+            f"{recording.name} has no pilots; {advice} --pilots FILE, or for packets with a "
+            "preamble --algorithm sce-golay"
+        )
     if not pilots.size:
         warn(f"{recording.name} has no pilot blocks, so the detector has nothing to learn from")
         return pilots.reshape(0, settings.block_size)

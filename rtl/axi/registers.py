@@ -96,7 +96,7 @@ def _identity(settings: Settings, formats: Formats) -> list[Register]:
     def constant(name: str, address: int, value: int, doc: str, **field: Any) -> Register:
         return _number(name, address, Access.CONSTANT, doc, reset=value, **field)
 
-    algorithm, meaning = settings.algorithm, "The rule that adapts the weights."
+    algorithm, meaning = settings.algorithm, "The algorithm that makes the weights."
     by_code = sorted(HARDWARE_ALGORITHMS, key=lambda each: each.code or 0)
     if algorithm.is_own_rule:
         by_code, meaning = [], f"{meaning} {algorithm.code} is a user's own."

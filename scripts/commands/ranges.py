@@ -12,7 +12,16 @@ from scfde.scripts.given import CommandOptions
 from scfde.studies import plots
 from scfde.studies.wordlength import survey
 
-HEADER = ("signal", "width", "fraction", "suggested", "min", "max", "saturated", "underflowed")
+HEADER = (
+    "signal",
+    "width",
+    "fraction",
+    "suggested fraction",
+    "min",
+    "max",
+    "saturated",
+    "underflowed",
+)
 
 
 @click.command(cls=options.Command)

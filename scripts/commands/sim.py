@@ -92,6 +92,7 @@ def command(
             console.note(_cause(result) if waves else _replay(result, given, out))
             case = f"{core_name(result.case.settings)} under {result.case.simulator}"
             raise CheckError(f"{case} differs first {result.first}")
+    console.note("Passed: the RTL equals the bit-true model in every word.")
 
 
 def _names(text: str) -> list[str]:
@@ -121,7 +122,7 @@ def _present(results: list[Comparison], out: Path) -> None:
 def _title(result: Comparison) -> str:
     s = result.case.settings
     link = f"{quantity(s.users, 'user')}, {s.snr_db:g} dB, one draw of {s.channel_name}"
-    return f"N = {s.block_size}, Nc = {s.spreading}, {link}"
+    return f"N = {s.block_size}, Nc = {s.spreading}, {link}; compare BERs within a row"
 
 
 def _cause(result: Comparison) -> str:

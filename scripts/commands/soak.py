@@ -61,6 +61,7 @@ def command(given: CommandOptions, out: Path, **rest: Any) -> None:
             f"{len(failed)} of {len(episodes)} recoveries missed {plan.tolerance_db:g} dB; the "
             f"worst lost {worst.loss_db:.2f} dB after the upset '{worst.upset}'"
         )
+    console.note("\nPassed: it recovered from every upset. Saturations during one do no harm.")
 
 
 def _row(e: Episode) -> list[object]:

@@ -297,6 +297,8 @@ def _axis(found: Sequence[PlotPoint], x: str | None) -> str:
     numeric = [name for name in varied if all(map(is_number, values[name])) and name != "seed"]
     if dense or numeric:
         return dense or max(numeric, key=lambda n: (len(values[n]), n == "snr_db", n != "train"))
+    if "engine" in varied and "formats" in varied and len(values["formats"]) == 2:
+        varied.remove("formats")  # Floating point has none, so they only follow the engine.
     # Colour and line style show the algorithm and the engine, if another setting takes the axis.
     varied.sort(key=lambda name: (name == "engine", name == "algorithm"))
     return next(iter(varied), "snr_db" if "snr_db" in values else "algorithm")

@@ -58,14 +58,15 @@ def full_rate(sb: Scoreboard, depth: int) -> None:
 
 
 def run_settings(sb: Scoreboard, depth: int) -> None:
-    """Every count of active codes and every wanted one, without a restart between them."""
+    """Every count of active codes, and each wanted among all, without a restart between them."""
     spreading = sb.settings.spreading
     sb.start()
     for wanted in range(spreading if depth > 1 else 1):
         others = [code for code in sb.rng.permutation(spreading).tolist() if code != wanted]
-        sb.use_codes([wanted, *others[: spreading - 1 - wanted]])
-        sb.send(packet(sb, 1))
-        sb.read_weights()
+        for count in sorted({spreading - 1 - wanted, spreading - 1}):
+            sb.use_codes([wanted, *others[:count]])
+            sb.send(packet(sb, 1))
+            sb.read_weights()
 
 
 def clipped(sb: Scoreboard, depth: int) -> None:

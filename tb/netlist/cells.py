@@ -183,8 +183,10 @@ def _block_ram(cell: NetlistCell) -> str:
     for name in ("RESETMODE", "ASYNC_RESET_RELEASE"):
         cell.mode(name, "SYNC", "ASYNC")
     cell.mode("GSR", "DISABLED", "ENABLED")
-    cell.unused("OCEA", "OCEB")
-    ports = {"clock": cell.clock("CLKA", "CLKB")}
+    cell.unused("OCEA", "OCEB", "CLKA", "CLKB")
+    # A ROM has a port that is never enabled, and has no clock.
+    enabled = (side for side in "AB" if cell.bits(f"CE{side}") != ["0"])
+    ports = {"clock": cell.clock(*(f"CLK{side}" for side in enabled))}
     for side in "AB":
         cell.mode(f"REGMODE_{side}", "NOREG")
         cell.mode(f"CLK{side}MUX", f"CLK{side}")

@@ -163,3 +163,10 @@ def test_the_export_prints_its_forecast(shell):
         note in printed and note in Path("x/README.md").read_text() for note in facts["notes"]
     )
     assert json.loads(shell(f"{line} --train-interval 3 --json")[1])["train"] == 1500
+
+
+def test_a_solver_is_told_of_every_code_unless_the_users_are_given():
+    given = CommandOptions({"algorithm": ["sce-golay"], "codes": [(4, 0, 1, 2, 3)]})
+    assert given.settings().active_codes == (4, 0, 1, 2, 3)
+    given.values["users"] = [2]
+    assert given.settings().active_codes == (4, 0)

@@ -44,10 +44,10 @@ endmodule
 
 
 class Parts(wiring.Component):
-    """RAMs that come filled, whose reads collide only if `x` says so, and products of each sign."""
+    """RAMs that come filled and are never read while written, a ROM, and products of each sign."""
 
     def __init__(self):
-        super().__init__({"x": In(64), "y": Out(sum(RAMS) + 3 * 36)})
+        super().__init__({"x": In(64), "y": Out(sum(RAMS) + 18 + 3 * 36)})
 
     def elaborate(self, platform):
         m, x, words = Module(), self.x, []
@@ -61,6 +61,10 @@ class Parts(wiring.Component):
             m.d.comb += [write.data.eq(x), read.en.eq(x[50])]
             m.d.comb += write.en.eq(x[51] & (x[40:44] != x[45:49]))
             words.append(read.data)
+        m.submodules += (rom := ram(18, 1024, range(0, 1024 * 251, 251)))
+        read = rom.read_port()
+        m.d.comb += read.addr.eq(x)
+        words.append(read.data)
         a, b = Signal(18), Signal(18)
         m.d.sync += [a.eq(x), b.eq(x[18:])]
         products = a * b, a.as_signed() * b.as_signed(), a[:17] * b.as_signed()
