@@ -13,6 +13,7 @@ from scfde.fixedpoint.formats import Format, Formats
 from scfde.flow.tools import require, run
 from scfde.model.link import Link
 from scfde.scripts.exported import read_export
+from scfde.scripts.given import CommandOptions
 from scfde.tb.axi import suite
 from scfde.tb.runner import run_bench
 from tests.tb.small import OPTIONS, small
