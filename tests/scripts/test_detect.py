@@ -85,7 +85,8 @@ def test_packets_come_back_by_the_command_that_transmit_prints(scfde):
     line = out.split("scfde ")[-1].strip()
     table, err = scfde(line)
     rows = dict(map(str.strip, line.split("|")[1:3]) for line in table.splitlines())
-    assert (err, rows["blocks, all of them payload"], rows["errors"]) == ("", "40", "0")
+    assert (rows["blocks, all of them payload"], rows["errors"]) == ("40", "0")
+    assert err == "Wrote build/detect/detected.npz and build/detect/detected.json\n"
     assert re.fullmatch(r"SNR \d\d\.\d dB, offset \+[78]\d kHz", rows["packet 2: blocks 20 to 39"])
     np.testing.assert_array_equal(output("bits"), np.load("sent.npy") < 0)
     assert "leave out --pilots" in scfde(f"{line} --pilots sent.npy", status=2)[1]
