@@ -178,14 +178,14 @@ def _multiplier(cell: NetlistCell) -> str:
 
 def _block_ram(cell: NetlistCell) -> str:
     width = cell.number("DATA_WIDTH_A", RAM_WIDTHS)
-    cell.number("DATA_WIDTH_B", [width])
+    # A ROM never enables its second port, which then has any width and no clock.
+    enabled = [side for side in "AB" if cell.bits(f"CE{side}") != ["0"]]
+    cell.number("DATA_WIDTH_B", [width] if "B" in enabled else None)
     # The resets are tied low, so their modes do not matter; nor do those of absent registers.
     for name in ("RESETMODE", "ASYNC_RESET_RELEASE"):
         cell.mode(name, "SYNC", "ASYNC")
     cell.mode("GSR", "DISABLED", "ENABLED")
     cell.unused("OCEA", "OCEB", "CLKA", "CLKB")
-    # A ROM has a port that is never enabled, and has no clock.
-    enabled = (side for side in "AB" if cell.bits(f"CE{side}") != ["0"])
     ports = {"clock": cell.clock(*(f"CLK{side}" for side in enabled))}
     for side in "AB":
         cell.mode(f"REGMODE_{side}", "NOREG")

@@ -47,7 +47,7 @@ class Parts(wiring.Component):
     """RAMs that come filled and are never read while written, a ROM, and products of each sign."""
 
     def __init__(self):
-        super().__init__({"x": In(64), "y": Out(sum(RAMS) + 18 + 3 * 36)})
+        super().__init__({"x": In(64), "y": Out(sum(RAMS) + 9 + 3 * 36)})
 
     def elaborate(self, platform):
         m, x, words = Module(), self.x, []
@@ -61,7 +61,7 @@ class Parts(wiring.Component):
             m.d.comb += [write.data.eq(x), read.en.eq(x[50])]
             m.d.comb += write.en.eq(x[51] & (x[40:44] != x[45:49]))
             words.append(read.data)
-        m.submodules += (rom := ram(18, 1024, range(0, 1024 * 251, 251)))
+        m.submodules += (rom := ram(9, 1024, [n * n % 509 for n in range(1024)]))
         read = rom.read_port()
         m.d.comb += read.addr.eq(x)
         words.append(read.data)
