@@ -16,7 +16,8 @@ def test_the_default_formats_recover_from_every_upset(algorithm):
     assert max(episode.loss_db for episode in episodes.values()) <= 0.1
     assert all(episode.recovered_after is not None for episode in episodes.values())
     assert episodes["clipping"].saturations > 1000 + 10 * episodes["none"].saturations
-    if algorithm != "da-cg":  # which forgets within a few blocks
+    # DA-CG forgets within a few blocks, and a preamble's taps last only for their packet.
+    if algorithm not in ("da-cg", "sce-golay"):
         assert episodes["change of channel"].recovered_after > 0
 
 
