@@ -81,7 +81,7 @@ def watch_silence(m: Module, ports: Any, at_mark: Any = 0) -> tuple[Value, Value
     held = Signal(SETTLED_CLOCKS)
     m.d.sync += [
         over.eq(Cat(at_mark | ~ports.buffered & (ports.dropping | silent), over)),
-        held.eq(Cat(~ports.buffered & ports.hold & offered, held)),
+        held.eq(Cat(~ports.buffered & ports.hold & offered & ~ports.dropping, held)),
     ]
     return over.all(), held.all()
 

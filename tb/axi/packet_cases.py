@@ -99,16 +99,17 @@ async def each_packet_in_the_buffer_keeps_its_own_end(host: Host) -> None:
     for _ in range(2):
         host.queue_pilots(run, 1)
     await host.pour(opening, wait=True)
-    await lose(chips[host.lead + 1])
+    # For long enough that it could pass for a source that waits.
+    await lose(4 * chips[host.lead + 1])
     # A small buffer makes the second packet wait until the first has left.
     pouring = cocotb.start_soon(host.pour(opening, wait=True))
     await host.wait(len(opening) + 100)
     host.symbols.pause = False
     await pouring
     await lose(chips[0])
-    assert await host.receive() == ended(blocks[0], cut=True)
-    assert await host.receive() == ended(blocks[0])
-    assert (await host.snapshot())["OVERFLOWS"] == 2
+    assert await host.receive() == ended(blocks[0], cut=True), "the first should end as cut short"
+    assert await host.receive() == ended(blocks[0]), "the second should end whole"
+    assert (await host.snapshot())["OVERFLOWS"] == 2, "two packets should count as cut short"
 
 
 @case_with("PACKET_TIMEOUT")
