@@ -56,7 +56,7 @@ def check_range(settings: Settings, formats: SignalFormats) -> None:
     if not settings.carrier_loop:
         return
     cycles = formats["frequency"].largest * formats["frequency"].lsb
-    if (limit := cycles * settings.block_rate) < abs(settings.carrier_offset_hz):
+    if (limit := cycles * settings.block_rate) < abs(settings.offset_hz):
         warn(
             f"carrier_offset_hz is past the {limit / 1000:.4g} kHz that the format of 'frequency' "
             "holds; the default, of width 22 and fraction 22, holds all that a loop can follow"

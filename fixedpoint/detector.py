@@ -114,6 +114,12 @@ class FixedDetector(WordDetector):
         self._core.trainer.codes = self.codes
         return self._core.run(words, pilots, modes)
 
+    def skip(self, frames: int) -> None:
+        oscillator = self._core.filter.oscillator
+        if oscillator.phase_bits:
+            finer = oscillator.phase_bits - self.formats["frequency"].fraction
+            oscillator.words[carrier.PHASE] += frames * oscillator.words[carrier.IN_USE] << finer
+
     def trace(self, words: Words, pilots: Int8, modes: Int8) -> list[Cast]:
         """Run as `detect_words` does, and return every cast that was made, in order."""
         plain = self._core.table

@@ -5,6 +5,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any, Self
 
+from scfde.fixedpoint import front_end_formats as front
 from scfde.fixedpoint.signals import CARRIER_LOOP, Format, Rounding, Signal, SignalFormats
 from scfde.fixedpoint.trainers import signals_of, trainer_of
 from scfde.model.algorithms import HARDWARE_ALGORITHMS
@@ -34,13 +35,18 @@ class Formats(SignalFormats):
     """The format of every signal of one hardware detector. It is immutable.
 
     The signals of the carrier loop are all there, or none is. `version` is the format of the file
-    that they come from, which decides what a missing loop gets.
+    that they come from, which decides what a missing loop gets. `front_end` has the signals of that
+    part, which a file lists only where they are not the defaults.
     """
 
     def __init__(
-        self, algorithm: str, formats: Mapping[str, Format], version: int = FILE_FORMAT
+        self,
+        algorithm: str,
+        formats: Mapping[str, Format],
+        version: int = FILE_FORMAT,
+        front_end: SignalFormats = front.DEFAULT_FORMATS,
     ) -> None:
-        self.version = version
+        self.version, self.front_end = version, front_end
         algorithm = algorithm_of(algorithm)
         signals = signals_of(algorithm, any(name in formats for name in CARRIER_LOOP))
         for name in formats:
@@ -52,7 +58,18 @@ class Formats(SignalFormats):
         super().__init__(signals, formats)
 
     def __repr__(self) -> str:
-        return f"Formats({self.algorithm!r}, {self._formats!r})"
+        own = f", {self._own_front_end!r}" if self._own_front_end else ""
+        return f"Formats({self.algorithm!r}, {self._formats!r}{own})"
+
+    def __eq__(self, other: object) -> bool:
+        front_end = getattr(other, "front_end", self.front_end)
+        return super().__eq__(other) is True and self.front_end == front_end
+
+    __hash__ = SignalFormats.__hash__
+
+    @property
+    def _own_front_end(self) -> dict[str, Format]:
+        return {n: fmt for n, fmt in self.front_end.items() if fmt != front.DEFAULT_FORMATS[n]}
 
     @property
     def weight(self) -> Format:
@@ -73,7 +90,7 @@ class Formats(SignalFormats):
         """The same words for another algorithm with these signals, if either is a user's rule."""
         is_own = algorithm_of(algorithm).is_own_rule or self.algorithm.is_own_rule
         if is_own and algorithm != self.algorithm:
-            return type(self)(algorithm, self, self.version)
+            return type(self)(algorithm, self, self.version, self.front_end)
         return self
 
     def with_carrier_loop(self, wanted: bool) -> Self:
@@ -82,11 +99,11 @@ class Formats(SignalFormats):
             return self
         every = (_LOOP_OF_FORMAT_1 if self.version == 1 else _default_loop()) | self._formats
         kept = {name: every[name] for name in signals_of(self.algorithm, wanted)}
-        return type(self)(self.algorithm, kept, self.version)
+        return type(self)(self.algorithm, kept, self.version, self.front_end)
 
     def replace(self, **formats: Format) -> Self:
         """A copy with the named signals changed."""
-        return type(self)(self.algorithm, self._formats | formats, self.version)
+        return type(self)(self.algorithm, self._formats | formats, self.version, self.front_end)
 
     def to_dict(self) -> dict[str, Any]:
         """The content of a formats file, as plain data."""
@@ -97,12 +114,17 @@ class Formats(SignalFormats):
         for name, signal in self.signals.items():
             if signal.is_table:
                 signals[name] = {"width": self[name].width}
-        return {"format": self.version, "algorithm": str(self.algorithm), "signals": signals}
+        content = {"format": self.version, "algorithm": str(self.algorithm), "signals": signals}
+        front_end = {
+            name: {key: getattr(fmt, key) for key in _size_keys(front.SIGNALS[name])}
+            for name, fmt in self._own_front_end.items()
+        }
+        return content | ({"front_end": front_end} if front_end else {})
 
     @classmethod
     def from_dict(cls, content: Mapping[str, Any], *rules: Any) -> Self:
         """The inverse of `to_dict`. `rules` are as for `load`."""
-        content = _table("the file", content, ["format", "algorithm", "signals"])
+        content = _table("the file", content, ["format", "algorithm", "signals", "front_end"])
         version = content.get("format", 1)
         if type(version) is not int or not 1 <= version <= FILE_FORMAT:
             is_newer = isinstance(version, int) and version > FILE_FORMAT
@@ -114,7 +136,11 @@ class Formats(SignalFormats):
         signals = signals_of(algorithm, carrier_loop=True)
         entries = _table("signals", content["signals"], list(signals))
         formats = {name: _parse(name, signals[name], entry) for name, entry in entries.items()}
-        return cls(algorithm, formats, version)
+        words = dict(front.DEFAULT_FORMATS)
+        for name, entry in _table("front_end", content.get("front_end", {}), list(words)).items():
+            signal = front.SIGNALS[name]
+            words[name] = _parse(name, signal, _table(name, entry, _size_keys(signal)))
+        return cls(algorithm, formats, version, front.front_end_formats(words))
 
     @classmethod
     def load(cls, path: Path | str, *rules: Any) -> Self:
@@ -130,11 +156,14 @@ class Formats(SignalFormats):
         printable = "".join(c if c.isprintable() or c == "\n" else " " for c in comment)
         lines = [f"# {line}".rstrip() for line in printable.splitlines()]
         lines += [f"format = {self.version}", f'algorithm = "{self.algorithm}"', ""]
-        lines += ["# A word of `width` bits stands for word / 2^fraction.", "[signals]"]
-        for name, entry in self.to_dict()["signals"].items():
-            fields = ", ".join(f"{key} = {value!r:>2}" for key, value in entry.items())
-            inline = "{ " + fields.replace("'", '"') + " }"
-            lines.append(f"{name:<13} = {inline:<53} # {self.signals[name].meaning}")
+        lines += ["# A word of `width` bits stands for word / 2^fraction."]
+        content = self.to_dict()
+        for table, signals in (("signals", self.signals), ("front_end", front.SIGNALS)):
+            lines += [f"[{table}]"] if table in content else []
+            for name, entry in content.get(table, {}).items():
+                fields = ", ".join(f"{key} = {value!r:>2}" for key, value in entry.items())
+                inline = "{ " + fields.replace("'", '"') + " }"
+                lines.append(f"{name:<13} = {inline:<53} # {signals[name].meaning}")
         write_text(Path(path), "\n".join(lines) + "\n")
 
 
@@ -176,8 +205,12 @@ def _table(where: str, content: object, keys: list[str]) -> dict[str, Any]:
     return table
 
 
+def _size_keys(signal: Signal) -> list[str]:
+    return ["width"] if signal.is_table else ["width", "fraction"]
+
+
 def _parse(name: str, signal: Signal, entry: object) -> Format:
-    needed = ["width"] if signal.is_table else ["width", "fraction"]
+    needed = _size_keys(signal)
     fields = _table(name, entry, needed if signal.is_table else [*needed, "rounding"])
     for key in needed:
         if key not in fields:

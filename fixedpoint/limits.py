@@ -6,6 +6,7 @@ from scfde.fixedpoint import tables
 from scfde.fixedpoint.core import check_sizes, check_words
 from scfde.fixedpoint.first_formats import first_formats
 from scfde.fixedpoint.formats import Formats
+from scfde.fixedpoint.front_end_formats import ratio_word
 from scfde.fixedpoint.trainers import signals_of
 from scfde.model.errors import InputError
 from scfde.model.settings import Settings
@@ -59,6 +60,8 @@ def code_words(codes: Sequence[int]) -> dict[str, int]:
 
 def _check_settings(settings: Settings) -> None:
     check_sizes(settings)
+    if settings.front_end:
+        ratio_word(settings)
     for name, interval in zip(("update", "train"), settings.intervals, strict=True):
         if interval > MAX_UPDATE_INTERVAL:
             most = MAX_UPDATE_INTERVAL

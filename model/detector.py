@@ -72,6 +72,10 @@ class Detector(ABC):
         `pilots` and `modes` have a row for every block; pilots count only where it trains.
         """
 
+    def skip(self, frames: int) -> None:
+        """Let the time of so many frames pass, in which the carrier goes on turning."""
+        raise NotImplementedError(f"{type(self).__name__} cannot skip frames")
+
     @property
     def weights(self) -> Complex:
         """The filter, N bins × Nc chip phases, any pending update included.

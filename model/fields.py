@@ -32,6 +32,7 @@ class Scope(Enum):
     WIDTH = auto()
     WRAPPER = auto()
     TRAFFIC = auto()
+    CONVERTER = auto()
 
 
 def setting(default: Any, scope: Scope, doc: str, **more: object) -> Any:

@@ -36,6 +36,14 @@ class PacketEstimate(NamedTuple):
     carrier_hz: float
 
 
+def golay_pair(length: int) -> NDArray[np.int64]:
+    """A and B of this length, a power of two, as rows of ±1."""
+    a = b = np.ones(1, dtype=np.int64)
+    while len(a) < length:
+        a, b = np.concatenate((a, b)), np.concatenate((a, -b))
+    return np.array([a, b])
+
+
 @dataclass(frozen=True)
 class Preamble:
     """The preamble of a link with this prefix and so many chips per symbol.
@@ -59,10 +67,7 @@ class Preamble:
     @property
     def pair(self) -> NDArray[np.int64]:
         """A and B, as rows of ±1."""
-        a = b = np.ones(1, dtype=np.int64)
-        while len(a) < self.length:
-            a, b = np.concatenate((a, b)), np.concatenate((a, -b))
-        return np.array([a, b])
+        return golay_pair(self.length)
 
     @property
     def lags(self) -> NDArray[np.int64]:

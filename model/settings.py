@@ -9,6 +9,7 @@ from scfde.model.algorithms import ALGORITHMS, CORE_SETTINGS, TABLE, Algorithm, 
 from scfde.model.errors import InputError, unknown
 from scfde.model.fields import Scope, checked, setting
 from scfde.model.own.algorithm import algorithm_of
+from scfde.model.packet_format import PacketFormat
 from scfde.model.preamble import Preamble
 
 __all__ = ["ALGORITHMS", "CHANNELS", "SIDE_INFO", "Settings", "default_training"]
@@ -26,6 +27,7 @@ MAX_BLOCK_SIZE, MAX_BLOCK_CHIPS = 1024, 16384
 STREAM_UPDATES, PACKET_UPDATES = 500, 100
 PACKET_BUFFER = 256
 MAX_PREAMBLE_FRAMES = 256
+MAX_PPM = 1000
 RULE_DIGEST = "rule_digest"
 SETTINGS_FORMAT = 2  # the version of settings files
 
@@ -128,6 +130,15 @@ class Settings:
         least=0.05,
         most=1000,
         label="chip duration (ns)",
+    )
+    carrier_hz: float = setting(
+        4e9,
+        Scope.SIGNAL,
+        "the carrier's frequency, Hz",
+        least=1,
+        most=1e12,
+        label="carrier (Hz)",
+        idle=(lambda s: not (s.crystal_ppm or s.front_end), "crystal_ppm is 0"),
     )
     rolloff: float = setting(
         0.5,
@@ -258,6 +269,14 @@ class Settings:
         most=1e9,
         label="carrier offset (Hz)",
     )
+    crystal_ppm: float = setting(
+        0.0,
+        Scope.IMPAIRMENT,
+        "the error of the sender's crystal, on its carrier and its chip clock, ppm",
+        least=-MAX_PPM,
+        most=MAX_PPM,
+        label="crystal error (ppm)",
+    )
     doppler_hz: float = setting(
         0.0,
         Scope.IMPAIRMENT,
@@ -301,6 +320,11 @@ class Settings:
     packets: bool = setting(
         False, Scope.WRAPPER, "give the exported core packet marks, a pilot RAM and an irq"
     )
+    front_end: bool = setting(
+        False,
+        Scope.WRAPPER,
+        "take a converter's raw samples, and find packets by their sync word and header",
+    )
     gap_blocks: int | None = setting(
         None,
         Scope.TRAFFIC,
@@ -308,6 +332,30 @@ class Settings:
         least=0,
         most=10**7,
         label="gap between packets (blocks)",
+    )
+    level_db: float = setting(
+        -3.0,
+        Scope.CONVERTER,
+        "the mean level of packets at the converter, against unit power, dB",
+        least=-100,
+        most=100,
+        label="level (dB)",
+    )
+    level_spread_db: float = setting(
+        12.0,
+        Scope.CONVERTER,
+        "each packet's level is uniform within so much of that mean, dB",
+        least=0,
+        most=100,
+        label="spread of levels (dB)",
+    )
+    dc_offset: float = setting(
+        0.125,
+        Scope.CONVERTER,
+        "the magnitude of the converter's DC, where its full scale is 4",
+        least=0,
+        most=100,
+        label="DC offset",
     )
 
     channel_variable: str | None = setting(
@@ -330,6 +378,9 @@ class Settings:
     )
 
     def __post_init__(self) -> None:
+        if checked(self.__dataclass_fields__["front_end"], self.front_end):
+            for implied in ("packets", "carrier_loop"):
+                object.__setattr__(self, implied, True)
         if self.buffer_blocks is None:
             packets = self.packets or algorithm_of(self.algorithm).has_preamble
             object.__setattr__(self, "buffer_blocks", PACKET_BUFFER if packets else 0)
@@ -347,10 +398,13 @@ class Settings:
         self._check_sizes()
         self._check_codes()
         if self.carrier_loop and not self.algorithm.takes_carrier_loop:
+            part = "front end" if self.front_end else "carrier loop"
             raise InputError(
-                "the carrier loop works with the da- detectors and sce-golay, not with "
-                f"{self.algorithm}; run that one without --carrier-loop"
+                f"the {part} works with the da- detectors and sce-golay, not with "
+                f"{self.algorithm}; run that one without --{part.replace(' ', '-')}"
             )
+        if self.front_end and not self.prefix:
+            raise InputError("the front end moves frames by a chip, so it needs a prefix")
         if self.algorithm.has_preamble:
             self.preamble.check(self.block_chips)
 
@@ -405,6 +459,16 @@ class Settings:
     def preamble(self) -> Preamble:
         """The preamble, which the link sends only to an algorithm that has one."""
         return Preamble(self.preamble_frames, self.prefix, self.spreading)
+
+    @property
+    def packet_format(self) -> PacketFormat:
+        """The format of the packets that the front end receives."""
+        return PacketFormat(self.preamble, self.block_chips)
+
+    @property
+    def offset_hz(self) -> float:
+        """The carrier's whole offset: `carrier_offset_hz`, and what the crystal adds."""
+        return self.carrier_offset_hz + 1e-6 * self.crystal_ppm * self.carrier_hz
 
     @property
     def takes_packets(self) -> bool:
@@ -494,7 +558,7 @@ def settings_in(*scopes: Scope) -> tuple[str, ...]:
     """The names of the settings with these scopes.
 
     >>> settings_in(Scope.WRAPPER)
-    ('buffer_blocks', 'packets')
+    ('buffer_blocks', 'packets', 'front_end')
     """
     return tuple(spec.name for spec in fields(Settings) if spec.metadata["scope"] in scopes)
 
@@ -532,9 +596,11 @@ def with_training(settings: Settings, blocks: int) -> Settings:
 def built_in_settings(settings: Settings) -> dict[str, Any]:
     """The settings that a core is built for, and that no register changes."""
     names = CORE_SETTINGS + settings.algorithm.build_settings
-    optional = options_in_use(settings, "symbols_per_clock", "carrier_loop")
+    optional = options_in_use(settings, "symbols_per_clock", "carrier_loop", "front_end")
     if settings.algorithm.has_preamble:  # Its buffer is inside the core, behind the FFTs.
         optional["buffer_blocks"] = settings.buffer_blocks
+    if settings.front_end:  # No midamble falls among so many frames.
+        optional["preamble_frames"] = settings.preamble_frames
     if settings.algorithm.is_own_rule:
         optional |= settings.parameters | {RULE_DIGEST: settings.algorithm.digest}
     return {name: getattr(settings, name) for name in names} | optional

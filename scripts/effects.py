@@ -11,6 +11,7 @@ CHANNEL = Scope.CHANNEL, Scope.CHANNEL_FILE
 TRAINING = Scope.RULE, Scope.ADAPTATION, Scope.ESTIMATOR
 LINK = *CHANNEL, Scope.USERS, Scope.IMPAIRMENT, Scope.SIGNAL
 WITH_WRAPPER = ("ber", "export", "synth", "verify axi", "verify lint", "verify netlist")
+WITH_FRONT_END = (*WITH_WRAPPER, "transmit", "detect", "sim", "view", "verify coverage")
 
 
 def _because(reason: str, *scopes: Scope, also: Sequence[str] = ()) -> dict[str, str]:
@@ -49,6 +50,10 @@ def without_effect(
     reasons: dict[str, str] = {}
     if command not in WITH_WRAPPER:
         reasons |= _because("it belongs to the AXI wrapper, which is not built here", Scope.WRAPPER)
+    if command in WITH_FRONT_END:
+        reasons.pop("front_end", None)
+    if command not in ("ber", "view") or not any(point.front_end for point in points):
+        reasons |= _because("only `ber` and `view` with --front-end draw levels", Scope.CONVERTER)
     if command != "transmit" and not (command == "ber" and any(p.packets for p in points)):
         reasons |= _because(
             "only `ber --packets` and `transmit` send packets in a row", Scope.TRAFFIC

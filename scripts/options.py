@@ -289,7 +289,8 @@ sizes = section(
 )
 width = setting("--symbols-per-clock", "1|4")
 core = together(algorithm(), adaptation, sizes, width, config)
-wrapper = together(setting("--buffer-blocks", "B"), switch("--packets"))
+front_end = switch("--front-end")
+wrapper = together(setting("--buffer-blocks", "B"), switch("--packets"), front_end)
 core_training = count(
     "--train",
     "Pilot blocks after a reset and in the pilot RAM, or the frames of a preamble.  "

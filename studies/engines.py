@@ -1,13 +1,17 @@
 """The engines. Those that need Amaranth are imported only when they open a detector."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+
+from numpy.typing import ArrayLike
 
 from scfde.fixedpoint.detector import FixedDetector
 from scfde.fixedpoint.formats import Formats
+from scfde.fixedpoint.front_end import FixedReceiver
 from scfde.fixedpoint.limits import checked_formats
 from scfde.model.detector import Detector, SideInfo
 from scfde.model.detectors import open_detector
 from scfde.model.errors import InputError, unknown
+from scfde.model.front_end.receiver import FloatReceiver, Receiver
 from scfde.model.settings import Settings
 
 ENGINES = ("float", "fixed", "rtl", "board")
@@ -36,6 +40,8 @@ class Engine:
 
     def check(self, settings: Settings) -> None:
         """Refuse an algorithm, a size or formats that this engine cannot run."""
+        if self.name == "board" and settings.front_end:
+            raise InputError("the board has no front end; use --engine float, fixed or rtl")
         if self.name != "float":
             settings.algorithm.check_hardware()
             self.formats_for(settings)
@@ -58,3 +64,14 @@ class Engine:
         from scfde.tb.board.board import BoardDetector
 
         return BoardDetector(settings, self.formats, port=self.port)
+
+    def open_receiver(self, settings: Settings, pilots: ArrayLike | None = None) -> Receiver:
+        """A fresh front end with its detector, which is closed as a detector is."""
+        self.check(settings := replace(settings, front_end=True))
+        if self.name == "float":
+            return FloatReceiver(settings, pilots)
+        if self.name == "fixed":
+            return FixedReceiver(settings, pilots, self.formats)
+        from scfde.tb.harness.receiver import RtlReceiver
+
+        return RtlReceiver(settings, pilots, self.formats)

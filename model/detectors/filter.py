@@ -112,6 +112,9 @@ class FloatDetector(Detector):
             self._filtered += _run(self._filter, self.trainer.state, data)
             self._pause = self.trainer.between_blocks(self._filtered)
 
+    def skip(self, frames: int) -> None:
+        self._filter.oscillator[PHASE] += frames * self._filter.oscillator[FREQUENCY]
+
     @property
     def weights(self) -> Complex:
         return bins.from_lanes(self.trainer.newest_taps, self.settings.block_size)

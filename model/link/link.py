@@ -1,6 +1,7 @@
 """The downlink from symbols to the chips that a detector takes."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -10,7 +11,7 @@ from scfde.model.detector import SideInfo
 from scfde.model.errors import InputError, warn
 from scfde.model.link.channel import LATE_ENERGY, Channel, prefix_shortfall
 from scfde.model.link.kernels import SLACK, add_noise, convolve
-from scfde.model.link.pulse import SPAN, pulse_taps
+from scfde.model.link.pulse import SPAN, matched_filter, pulse_taps
 from scfde.model.link.streams import Stream, key
 from scfde.model.link.transmitter import Transmitter
 from scfde.model.settings import Settings
@@ -46,6 +47,8 @@ class Link:
         realization: int = 0,
         transmitter: Transmitter | None = None,
     ) -> None:
+        if settings.crystal_ppm:  # Chips that drift come from a waveform.
+            settings = replace(settings, oversampling=max(settings.oversampling, 2))
         self.settings = settings
         self.position = 0
         self._transmitter = transmitter or Transmitter(settings, seed, realization)
@@ -80,8 +83,8 @@ class Link:
         first = self.position
         receive = self._chip_level if self.settings.oversampling == 1 else self._waveform_level
         chips, symbols = receive(first, blocks)
-        if self.settings.carrier_offset_hz:
-            chips *= self._tone(self.settings.carrier_offset_hz, first, blocks)
+        if self.settings.offset_hz:
+            chips *= self._tone(self.settings.offset_hz, first, blocks)
         if self._tone_power:
             amplitude = self.gain * math.sqrt(self._tone_power)
             chips += amplitude * self._tone(self.settings.interferer_hz, first, blocks)
@@ -105,6 +108,12 @@ class Link:
         samples = np.ascontiguousarray(phases.transpose(1, 2, 0)).reshape(count, length * factor)
         add_noise(samples, self._noise_key, first, self.gain * math.sqrt(self._noise_variance))
         return samples
+
+    def read(self, start: int, stop: int) -> Complex:
+        """The samples of that waveform with these indices, where block 0 starts at 0."""
+        length = self.settings.frame_chips * self.settings.oversampling
+        first, skip = divmod(start, length)
+        return self.waveform(first, -(-stop // length) - first).ravel()[skip : skip + stop - start]
 
     def _signal_power(self, taps: Complex) -> float:
         codes = self._transmitter.codes[: self.settings.users_at(0)]
@@ -135,13 +144,19 @@ class Link:
     def _waveform_level(self, first: int, count: int) -> tuple[Complex, Int8]:
         """The waveform through the matched filter, sampled once per chip."""
         length, factor = self.settings.frame_chips, self.settings.oversampling
+        symbols = self._transmitter.symbols(first, count)[0]
+        if self.settings.crystal_ppm:
+            step = factor * (1 + 1e-6 * self.settings.crystal_ppm)
+            matched = matched_filter(factor, self.settings.rolloff)
+            chips = matched(self, first * length * step, step, count * length)
+            return chips.reshape(count, length), symbols
         margin = math.ceil((SPAN + 1) / length)  # blocks that the filter looks into
         samples = self.waveform(first - margin, count + 2 * margin)
-        matched = pulse_taps(factor, self.settings.rolloff)
-        windows = sliding_window_view(samples.ravel(), len(matched))[::factor]
+        taps = pulse_taps(factor, self.settings.rolloff)
+        windows = sliding_window_view(samples.ravel(), len(taps))[::factor]
         wanted = windows[margin * length - SPAN :][: count * length]
-        chips = np.einsum("tk,k->t", wanted, matched.astype(np.complex128))
-        return chips.reshape(count, length), self._transmitter.symbols(first, count)[0]
+        chips = np.einsum("tk,k->t", wanted, taps.astype(np.complex128))
+        return chips.reshape(count, length), symbols
 
     def _tone(self, hertz: float, first: int, count: int) -> Complex:
         """exp(2πi·f·t) at the chips of these blocks."""

@@ -1,9 +1,12 @@
 """The chip pulse. Times are in chips."""
 
+from functools import lru_cache
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from scfde.model.arrays import Real
+from scfde.model.resampler import Resampler
 
 SPAN = 8
 """The chips that a sampled pulse reaches on either side of its peak."""
@@ -29,3 +32,12 @@ def pulse_taps(oversampling: int, rolloff: float, span: int = SPAN) -> Real:
     time = np.arange(-span * oversampling, span * oversampling + 1) / oversampling
     taps = root_raised_cosine(time, rolloff)
     return np.asarray(taps / np.linalg.norm(taps))
+
+
+@lru_cache(maxsize=8)
+def matched_filter(samples_per_chip: float, rolloff: float) -> Resampler:
+    """The receive filter, of unit energy. Chips are taken as filtered already."""
+    if samples_per_chip == 1:
+        return Resampler.low_pass()
+    scale, span = samples_per_chip**-0.5, SPAN * samples_per_chip
+    return Resampler(lambda t: scale * root_raised_cosine(t / samples_per_chip, rolloff), span)

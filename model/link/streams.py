@@ -15,6 +15,7 @@ class Stream(IntEnum):
     NOISE = 2
     IMPAIRMENTS = 3
     MESSAGES = 4
+    ARRIVAL = 5
 
 
 def generator(seed: int, realization: int, stream: Stream) -> np.random.Generator:

@@ -38,9 +38,10 @@ class Transmitter:
         self._codes = np.zeros((len(codes), max(settings.spreading, WIDTH)))
         self._codes[:, : settings.spreading] = codes
         self._preamble = np.empty((0, settings.frame_chips))
+        power = settings.preamble.power(len(codes)) * (codes**2).sum() / len(codes)
+        self.preamble_amplitude = float(np.sqrt(power))
         if settings.algorithm.has_preamble:
-            power = settings.preamble.power(len(codes)) * (codes**2).sum() / len(codes)
-            self._preamble = np.sqrt(power) * settings.preamble.chips(settings.block_chips)
+            self._preamble = self.preamble_amplitude * settings.preamble.chips(settings.block_chips)
 
     def symbols(self, first: int, count: int) -> Int8:
         """Users × count × N, ±1; 0 before block 0, and before a joining user's first block."""

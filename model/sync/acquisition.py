@@ -11,7 +11,7 @@ from scipy.optimize import minimize
 from scfde.model.arrays import Complex, Int8, Real
 from scfde.model.link import spreading_codes
 from scfde.model.sync.equalizer import LeastSquaresEqualizer, decisions, fit_error, held_out
-from scfde.model.sync.front_end import ChipClock, FrontEnd
+from scfde.model.sync.sampler import ChipClock, Sampler
 from scfde.model.sync.search import PilotSearch
 
 MAX_DRIFT = 250e-6
@@ -40,21 +40,21 @@ class Acquisition:
     soft: Complex
 
     @classmethod
-    def of(cls, front_end: FrontEnd, clock: ChipClock, symbols: Int8, first: int = 0) -> Self:
-        frames = front_end.frames(clock, len(symbols))
-        return cls(clock, first, symbols, held_out(front_end.settings, frames, symbols))
+    def of(cls, sampler: Sampler, clock: ChipClock, symbols: Int8, first: int = 0) -> Self:
+        frames = sampler.frames(clock, len(symbols))
+        return cls(clock, first, symbols, held_out(sampler.settings, frames, symbols))
 
     def error(self, blocks: int | None = None) -> float:
         """The mean squared error in the first `blocks`, and a floor that hides trifles."""
         return NEGLIGIBLE_ERROR + float(np.mean(np.abs(self.soft - self.symbols)[:blocks] ** 2))
 
 
-def acquire_intact(front_end: FrontEnd, clock: ChipClock, pilots: Int8) -> Acquisition:
+def acquire_intact(sampler: Sampler, clock: ChipClock, pilots: Int8) -> Acquisition:
     """Acquire on the first blocks or, if a jump among them spoils that, on pilots beside it."""
-    frame = front_end.settings.frame_chips
-    whole = Acquisition.of(front_end, *_acquire(front_end, clock, pilots))
+    frame = sampler.settings.frame_chips
+    whole = Acquisition.of(sampler, *_acquire(sampler, clock, pilots))
     known = min(len(pilots), len(whole.symbols))
-    if _is_even(front_end, whole):
+    if _is_even(sampler, whole):
         return whole
     best, error = whole, whole.error(known)
     for first, stop in ((0, known), (0, known // 2), (known // 2, known)):
@@ -62,14 +62,14 @@ def acquire_intact(front_end: FrontEnd, clock: ChipClock, pilots: Int8) -> Acqui
         if part.size < MIN_PILOT_SYMBOLS or len(part) == len(whole.symbols):
             continue
         span = clock.start - 2 * frame, clock.start + (stop + 1) * frame
-        if coarse := PilotSearch(front_end, part).find(*span):
-            fit = Acquisition.of(front_end, *_acquire(front_end, coarse, part, len(part)), first)
+        if coarse := PilotSearch(sampler, part).find(*span):
+            fit = Acquisition.of(sampler, *_acquire(sampler, coarse, part, len(part)), first)
             if fit.error() < CLEARLY_BETTER * error:
                 best, error = fit, fit.error()
     return best
 
 
-def _is_even(front_end: FrontEnd, fit: Acquisition) -> bool:
+def _is_even(sampler: Sampler, fit: Acquisition) -> bool:
     """Whether the fit is equally good throughout, and no better for either half alone."""
     if fit.symbols.size < 2 * MIN_PILOT_SYMBOLS or len(fit.symbols) < 2:
         return True
@@ -78,44 +78,44 @@ def _is_even(front_end: FrontEnd, fit: Acquisition) -> bool:
     if np.ptp(errors) > SCATTER * errors.mean() / math.sqrt(len(pieces[0])):
         return False
     middle = len(fit.symbols) // 2
-    later = fit.clock.after(middle * front_end.settings.frame_chips)
+    later = fit.clock.after(middle * sampler.settings.frame_chips)
     halves = ((fit.clock, fit.symbols[:middle]), (later, fit.symbols[middle:]))
-    return all(Acquisition.of(front_end, *h).error() > WORTH_TRYING * fit.error() for h in halves)
+    return all(Acquisition.of(sampler, *h).error() > WORTH_TRYING * fit.error() for h in halves)
 
 
 def _acquire(
-    front_end: FrontEnd, clock: ChipClock, pilots: Int8, most: int = LONG_FIT
+    sampler: Sampler, clock: ChipClock, pilots: Int8, most: int = LONG_FIT
 ) -> tuple[ChipClock, Int8]:
     """The clock of the first pilot block: offsets, sampling phase and block boundary.
 
     Also the symbols that it was fitted to: the first pilots and, if they are few, decisions.
     """
     symbols = pilots[:SHORT_FIT]
-    clock = _align_boundary(front_end, _correlate(front_end, clock, symbols), symbols)
-    wanted = max(min(most, front_end.blocks_left(clock)), len(symbols))
+    clock = _align_boundary(sampler, _correlate(sampler, clock, symbols), symbols)
+    wanted = max(min(most, sampler.blocks_left(clock)), len(symbols))
     while True:
-        if len(symbols) >= 3 * front_end.settings.spreading:
-            clock = _fit_offsets(front_end, clock, symbols)
+        if len(symbols) >= 3 * sampler.settings.spreading:
+            clock = _fit_offsets(sampler, clock, symbols)
         else:  # The filter has so many taps that it would fit anything.
-            clock = _correlate(front_end, clock, symbols)
+            clock = _correlate(sampler, clock, symbols)
         if len(symbols) >= wanted:
             break
         more = len(pilots) > len(symbols)
-        symbols = pilots[:wanted] if more else _extend(front_end, clock, symbols, wanted)
-    if front_end.samples_per_chip > 1:
+        symbols = pilots[:wanted] if more else _extend(sampler, clock, symbols, wanted)
+    if sampler.samples_per_chip > 1:
         shifts = np.arange(SAMPLING_PHASES) / SAMPLING_PHASES - 0.5
-        clock = min(map(clock.after, shifts), key=lambda each: _cost(front_end, each, symbols))
-    clock = _align_boundary(front_end, clock, symbols)
-    whole = front_end.samples_per_chip == 1  # Chips are not to be interpolated without need.
+        clock = min(map(clock.after, shifts), key=lambda each: _cost(sampler, each, symbols))
+    clock = _align_boundary(sampler, clock, symbols)
+    whole = sampler.samples_per_chip == 1  # Chips are not to be interpolated without need.
     return replace(clock, start=round(clock.start) if whole else clock.start), symbols
 
 
-def _correlate(front_end: FrontEnd, clock: ChipClock, symbols: Int8) -> ChipClock:
+def _correlate(sampler: Sampler, clock: ChipClock, symbols: Int8) -> ChipClock:
     """The drift and carrier offset that gather the most energy into the channel's taps.
 
     They are searched together: for a code far from zero frequency, the two look alike.
     """
-    settings, blocks = front_end.settings, len(symbols)
+    settings, blocks = sampler.settings, len(symbols)
     chips = blocks * settings.frame_chips
     steps = math.ceil(4 * MAX_DRIFT * chips)
     limit = 2 * np.pi / blocks + np.pi * MAX_DRIFT * settings.frame_chips
@@ -125,7 +125,7 @@ def _correlate(front_end: FrontEnd, clock: ChipClock, symbols: Int8) -> ChipCloc
     lags = np.arange(-margin, settings.taps + margin)
     found = []
     for drift in np.linspace(-MAX_DRIFT, MAX_DRIFT, 2 * steps + 1).tolist():
-        sent, received = _transforms(front_end, replace(clock, drift=drift), symbols)
+        sent, received = _transforms(sampler, replace(clock, drift=drift), symbols)
         power = np.mean(np.abs(received) ** 2, axis=0)
         products = sent.conj() * received / np.sqrt(power + 0.1 * power.mean())
         energy = np.sum(np.abs(mixer @ fft.ifft(products)[:, lags]) ** 2, axis=1)
@@ -141,24 +141,24 @@ def drift_penalty(drift: float) -> float:
     return (drift / LIKELY_DRIFT) ** 2 / 2
 
 
-def _cost(front_end: FrontEnd, clock: ChipClock, symbols: Int8) -> float:
+def _cost(sampler: Sampler, clock: ChipClock, symbols: Int8) -> float:
     """Minus the log-likelihood of the symbols at the output of the best filter."""
-    settings = front_end.settings
-    error = fit_error(settings, front_end.frames(clock, len(symbols)), symbols)
+    settings = sampler.settings
+    error = fit_error(settings, sampler.frames(clock, len(symbols)), symbols)
     degrees_of_freedom = max(len(symbols) - settings.spreading, 1) * settings.block_size
     return degrees_of_freedom * math.log(error + 1e-12) + drift_penalty(clock.drift)
 
 
-def _fit_offsets(front_end: FrontEnd, clock: ChipClock, symbols: Int8) -> ChipClock:
+def _fit_offsets(sampler: Sampler, clock: ChipClock, symbols: Int8) -> ChipClock:
     """Minimise the cost over the slip (chips) and the phase change (radians) in these blocks."""
-    chips = len(symbols) * front_end.settings.frame_chips
+    chips = len(symbols) * sampler.settings.frame_chips
 
     def moved(by: Real) -> ChipClock:
         drift = float(np.clip(clock.drift + by[0] / chips, -2 * MAX_DRIFT, 2 * MAX_DRIFT))
         return replace(clock, drift=drift, frequency=clock.frequency + float(by[1]) / chips)
 
     def cost(by: Real, /, *_: Any, **__: Any) -> float:
-        return _cost(front_end, moved(by), symbols)
+        return _cost(sampler, moved(by), symbols)
 
     simplex = np.array([[0, 0], [0.25, 0], [0, 0.5]])
     limits: Any = {"initial_simplex": simplex, "xatol": 0.03, "fatol": math.inf, "maxfev": 80}
@@ -166,19 +166,19 @@ def _fit_offsets(front_end: FrontEnd, clock: ChipClock, symbols: Int8) -> ChipCl
     return moved(best.x)
 
 
-def _extend(front_end: FrontEnd, clock: ChipClock, symbols: Int8, most: int) -> Int8:
+def _extend(sampler: Sampler, clock: ChipClock, symbols: Int8, most: int) -> Int8:
     """The symbols, followed by decisions on half as many blocks again."""
-    settings, known = front_end.settings, len(symbols)
-    frames = front_end.frames(clock, min(known + math.ceil(known / 2), most))
+    settings, known = sampler.settings, len(symbols)
+    frames = sampler.frames(clock, min(known + math.ceil(known / 2), most))
     equalizer = LeastSquaresEqualizer(settings, frames[:known], symbols)
     return np.concatenate([symbols, decisions(equalizer(frames[known:])).astype(np.int8)])
 
 
-def _align_boundary(front_end: FrontEnd, clock: ChipClock, symbols: Int8) -> ChipClock:
+def _align_boundary(sampler: Sampler, clock: ChipClock, symbols: Int8) -> ChipClock:
     """Move the boundary by whole chips, so that the prefix covers most of the channel's energy."""
-    settings = front_end.settings
+    settings = sampler.settings
     size, width = settings.block_chips, min(settings.taps, settings.prefix + 1)
-    profile = _delay_profile(*_transforms(front_end, clock, symbols))
+    profile = _delay_profile(*_transforms(sampler, clock, symbols))
     shifts = np.arange(-(size // 2), size - size // 2)
     sums = np.concatenate([[0], np.cumsum(np.tile(profile, 2))])
     covered = sums[shifts % size + width] - sums[shifts % size]
@@ -187,11 +187,11 @@ def _align_boundary(front_end: FrontEnd, clock: ChipClock, symbols: Int8) -> Chi
     return clock.after(int(good[len(good) // 2]))
 
 
-def _transforms(front_end: FrontEnd, clock: ChipClock, symbols: Int8) -> tuple[Complex, Complex]:
+def _transforms(sampler: Sampler, clock: ChipClock, symbols: Int8) -> tuple[Complex, Complex]:
     """Blocks × M: the DFTs of the wanted user's chips, and of the received ones."""
-    settings = front_end.settings
+    settings = sampler.settings
     sent = fft.fft(np.kron(symbols, spreading_codes(settings)[0]))
-    return sent, fft.fft(front_end.frames(clock, len(symbols))[:, settings.prefix :])
+    return sent, fft.fft(sampler.frames(clock, len(symbols))[:, settings.prefix :])
 
 
 def _delay_profile(sent: Complex, received: Complex) -> Real:

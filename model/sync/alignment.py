@@ -15,7 +15,7 @@ from scfde.model.sync.equalizer import (
     quality,
     upright,
 )
-from scfde.model.sync.front_end import ChipClock, FrontEnd
+from scfde.model.sync.sampler import ChipClock, Sampler
 
 # A jump is known only up to whole blocks. Recorders lose samples far more often than they add
 # them, so it is taken to lie between this share of a frame early and the rest of one late.
@@ -101,19 +101,19 @@ class PrefixTest:
 
 
 def realign(
-    front_end: FrontEnd,
+    sampler: Sampler,
     equalizer: LeastSquaresEqualizer,
     prefix: PrefixTest,
     clock: ChipClock,
     blocks: int,
 ) -> float:
     """The shift in chips that makes the `blocks` from `clock` on look most like symbols."""
-    settings, frame = front_end.settings, front_end.settings.frame_chips
+    settings, frame = sampler.settings, sampler.settings.frame_chips
     symbols = settings.prefix + settings.spreading * np.arange(settings.block_size)
     places = (np.arange(frame)[:, None] + symbols) % frame
     found = []
     for fraction in np.arange(SAMPLING_PHASES) / SAMPLING_PHASES:
-        chips = front_end.chips(clock.after(fraction), blocks * frame)
+        chips = sampler.chips(clock.after(fraction), blocks * frame)
         squares = equalizer.slide(chips).reshape(blocks, frame) ** 2
         # |Σy²|²/Σ|y|⁴ is highest for clean symbols, whatever their phase.
         second, fourth = squares.sum(axis=0), np.sum(np.abs(squares) ** 2, axis=0)
@@ -122,14 +122,14 @@ def realign(
     nearest = (max(found)[1] + frame / 2) % frame - frame / 2
 
     def grade(shift: float) -> float:
-        soft = equalizer(front_end.frames(clock.after(shift), blocks))
+        soft = equalizer(sampler.frames(clock.after(shift), blocks))
         return float(quality(upright(soft)).mean())
 
     nearest = max(nearest + np.arange(-1, 2) / (2 * SAMPLING_PHASES), key=grade)
     # That leaves whole symbols open, so the prefix decides among the nearby ones.
     moved = clock.after(nearest)
-    angle = phase_error(equalizer(front_end.frames(moved, blocks)))[0]
-    scores = prefix.scores(front_end.frames(replace(moved, phase=moved.phase + angle), blocks))
+    angle = phase_error(equalizer(sampler.frames(moved, blocks)))[0]
+    scores = prefix.scores(sampler.frames(replace(moved, phase=moved.phase + angle), blocks))
     totals = scores.sum(axis=0) - 1e-6 * np.abs(prefix.shifts)
     nearby = np.abs(prefix.shifts) <= frame * (1 - EARLIEST)
     grid = settings.prefix % settings.spreading == 0  # The filter fits at any whole symbol.

@@ -21,7 +21,7 @@ from scfde.model.sync.equalizer import (
     quality_test,
     upright,
 )
-from scfde.model.sync.front_end import ChipClock, FrontEnd
+from scfde.model.sync.sampler import ChipClock, Sampler
 from scfde.model.sync.search import PilotSearch, match_pilots, pilots_repeat
 from scfde.model.sync.tracker import Tracker
 from scfde.model.sync.trust import BlockStatus, DropDetector
@@ -50,18 +50,18 @@ class BurstFollower:
     def __init__(
         self, corrector: Corrector, search: PilotSearch, clock: ChipClock, pilots: Int8
     ) -> None:
-        self.settings, rate = search.front_end.settings, search.front_end.samples_per_chip
-        self.front_end = front_end = FrontEnd(corrector.corrected, self.settings, rate)
+        self.settings, rate = search.sampler.settings, search.sampler.samples_per_chip
+        self.sampler = sampler = Sampler(corrector.corrected, self.settings, rate)
         self._corrector = corrector
-        self.pilots, size = pilots[: front_end.blocks_left(clock)], self.settings.block_size
-        first = front_end.frames(clock, min(len(self.pilots), LONG_FIT))
-        front_end.scale = math.sqrt(first.size) / float(norm(first.ravel()))
-        self.gain = front_end.scale
-        self.fit = fit = acquire_intact(front_end, clock, self.pilots)
-        fitted = front_end.frames(fit.clock, len(fit.symbols))
+        self.pilots, size = pilots[: sampler.blocks_left(clock)], self.settings.block_size
+        first = sampler.frames(clock, min(len(self.pilots), LONG_FIT))
+        sampler.scale = math.sqrt(first.size) / float(norm(first.ravel()))
+        self.gain = sampler.scale
+        self.fit = fit = acquire_intact(sampler, clock, self.pilots)
+        fitted = sampler.frames(fit.clock, len(fit.symbols))
         equalizer = LeastSquaresEqualizer(self.settings, fitted, fit.symbols)
         start = fit.clock.after(-fit.first * self.settings.frame_chips) if fit.first else fit.clock
-        self.tracker = Tracker(front_end, start, equalizer, fit.first + len(fit.symbols))
+        self.tracker = Tracker(sampler, start, equalizer, fit.first + len(fit.symbols))
         self.start, self.status = self.tracker.clock, bytearray()
         self.following: ChipClock | None = None
         self._search, self._distinct = search, not pilots_repeat(pilots)
@@ -73,8 +73,8 @@ class BurstFollower:
         self._held = self._store[:0]
         self._look = HOPS_PER_LOOK * self._hop
         known = fit.symbols[: len(self.pilots) - fit.first]
-        frames, soft = front_end.frames(fit.clock, len(known)), fit.soft[: len(known)]
-        present = ~front_end.missing(fit.clock, len(known))
+        frames, soft = sampler.frames(fit.clock, len(known)), fit.soft[: len(known)]
+        present = ~sampler.missing(fit.clock, len(known))
         if not present.any():
             present[:] = True
         self._power = float(np.mean(np.abs(frames[present]) ** 2))
@@ -113,7 +113,7 @@ class BurstFollower:
         """How many pilot blocks precede a jump that the acquisition has avoided."""
         if not (count := self.fit.first):
             return 0
-        soft = self.tracker.equalizer(self.front_end.frames(self.start, count))
+        soft = self.tracker.equalizer(self.sampler.frames(self.start, count))
         errors = np.mean(np.abs(soft - self.pilots[:count]) ** 2, axis=1)
         excess = np.cumsum(errors - SPOILT * self.fit.error())
         return int(np.argmax(excess)) + 2 if excess.max() > 0 else 0
@@ -124,7 +124,7 @@ class BurstFollower:
         self._held = self._store[: at + len(frames)]
 
     def _blocks_left(self, clock: ChipClock) -> int:
-        left = self.front_end.blocks_left(clock)
+        left = self.sampler.blocks_left(clock)
         if self.following is None:
             return left
         ahead = (self.following.start - clock.start) / self.settings.frame_chips
@@ -139,19 +139,19 @@ class BurstFollower:
         clock, due = self.tracker.clock, self._hop + 1
 
         def output() -> Complex:
-            frames = self.front_end.frames(self.tracker.coasting, due + self._look)
+            frames = self.sampler.frames(self.tracker.coasting, due + self._look)
             return self.tracker.equalizer(frames)
 
-        edges = self.front_end.edges(clock, due + self._look)
+        edges = self.sampler.edges(clock, due + self._look)
         self._corrector.judge(edges, due, output, self._usual)
 
     def _step(self, count: int) -> None:
         """Read one hop, judge it and track on it."""
         tracker, first = self.tracker, len(self.status)
         blocks = np.arange(first, first + count)
-        frames = self.front_end.frames(tracker.clock, count)
+        frames = self.sampler.frames(tracker.clock, count)
         frames[blocks < self._resume] = 0
-        missing = self.front_end.missing(tracker.clock, count)
+        missing = self.sampler.missing(tracker.clock, count)
         status = np.where(missing, BlockStatus.GAP, BlockStatus.TRUSTED)
         status[blocks < self._resume] = BlockStatus.LOST_LOCK
         self.status += status.astype(np.int8).tobytes()
@@ -210,16 +210,16 @@ class BurstFollower:
             return False
         start = max(self._searched, self._clock_at(block).start)
         stop = self._clock_at(len(self.status) + self._look + self._hop).start
-        stop = min(stop, self.front_end.length)
+        stop = min(stop, self.sampler.length)
         found = self._search.find(start, stop)
         self._searched = max(self._searched, self._search.reach(start, stop))
-        if found and self.front_end.blocks_left(found):
+        if found and self.sampler.blocks_left(found):
             self.following = found
         return self.following is not None
 
     def _better_clock(self, clock: ChipClock) -> ChipClock | None:
         """A clock for the next block, if the signal proves it better than `clock`."""
-        front_end, equalizer = self.front_end, self.tracker.equalizer
+        sampler, equalizer = self.sampler, self.tracker.equalizer
         frame, left = self.settings.frame_chips, min(self._blocks_left(clock), self._look)
         if self.following and not left:
             return None
@@ -229,10 +229,10 @@ class BurstFollower:
             return None
 
         def graded(shift: float) -> tuple[Complex, float]:
-            soft = equalizer(front_end.frames(there.after(shift), blocks))
+            soft = equalizer(sampler.frames(there.after(shift), blocks))
             return soft, float(quality(upright(soft)).mean())
 
-        shift = realign(front_end, equalizer, self._prefix, there, blocks)
+        shift = realign(sampler, equalizer, self._prefix, there, blocks)
         (old, was), (soft, grade) = graded(0), graded(shift)
         error = math.sqrt(QUALITY_VARIANCE / soft.size)
         if grade < was + STANDARD_ERRORS / 2 * error:
@@ -251,7 +251,7 @@ class BurstFollower:
         if first >= len(self.pilots):
             return None
         there = clock.after((first - len(self.status)) * frame)
-        soft = self.tracker.equalizer(self.front_end.frames(there, self._look))
+        soft = self.tracker.equalizer(self.sampler.frames(there, self._look))
         match = match_pilots(soft.real, self.pilots, first)
         if match is None:
             return None
@@ -269,12 +269,12 @@ class BurstFollower:
             math.floor((self.tracker.clock.start - clock.start) / frame + 1 - EARLIEST), 0
         )
         there = clock.after((skipped - count) * frame)
-        new = self.front_end.frames(there, count)
+        new = self.sampler.frames(there, count)
         known, equalizer = self.pilots[first:][: 0 if skipped else count], self.tracker.equalizer
         cut, doubt = locate_jump(equalizer, self._prefix, (self._held, new), known, self._hop)
         grades = quality(equalizer(new))
         self._resume = first + doubt.stop + skipped if skipped else 0
-        self._hold(self.front_end.frames(clock.after(-count * frame), count)[cut:], cut)
+        self._hold(self.sampler.frames(clock.after(-count * frame), count)[cut:], cut)
         for at in range(doubt.start, count):
             if self.status[first + at] == BlockStatus.GAP:
                 continue

@@ -25,8 +25,8 @@ from scfde.model.sync.acquisition import LONG_FIT
 from scfde.model.sync.burst import HOPS_PER_PART
 from scfde.model.sync.capture import Watch, whole_blocks
 from scfde.model.sync.equalizer import LeastSquaresEqualizer, quality, quality_test
-from scfde.model.sync.front_end import ChipClock, FrontEnd
 from scfde.model.sync.preambles import PreambleFit, PreambleSearch, fit_preamble
+from scfde.model.sync.sampler import ChipClock, Sampler
 from scfde.model.sync.search import MAX_FREQUENCY
 from scfde.model.sync.segments import TERM_EVIDENCE
 from scfde.model.sync.synchroniser import TRIAL_CHIPS, likely_rates, warn_of_slip
@@ -51,12 +51,12 @@ class Packet:
         carrier_offset_hz, clock_offset_ppm, dc: what `frames` are free of; 0 in a capture.
     """
 
-    def __init__(self, front_end: FrontEnd, clock: ChipClock, stop: float) -> None:
-        self._front_end = front_end = copy(front_end)
-        self._settings = settings = front_end.settings
-        self._framed, frame = front_end.recording.framed, settings.frame_chips
+    def __init__(self, sampler: Sampler, clock: ChipClock, stop: float) -> None:
+        self._sampler = sampler = copy(sampler)
+        self._settings = settings = sampler.settings
+        self._framed, frame = sampler.recording.framed, settings.frame_chips
         self._fit = fit = self._acquire(clock)
-        self.first_sample = fit.clock.start * front_end.samples_per_chip
+        self.first_sample = fit.clock.start * sampler.samples_per_chip
         start = fit.clock.after(settings.preamble_frames * frame)
         self._clocks: list[ChipClock] = []
         self.status = self._follow(start, stop)
@@ -66,18 +66,18 @@ class Packet:
         drift, frequency = (0.0, 0.0) if self._framed else self._tracker.offsets
         self.carrier_offset_hz = frequency * settings.chip_rate / math.tau
         self.clock_offset_ppm = 1e6 * (1 / (1 + drift) - 1)
-        self.dc = 0j if self._framed else front_end.dc / math.sqrt(front_end.samples_per_chip)
+        self.dc = 0j if self._framed else sampler.dc / math.sqrt(sampler.samples_per_chip)
 
     def frames(self) -> Iterator[Complex]:
         """The frames of the preamble, and then those of the payload in parts."""
-        front_end, hop, count = self._front_end, self._tracker.hop, len(self.status)
+        sampler, hop, count = self._sampler, self._tracker.hop, len(self.status)
         frame, preamble = self._settings.frame_chips, self._settings.preamble_frames
 
         def read(clock: ChipClock, block: int, blocks: int) -> Complex:
             if not self._framed:
-                return front_end.frames(clock, blocks) / self.gain
+                return sampler.frames(clock, blocks) / self.gain
             first = round(self.first_sample) + block * frame
-            return front_end.recording.read(first, first + blocks * frame).reshape(blocks, frame)
+            return sampler.recording.read(first, first + blocks * frame).reshape(blocks, frame)
 
         yield read(self._fit.clock, 0, preamble)
         for part in range(0, count, HOPS_PER_PART * hop):
@@ -87,20 +87,20 @@ class Packet:
 
     def _acquire(self, clock: ChipClock) -> PreambleFit:
         """Set the front end's gain and DC from the preamble, and fit the clock to it."""
-        front_end, frames = self._front_end, self._settings.preamble_frames
-        chips = front_end.frames(ChipClock(clock.start), frames).ravel()
-        front_end.dc = mean = complex(chips.mean())
-        size = float(norm(chips if self._framed else chips - front_end.dc))
-        self.gain = front_end.scale = math.sqrt(chips.size) / size
-        fit = fit_preamble(front_end, clock)
+        sampler, frames = self._sampler, self._settings.preamble_frames
+        chips = sampler.frames(ChipClock(clock.start), frames).ravel()
+        sampler.dc = mean = complex(chips.mean())
+        size = float(norm(chips if self._framed else chips - sampler.dc))
+        self.gain = sampler.scale = math.sqrt(chips.size) / size
+        fit = fit_preamble(sampler, clock)
         # Under a carrier offset, the preamble has a mean of its own, so each fit spoils the other.
         turn = np.exp(1j * (fit.clock.phase + fit.clock.frequency * np.arange(chips.size)))
         for _ in range(DC_ROUNDS):
-            front_end.dc = mean - complex(np.mean(fit.expected.ravel() * turn)) / self.gain
-            fit = PreambleFit.of(front_end, fit.clock)
-        if abs(self.gain * front_end.dc) ** 2 < TERM_EVIDENCE * fit.noise / chips.size:
-            front_end.dc = 0j
-        return PreambleFit.of(front_end, fit.clock)
+            sampler.dc = mean - complex(np.mean(fit.expected.ravel() * turn)) / self.gain
+            fit = PreambleFit.of(sampler, fit.clock)
+        if abs(self.gain * sampler.dc) ** 2 < TERM_EVIDENCE * fit.noise / chips.size:
+            sampler.dc = 0j
+        return PreambleFit.of(sampler, fit.clock)
 
     def _simulated(self) -> tuple[Complex, Int8]:
         """A payload as it would arrive, and the wanted user's symbols in it."""
@@ -113,20 +113,20 @@ class Packet:
 
     def _follow(self, start: ChipClock, stop: float) -> Int8:
         """Track up to `stop` and note the clock of each hop. Returns the payload's status."""
-        front_end, settings = self._front_end, self._settings
+        sampler, settings = self._sampler, self._settings
         known, symbols = self._simulated()
         equalizer = LeastSquaresEqualizer(settings, known, symbols)
-        self._tracker = tracker = Tracker(front_end, start, equalizer)
+        self._tracker = tracker = Tracker(sampler, start, equalizer)
         if blocks := min(2 * tracker.hop, self._blocks_left(start, stop)):
-            tracker.clock = self._retuned(start, equalizer(front_end.frames(start, blocks)))
+            tracker.clock = self._retuned(start, equalizer(sampler.frames(start, blocks)))
         # The preamble counts in the mean offsets, which a short payload hardly shows.
         chips = settings.preamble_frames * settings.frame_chips
         tracker.in_lock += chips * np.array([1, start.drift, tracker.clock.frequency])
         watch, held, measures = Watch(settings, known, symbols), [], []
         while count := min(tracker.hop, self._blocks_left(tracker.clock, stop)):
             self._clocks.append(clock := tracker.clock)
-            held.append(frames := front_end.frames(clock, count))
-            soft, missing = equalizer(frames), front_end.missing(clock, count)
+            held.append(frames := sampler.frames(clock, count))
+            soft, missing = equalizer(frames), sampler.missing(clock, count)
             measures.append([np.mean(np.abs(frames) ** 2, axis=1), quality(soft), missing])
             tracker.track(0, frames, soft, symbols[:0], in_lock=not missing.any())
             if len(held) == HOPS_PER_PART or not self._blocks_left(tracker.clock, stop):
@@ -152,7 +152,7 @@ class Packet:
 
     def _blocks_left(self, clock: ChipClock, stop: float) -> int:
         ahead = (stop - clock.start) / self._settings.frame_chips
-        return max(round(min(self._front_end.blocks_left(clock), ahead)), 0)
+        return max(round(min(self._sampler.blocks_left(clock), ahead)), 0)
 
     def _retuned(self, start: ChipClock, soft: Complex) -> ChipClock:
         """The clock that keeps the first symbols real. A short preamble alone is too coarse."""
@@ -181,7 +181,7 @@ class Packet:
         frame = self._settings.frame_chips
         for first in range(max(blocks - len(WORDS), 0), blocks if blocks == len(powers) else 0):
             clock = self._clocks[first // hop].after(first % hop * frame)
-            if self._fit.is_preamble(self._front_end.frames(clock, blocks - first)):
+            if self._fit.is_preamble(self._sampler.frames(clock, blocks - first)):
                 return first, noise + signal / 2
         return blocks, noise + signal / 2
 
@@ -200,13 +200,13 @@ class Packet:
     def _check(self, start: ChipClock, blocks: int) -> None:
         """Compare the preamble's length and the codes in the first `blocks` with the settings."""
         settings, codes = self._settings, self._settings.active_codes
-        if not self._fit.has_its_length(self._front_end):
+        if not self._fit.has_its_length(self._sampler):
             self.problem = (
                 f"a preamble that is damaged, or not of {settings.preamble_frames} frames; "
                 "check --train and the block's sizes"
             )
         elif blocks:
-            used, silent = self._fit.codes_in(self._front_end.frames(start, blocks))
+            used, silent = self._fit.codes_in(self._sampler.frames(start, blocks))
             self.idle_codes = silent & set(codes)
             if used - set(codes) or codes[0] in silent:
                 self.problem = (
@@ -234,8 +234,8 @@ class Packets:
         if recording.framed:
             whole_blocks(recording, settings)
         for self.samples_per_chip in rates:
-            self._front_end = FrontEnd(recording, settings, self.samples_per_chip)
-            self._search, length = PreambleSearch(self._front_end), self._front_end.length
+            self._sampler = Sampler(recording, settings, self.samples_per_chip)
+            self._search, length = PreambleSearch(self._sampler), self._sampler.length
             stop = length if len(rates) == 1 else min(length, TRIAL_CHIPS)
             if next(self._search.clocks(stop, self.progress), None):
                 return
@@ -248,15 +248,15 @@ class Packets:
         )
 
     def __iter__(self) -> Iterator[Packet]:
-        name, front_end, settings = self.recording.name, self._front_end, self.settings
-        found = map(self._placed, self._search.clocks(front_end.length, self.progress))
+        name, sampler, settings = self.recording.name, self._sampler, self.settings
+        found = map(self._placed, self._search.clocks(sampler.length, self.progress))
         fitted, slip, problems, idle = 0, 0.0, [], set[int]()
         for clock, following in pairwise(chain(found, [ChipClock(math.inf)])):
             is_cut = clock.start < -settings.prefix - 1
-            if is_cut or front_end.blocks_left(clock) < settings.preamble_frames:
+            if is_cut or sampler.blocks_left(clock) < settings.preamble_frames:
                 warn(f"{name} {'starts' if is_cut else 'ends'} in a preamble; that packet is lost")
                 continue
-            packet = Packet(front_end, clock, following.start)
+            packet = Packet(sampler, clock, following.start)
             if packet.problem:
                 problems.append(packet.problem)
             elif chips := len(packet.status) * settings.frame_chips:
@@ -267,7 +267,7 @@ class Packets:
         if not fitted:
             lack = "no whole preamble with a payload behind it; record longer"
             raise InputError(f"{name} has {problems[0] if problems else lack}")
-        warn_of_slip(front_end, slip)
+        warn_of_slip(sampler, slip)
         if problems:
             warn(f"{len(problems)} packet(s) of {name} have {problems[0]}")
         if idle:

@@ -19,7 +19,7 @@ from scfde.model.link.transmitter import walsh_rows
 from scfde.model.preamble import MARGIN, WORDS
 from scfde.model.settings import Settings
 from scfde.model.sync.acquisition import ENERGY_COVERED, MAX_DRIFT, SAMPLING_PHASES, drift_penalty
-from scfde.model.sync.front_end import ChipClock, FrontEnd
+from scfde.model.sync.sampler import ChipClock, Sampler
 from scfde.model.sync.search import FALSE_ALARM, MAX_FREQUENCY, WINDOW
 from scfde.model.sync.tracker import HOP_SYMBOLS
 
@@ -41,8 +41,8 @@ class PreambleSearch:
     That is the energy of its correlation at the lags of a prefix, over that of the chips.
     """
 
-    def __init__(self, front_end: FrontEnd) -> None:
-        self.front_end, settings = front_end, front_end.settings
+    def __init__(self, sampler: Sampler) -> None:
+        self.sampler, settings = sampler, sampler.settings
         frames, self._lags = settings.preamble_frames, settings.prefix + 1
         self._sent = settings.preamble.chips(settings.block_chips)
         self._sent -= self._sent.mean(axis=1, keepdims=True)  # DC cannot match, even if it steps.
@@ -57,7 +57,7 @@ class PreambleSearch:
         """A coarse clock for each preamble up to the chip `stop`, even if only a part is there."""
         first, length, lags = -self._sent.size, self._sent.size, self._lags
         while first < stop:
-            progress(max(first, 0), self.front_end.length)
+            progress(max(first, 0), self.sampler.length)
             above = np.flatnonzero(self._shares(first, WINDOW)[0] > self._threshold)
             if not len(above):
                 first += WINDOW
@@ -76,9 +76,9 @@ class PreambleSearch:
 
     def _shares(self, first: int, count: int) -> Real:
         """Two rows for `count` delays: the highest share, and its offset in radians per block."""
-        (frames, frame), word = self._sent.shape, self.front_end.settings.preamble.length
+        (frames, frame), word = self._sent.shape, self.sampler.settings.preamble.length
         delays, length = count + word + self._lags, self._sent.size
-        chips = self.front_end.chips(ChipClock(first), delays + length)
+        chips = self.sampler.chips(ChipClock(first), delays + length)
         chips -= chips.mean()  # Single precision must not be spent on DC.
         chips /= np.abs(chips).max() or 1.0
         size = fft.next_fast_len(len(chips))
@@ -114,9 +114,9 @@ class PreambleFit:
     noise: float
 
     @classmethod
-    def of(cls, front_end: FrontEnd, clock: ChipClock) -> Self:
-        settings, preamble = front_end.settings, front_end.settings.preamble
-        blocks = front_end.frames(clock, preamble.frames)[:, settings.prefix :]
+    def of(cls, sampler: Sampler, clock: ChipClock) -> Self:
+        settings, preamble = sampler.settings, sampler.settings.preamble
+        blocks = sampler.frames(clock, preamble.frames)[:, settings.prefix :]
         channel = np.roll(estimate_channel(preamble, blocks, 1).channel, MARGIN)
         words = blocks[:, : settings.block_chips // preamble.length * preamble.length]
         power = float(np.mean(np.abs(words) ** 2))
@@ -145,11 +145,11 @@ class PreambleFit:
         distance = (np.vdot(frames, frames).real + energy - 2 * shared) / frames.size
         return bool(distance < self.noise + NEAREST * self.power and shared > WEAKEST * energy)
 
-    def has_its_length(self, front_end: FrontEnd) -> bool:
+    def has_its_length(self, sampler: Sampler) -> bool:
         """Whether every round of the four words is there, and none before or after them."""
         frames, step = self.settings.preamble_frames, len(WORDS)
         early = self.clock.after(-step * self.settings.frame_chips)
-        rounds = front_end.frames(early, frames + 2 * step).reshape(frames // step + 2, step, -1)
+        rounds = sampler.frames(early, frames + 2 * step).reshape(frames // step + 2, step, -1)
         amplitudes = np.abs(np.sum(rounds[1:-1] * self.expected[:step].conj(), axis=(1, 2)))
         is_longer = self.is_preamble(rounds[0]) or self.is_preamble(rounds[-1])
         return bool(amplitudes.min() > WEAKEST * amplitudes.max()) and not is_longer
@@ -185,9 +185,9 @@ class PreambleFit:
         return set(np.flatnonzero(used).tolist()), set(np.flatnonzero(silent).tolist())
 
 
-def fit_preamble(front_end: FrontEnd, clock: ChipClock) -> PreambleFit:
+def fit_preamble(sampler: Sampler, clock: ChipClock) -> PreambleFit:
     """The offsets near a coarse clock that leave the least noise, and the best sampling phase."""
-    settings = front_end.settings
+    settings = sampler.settings
     chips = settings.preamble_frames * settings.frame_chips
 
     def moved(by: Real) -> ChipClock:
@@ -197,19 +197,19 @@ def fit_preamble(front_end: FrontEnd, clock: ChipClock) -> PreambleFit:
         return ChipClock(start, drift, 0.0, frequency)
 
     def cost(by: Real, /, *_: Any, **__: Any) -> float:
-        fit = PreambleFit.of(front_end, moved(by))
+        fit = PreambleFit.of(sampler, moved(by))
         return chips * math.log(fit.noise / (fit.noise + fit.power)) + drift_penalty(by[0] / chips)
 
     # Chips are not to be interpolated without need.
-    whole = front_end.samples_per_chip == 1
+    whole = sampler.samples_per_chip == 1
     simplex = np.array([[0, 0], [0.1, 0], [0, 0.5]])
     limits: Any = {"initial_simplex": simplex, "xatol": 0.003, "fatol": math.inf, "maxfev": 80}
     best = moved(minimize(cost, np.zeros(2), method="Nelder-Mead", options=limits).x)
     if whole:
-        return PreambleFit.of(front_end, replace(best, start=clock.start))
+        return PreambleFit.of(sampler, replace(best, start=clock.start))
     code = walsh_rows(settings.active_codes[:1], settings.spreading)[0]
     shifts = np.arange(SAMPLING_PHASES) / SAMPLING_PHASES - 0.5
-    fits = (PreambleFit.of(front_end, best.after(shift)) for shift in shifts)
+    fits = (PreambleFit.of(sampler, best.after(shift)) for shift in shifts)
     return max(
         fits, key=lambda fit: np.linalg.norm(np.convolve(fit.channel, code)) ** 2 / fit.noise
     )

@@ -17,7 +17,7 @@ from scipy.special import chdtri
 from scfde.model.arrays import Complex, Int8, Real
 from scfde.model.io.recordings.recording import Progress, quiet
 from scfde.model.link import spreading_codes
-from scfde.model.sync.front_end import ChipClock, FrontEnd
+from scfde.model.sync.sampler import ChipClock, Sampler
 
 MAX_FREQUENCY = np.pi / 2  # radians per block
 SEARCH_SYMBOLS = 1024
@@ -52,8 +52,8 @@ def match_pilots(piece: Real | Int8, rows: Real | Int8, near: int = 0) -> tuple[
 class PilotSearch:
     """Correlates a recording with the first pilots."""
 
-    def __init__(self, front_end: FrontEnd, pilots: Int8) -> None:
-        self.front_end, settings = front_end, front_end.settings
+    def __init__(self, sampler: Sampler, pilots: Int8) -> None:
+        self.sampler, settings = sampler, sampler.settings
         blocks = max(SEARCH_BLOCKS, SEARCH_SYMBOLS // settings.block_size)
         self.pilots = pilots[: min(blocks, 4 * SEARCH_BLOCKS)].astype(np.float32)
         blocks = len(self.pilots)
@@ -66,9 +66,9 @@ class PilotSearch:
 
     def find(self, start: float, stop: float, progress: Progress = quiet) -> ChipClock | None:
         """A coarse clock for the first pilots between the chips `start` and `stop`, if any."""
-        frame = self.front_end.settings.frame_chips
+        frame = self.sampler.settings.frame_chips
         for first in range(math.floor(start), math.ceil(stop), WINDOW):
-            progress(max(first, 0), self.front_end.length)
+            progress(max(first, 0), self.sampler.length)
             best = self._best(first)
             if best[0] > self.threshold:
                 # A pattern that repeats gives lesser peaks ahead of the true one.
@@ -84,7 +84,7 @@ class PilotSearch:
 
     def _best(self, first: int) -> tuple[float, int, float]:
         """The highest S in `WINDOW` delays from `first`, with its delay and its frequency."""
-        spreading = self.front_end.settings.spreading
+        spreading = self.sampler.settings.spreading
         terms = self._terms(first, WINDOW + (self._fingers - 1) * spreading)
         metric = terms[:, :WINDOW].copy()
         for finger in range(1, self._fingers):
@@ -97,7 +97,7 @@ class PilotSearch:
 
     def _terms(self, first: int, delays: int) -> Real:
         """Frequencies × delays: the terms of S."""
-        settings, blocks = self.front_end.settings, len(self.pilots)
+        settings, blocks = self.sampler.settings, len(self.pilots)
         frame, span = settings.frame_chips, settings.block_chips - settings.spreading
         count = delays + (blocks - 1) * frame + span
         despread = self._despread(first + settings.prefix, count)
@@ -115,6 +115,6 @@ class PilotSearch:
         return np.asarray((np.square(mixed.real) + np.square(mixed.imag)) / energy)
 
     def _despread(self, first: int, count: int) -> Complex:
-        chips = self.front_end.chips(ChipClock(first), count + len(self._code) - 1)
+        chips = self.sampler.chips(ChipClock(first), count + len(self._code) - 1)
         despread = np.correlate(chips, self._code, "valid")
         return np.asarray((despread / (np.abs(despread).max() or 1.0)).astype(np.complex64))

@@ -14,7 +14,7 @@ from scfde.model.sync.acquisition import LONG_FIT, MIN_PILOT_SYMBOLS
 from scfde.model.sync.burst import BurstFollower
 from scfde.model.sync.corrections import EVIDENCE, Corrector
 from scfde.model.sync.equalizer import fit_error
-from scfde.model.sync.front_end import ChipClock, FrontEnd
+from scfde.model.sync.sampler import ChipClock, Sampler
 from scfde.model.sync.search import MAX_FREQUENCY, PilotSearch, pilots_repeat
 from scfde.model.sync.trust import BlockStatus, BurstStart, remarks, settled
 
@@ -59,8 +59,8 @@ class Synchroniser:
             raise _no_pilots(recording, settings, rates)
         self._search, clock = found
         burst = self._follow(clock)
-        self._burst, self._front_end, self._tracker = burst, burst.front_end, burst.tracker
-        self.samples_per_chip, self.gain = burst.front_end.samples_per_chip, burst.gain
+        self._burst, self._sampler, self._tracker = burst, burst.sampler, burst.tracker
+        self.samples_per_chip, self.gain = burst.sampler.samples_per_chip, burst.gain
         self.first_sample = burst.start.start * self.samples_per_chip
         self.bursts = [BurstStart(0, self.first_sample, self.gain)]
         self.status, self._lost_before = bytearray(), 0
@@ -68,7 +68,7 @@ class Synchroniser:
     @property
     def carrier_offset_hz(self) -> float:
         """How far the signal lies above the centre of the recording."""
-        return self._tracker.offsets[1] * self._front_end.settings.chip_rate / (2 * np.pi)
+        return self._tracker.offsets[1] * self._sampler.settings.chip_rate / (2 * np.pi)
 
     @property
     def clock_offset_ppm(self) -> float:
@@ -88,7 +88,7 @@ class Synchroniser:
 
     def parts(self) -> Iterator[tuple[Complex, Int8]]:
         """The items, each with what is known of its blocks' status by then."""
-        length, size = self._front_end.length, self._front_end.settings.block_size
+        length, size = self._sampler.length, self._sampler.settings.block_size
         while True:
             burst, given = self._burst, 0
             for frames in burst:
@@ -110,11 +110,11 @@ class Synchroniser:
         self, recording: Recording, settings: Settings, rates: tuple[float, ...]
     ) -> tuple[PilotSearch, ChipClock] | None:
         for rate in rates:
-            front_end = FrontEnd(recording, settings, rate)
-            stop = front_end.length if len(rates) == 1 else min(front_end.length, TRIAL_CHIPS)
-            search = PilotSearch(front_end, self._pilots)
+            sampler = Sampler(recording, settings, rate)
+            stop = sampler.length if len(rates) == 1 else min(sampler.length, TRIAL_CHIPS)
+            search = PilotSearch(sampler, self._pilots)
             if clock := search.find(-settings.frame_chips, stop, self._progress):
-                if not front_end.blocks_left(clock):
+                if not sampler.blocks_left(clock):
                     raise InputError(
                         f"{recording.name} ends within its first pilot block; record longer"
                     )
@@ -125,7 +125,7 @@ class Synchroniser:
         """The burst near `clock`. Its pilots are corrected if they then fit clearly better."""
         corrector, blocks = self.corrector, min(len(self._pilots), LONG_FIT)
         # The coarse clock may be some chips off, so only the middle of the outer blocks counts.
-        edges = self._search.front_end.edges(clock, blocks)
+        edges = self._search.sampler.edges(clock, blocks)
         first, last = edges[:2].mean(), edges[-2:].mean()
         if corrector.begin(first, last):
             burst = BurstFollower(corrector, self._search, clock, self._pilots)
@@ -136,7 +136,7 @@ class Synchroniser:
         return BurstFollower(corrector, self._search, clock, self._pilots)
 
     def _warn_of_problems(self) -> None:
-        tracker, settings, blocks = self._tracker, self._front_end.settings, len(self.status)
+        tracker, settings, blocks = self._tracker, self._sampler.settings, len(self.status)
         # The tracker counts whole hops, and only those whose output is incoherent.
         lost = max(self.lost_blocks, self.status.count(BlockStatus.NO_SIGNAL) - 2 * tracker.hop)
         if lost > 0.02 * blocks:
@@ -144,13 +144,13 @@ class Synchroniser:
                 f"{lost} of the {blocks} blocks show no usable signal, so "
                 "their bits mean little; if the channel changes, use --track"
             )
-        warn_of_slip(self._front_end, tracker.offsets[0] * blocks * settings.frame_chips)
+        warn_of_slip(self._sampler, tracker.offsets[0] * blocks * settings.frame_chips)
 
 
-def warn_of_slip(front_end: FrontEnd, chips: float) -> None:
+def warn_of_slip(sampler: Sampler, chips: float) -> None:
     """Say so if the recording is too aliased for a clock that slips so far."""
-    least = 1 + front_end.settings.rolloff
-    if front_end.samples_per_chip < least and abs(chips) > 0.5:
+    least = 1 + sampler.settings.rolloff
+    if sampler.samples_per_chip < least and abs(chips) > 0.5:
         warn(
             f"the clock slips {abs(chips):.1f} chips, which so few samples per chip cannot "
             f"correct; record at {least:g} or more"
@@ -160,11 +160,11 @@ def warn_of_slip(front_end: FrontEnd, chips: float) -> None:
 def _gains_by_correction(burst: BurstFollower, raw: Recording) -> bool:
     """Whether the pilots fit clearly better than in the recording as it is."""
     fit, settings = burst.fit, burst.settings
-    kept = FrontEnd(raw, settings, burst.front_end.samples_per_chip)
+    kept = Sampler(raw, settings, burst.sampler.samples_per_chip)
     kept.scale, symbols = burst.gain, fit.symbols[: len(burst.pilots) - fit.first]
     before, after = (
-        fit_error(settings, front_end.frames(fit.clock, len(symbols)), symbols) + 1e-12
-        for front_end in (kept, burst.front_end)
+        fit_error(settings, sampler.frames(fit.clock, len(symbols)), symbols) + 1e-12
+        for sampler in (kept, burst.sampler)
     )
     return symbols.size * math.log(before / after) > EVIDENCE
 

@@ -8,7 +8,7 @@ import numpy as np
 from scfde.model.arrays import Complex, Int8
 from scfde.model.sync.acquisition import MAX_DRIFT
 from scfde.model.sync.equalizer import LeastSquaresEqualizer, decisions
-from scfde.model.sync.front_end import ChipClock, FrontEnd
+from scfde.model.sync.sampler import ChipClock, Sampler
 
 HOP_SYMBOLS = 256
 PROPORTIONAL, INTEGRAL = 0.35, 0.04  # the gains of both loops, per hop
@@ -34,14 +34,14 @@ class Tracker:
 
     def __init__(
         self,
-        front_end: FrontEnd,
+        sampler: Sampler,
         clock: ChipClock,
         equalizer: LeastSquaresEqualizer,
         trained: int = 0,
     ) -> None:
         """The `equalizer` has been fitted to blocks up to `trained`."""
-        self.front_end, self.clock, self.equalizer = front_end, clock, equalizer
-        self.hop = math.ceil(HOP_SYMBOLS / front_end.settings.block_size)
+        self.sampler, self.clock, self.equalizer = sampler, clock, equalizer
+        self.hop = math.ceil(HOP_SYMBOLS / sampler.settings.block_size)
         self.lost_blocks, self.in_lock = 0, np.zeros(3)
         self._curvature = np.zeros((2, 2))
         self._trained = trained
@@ -65,7 +65,7 @@ class Tracker:
 
     def track(self, first: int, frames: Complex, soft: Complex, known: Int8, in_lock: bool) -> None:
         """Pass the hop that starts at block `first`, given its filter output and any pilots."""
-        settings, clock, chips = self.front_end.settings, self.clock, frames.size
+        settings, clock, chips = self.sampler.settings, self.clock, frames.size
         if not len(known) and np.sum(soft**2).real <= MIN_COHERENCE * np.vdot(soft, soft).real:
             self.lost_blocks += len(frames)
             self.coast(chips)
@@ -73,7 +73,7 @@ class Tracker:
         symbols = decisions(soft)
         symbols[: len(known)] = known
         self.clock = expected = clock.after(chips)
-        slope = self.equalizer(self.front_end.slopes(clock, len(frames)))
+        slope = self.equalizer(self.sampler.slopes(clock, len(frames)))
         jacobian = np.stack([slope.ravel(), -1j * soft.ravel()])
         self._update_loops(jacobian, (symbols - soft).ravel(), chips)
         if in_lock:

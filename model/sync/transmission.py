@@ -8,10 +8,10 @@ import numpy as np
 from scfde.model.arrays import Complex, Int8, Real
 from scfde.model.errors import InputError
 from scfde.model.io.recordings import Recording
-from scfde.model.io.recordings.resampler import Resampler, rotation
 from scfde.model.link import Link, Transmitter
+from scfde.model.link.pulse import matched_filter
+from scfde.model.resampler import Resampler, rotation
 from scfde.model.settings import Settings
-from scfde.model.sync.front_end import matched_filter
 from scfde.model.sync.synchroniser import MAX_SAMPLES_PER_CHIP
 
 MAX_SAMPLES = 1 << 36
@@ -114,17 +114,17 @@ class _Sent:
 
     def __init__(self, link: Link, lead: int) -> None:
         self._link, self._lead = link, lead
-        self._length = link.settings.frame_chips * link.settings.oversampling
+        self._length = link.settings.frame_chips
 
     def __len__(self) -> int:
         return ENDLESS
 
     def __getitem__(self, span: slice) -> Complex:
+        if self._link.settings.oversampling > 1:
+            return self._link.read(span.start - self._lead, span.stop - self._lead)
         first, skip = divmod(span.start - self._lead, self._length)
         size = span.stop - span.start
         count = math.ceil((skip + size) / self._length)
-        if self._link.settings.oversampling > 1:
-            return self._link.waveform(first, count).ravel()[skip : skip + size]
         self._link.position = first
         return self._link.send(count)[0].ravel()[skip : skip + size]
 

@@ -38,7 +38,7 @@ def check_offset(settings: Settings) -> None:
         blocks = settings.intervals[1]
         span, cure = "between two pilot blocks that adapt", "a shorter --train-interval"
     limit = cycles * settings.block_rate / blocks
-    if abs(settings.carrier_offset_hz) > limit:
+    if abs(settings.offset_hz) > limit:
         warn(
             f"carrier_offset_hz is past the {limit / 1000:.4g} kHz that the carrier loop of "
             f"{settings.algorithm} locks to, which is {cycles:g} cycles {span}; use shorter blocks "

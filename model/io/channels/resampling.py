@@ -13,7 +13,7 @@ from scfde.model.arrays import Complex, Real
 from scfde.model.io.channels.measurement import Paths, Sampled, check_size
 from scfde.model.io.channels.reading import FileReading
 from scfde.model.io.recordings import Recording
-from scfde.model.io.recordings.resampler import Resampler
+from scfde.model.resampler import Resampler
 
 NARROW = 0.9  # of the chip rate
 STENCIL = 16

@@ -7,7 +7,7 @@ from scfde.model.errors import InputError
 from scfde.model.link import Link, Transmitter
 from scfde.model.settings import Settings
 from scfde.model.sync import Transmission
-from scfde.model.sync.front_end import ChipClock, FrontEnd
+from scfde.model.sync.sampler import ChipClock, Sampler
 
 PAPER = Settings()
 
@@ -41,8 +41,8 @@ def test_the_snr_does_not_depend_on_the_sample_rate(rate):
     burst = Transmission(blocks=60, train=0, samples_per_chip=rate, delay=10.3, clock_ppm=100)
     clock, chips = ChipClock(10.3, 1 / (1 + 100e-6) - 1), []
     for settings in (PAPER, replace(PAPER, snr_db=200)):
-        front_end = FrontEnd(burst.record(settings), settings, rate)
-        chips.append(front_end.frames(clock, 60) / Link(replace(settings, oversampling=3)).gain)
+        sampler = Sampler(burst.record(settings), settings, rate)
+        chips.append(sampler.frames(clock, 60) / Link(replace(settings, oversampling=3)).gain)
     # The variance of 17,460 complex samples is known to 0.8 %.
     assert np.var(chips[0] - chips[1]) == pytest.approx(0.1, rel=0.035)
     link = Link(replace(PAPER, snr_db=200, oversampling=3))

@@ -1,14 +1,13 @@
-"""Filtering a recording and sampling the result at any instants."""
+"""Filtering samples, and sampling the result at any instants."""
 
 import math
 from collections.abc import Callable
 from functools import cached_property
+from typing import Protocol
 
 import numpy as np
-from scipy.special import i0
 
 from scfde.model.arrays import Complex, Real
-from scfde.model.io.recordings.recording import Recording
 from scfde.model.jit import kernel
 
 PHASES = 1024  # Instants are rounded to this many per sample, an error 60 dB below the signal.
@@ -16,6 +15,12 @@ SINC_HALF_WIDTH = 12
 KAISER_BETA = 7.0
 
 Shape = Callable[[Real], Real]
+
+
+class Source(Protocol):
+    """Samples that can be read from any index, such as a recording."""
+
+    def read(self, start: int, stop: int) -> Complex: ...
 
 
 class Resampler:
@@ -33,8 +38,8 @@ class Resampler:
         half_width = SINC_HALF_WIDTH / fraction
 
         def shape(time: Real) -> Real:
-            window = i0(KAISER_BETA * np.sqrt(np.maximum(1 - (time / half_width) ** 2, 0)))
-            return np.asarray(fraction * np.sinc(fraction * time) * window / i0(KAISER_BETA))
+            window = np.i0(KAISER_BETA * np.sqrt(np.maximum(1 - (time / half_width) ** 2, 0)))
+            return np.asarray(fraction * np.sinc(fraction * time) * window / np.i0(KAISER_BETA))
 
         return cls(shape, half_width)
 
@@ -45,10 +50,10 @@ class Resampler:
             lambda t: (self._shape(t + 1e-3) - self._shape(t - 1e-3)) / 2e-3, self._half_width
         )
 
-    def __call__(self, recording: Recording, start: float, step: float, count: int) -> Complex:
+    def __call__(self, source: Source, start: float, step: float, count: int) -> Complex:
         """y at `count` instants, `step` samples apart from `start`."""
         first = math.floor(start) - self._half + 1
-        samples = recording.read(first, math.ceil(start + step * count) + self._half + 2)
+        samples = source.read(first, math.ceil(start + step * count) + self._half + 2)
         result = np.empty(count, np.complex128)
         _filter(samples, self._table, (start % 1, step), result)
         return result

@@ -1,15 +1,14 @@
-"""The receiver's front end: matched filter, chip clock and mixer."""
+"""Taking chips from a recording: the matched filter, the chip clock and the mixer."""
 
 from dataclasses import dataclass, replace
-from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
 
 from scfde.model.arrays import Complex, Real
 from scfde.model.io.recordings import Recording
-from scfde.model.io.recordings.resampler import Resampler, rotation
-from scfde.model.link.pulse import SPAN, root_raised_cosine
+from scfde.model.link.pulse import matched_filter
+from scfde.model.resampler import Resampler, rotation
 from scfde.model.settings import Settings
 
 
@@ -31,16 +30,7 @@ class ChipClock:
         return replace(self, start=start, phase=(self.phase + chips * self.frequency) % (2 * np.pi))
 
 
-@lru_cache(maxsize=8)
-def matched_filter(samples_per_chip: float, rolloff: float) -> Resampler:
-    """The receive filter, of unit energy. Chips are taken as filtered already."""
-    if samples_per_chip == 1:
-        return Resampler.low_pass()
-    scale, span = samples_per_chip**-0.5, SPAN * samples_per_chip
-    return Resampler(lambda t: scale * root_raised_cosine(t / samples_per_chip, rolloff), span)
-
-
-class FrontEnd:
+class Sampler:
     """Takes chips from a recording by any `ChipClock`, less `dc` and times `scale`."""
 
     def __init__(self, recording: Recording, settings: Settings, samples_per_chip: float) -> None:
