@@ -79,14 +79,23 @@ def without_effect(
     if command == "detect" and any(point.track for point in points):
         reasons.pop("forgetting", None)  # The synchroniser tracks with it too.
     reasons |= IGNORED.get(command, {})
+    if command == "transmit":
+        reasons.pop("carrier_hz", None)  # The recording names its carrier.
+    if any(point.front_end for point in points):
+        if command == "detect" and any(point.algorithm.has_preamble for point in points):
+            reasons["users"] = "each packet's header gives its codes"
+        # No midamble falls among the frames of a preamble, even if pilots take their place.
+        read = FOR_PREAMBLE[command] if command == "transmit" else ("preamble_frames",)
+        return {name: why for name, why in reasons.items() if name not in read}
+    if command == "detect":
+        reasons["carrier_hz"] = "only --front-end takes the drift from the carrier"
     if any(point.algorithm.has_preamble for point in points):
         return {
             name: why for name, why in reasons.items() if name not in FOR_PREAMBLE.get(command, ())
         }
     if command == "transmit":
-        reasons |= _because(
-            "only sce-golay has a preamble", Scope.TRAFFIC, also=FOR_PREAMBLE[command]
-        )
+        reason = "only sce-golay and --front-end send packets"
+        reasons |= _because(reason, Scope.TRAFFIC, also=FOR_PREAMBLE[command])
     return reasons
 
 

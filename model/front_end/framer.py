@@ -13,7 +13,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from scfde.model.arrays import Complex, Real
+from scfde.model.arrays import Complex
 from scfde.model.front_end.acquisition import Acquired, SampleBuffer
 from scfde.model.front_end.layout import MIDAMBLE_SHARE, QUARTERS, Arithmetic
 

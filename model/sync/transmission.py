@@ -2,20 +2,22 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import lru_cache, partial
 
 import numpy as np
 
 from scfde.model.arrays import Complex, Int8, Real
 from scfde.model.errors import InputError
+from scfde.model.front_end.receiver import MAX_PILOT_BLOCKS
 from scfde.model.io.recordings import Recording
 from scfde.model.link import Link, Transmitter
+from scfde.model.link.packets import PacketTransmitter
 from scfde.model.link.pulse import matched_filter
 from scfde.model.resampler import Resampler, rotation
-from scfde.model.settings import Settings
+from scfde.model.settings import MAX_PPM, Settings
 from scfde.model.sync.synchroniser import MAX_SAMPLES_PER_CHIP
 
 MAX_SAMPLES = 1 << 36
-MAX_PPM = 1000
 ENDLESS = 1 << 62
 
 
@@ -23,11 +25,14 @@ ENDLESS = 1 << 62
 class Transmission:
     """A burst of `blocks`, of which the first `train` are pilots, and how it is recorded.
 
-    The first prefix starts `delay` chips into the recording. The transmitter's `carrier`, in
-    hertz, and its chip clock run fast by `carrier_ppm` and `clock_ppm`.
+    The signal starts `delay` chips into the recording. The transmitter's carrier and its chip clock
+    run fast by `carrier_ppm` and `clock_ppm`, on top of the settings' `crystal_ppm`. A `carrier`
+    other than the default replaces their `carrier_hz`.
 
     If the algorithm has a preamble, that goes ahead of the `blocks`, and none of them is a pilot.
     It may then send several `packets`, each with new data, `gap_blocks` of the settings apart.
+    With `front_end` in the settings it sends packets in that format, and their pilots too go ahead
+    of the `blocks`.
     """
 
     blocks: int = 1000
@@ -44,7 +49,7 @@ class Transmission:
     def __post_init__(self) -> None:
         limits = {
             "blocks": (1, 10**7),
-            "train": (0, self.blocks),
+            "train": (0, 10**7),
             "packets": (1, 10**7 // max(self.blocks, 1)),
             "samples_per_chip": (1, MAX_SAMPLES_PER_CHIP),
             "delay": (0, 10**9),
@@ -61,10 +66,14 @@ class Transmission:
         """Whether the recording is plain chips from the first prefix on."""
         return self.samples_per_chip == 1 and not (self.delay or self.carrier_ppm or self.clock_ppm)
 
+    def training(self, settings: Settings) -> int:
+        """The frames of the preamble, or the blocks of pilots."""
+        return settings.preamble_frames if settings.algorithm.has_preamble else self.train
+
     def symbols(self, settings: Settings) -> Int8:
         """Blocks × N: what the wanted user sends, pilots first, or the payload of every packet."""
         transmitter = Transmitter(settings, self.seed, self.realization)
-        first = settings.preamble_frames if settings.algorithm.has_preamble else 0
+        first = self.training(settings) if _has_packets(settings) else 0
         stop = first + self.packets * self.blocks
         starts = range(first, stop, 4096)
         parts = [transmitter.symbols(at, min(4096, stop - at))[0].copy() for at in starts]
@@ -72,13 +81,55 @@ class Transmission:
 
     def record(self, settings: Settings) -> Recording:
         """The recording, made as it is read. Its chips have unit power after the matched filter."""
-        pilots = None
-        if not settings.algorithm.has_preamble:
-            if self.packets > 1:
-                raise InputError("only packets with a preamble come in a row; use sce-golay")
+        if self.packets > 1 and not _has_packets(settings):
+            raise InputError(
+                "only packets with a preamble or a header come in a row; use sce-golay, or add "
+                "--front-end"
+            )
+        least, most = (1, MAX_PILOT_BLOCKS) if settings.front_end else (0, self.blocks)
+        if not (settings.algorithm.has_preamble or least <= self.train <= most):
+            raise InputError(f"train must be from {least} to {most}, not {self.train}")
+        plan = replace(
+            self,
+            carrier=settings.carrier_hz if self.carrier == Transmission.carrier else self.carrier,
+            carrier_ppm=self.carrier_ppm + settings.crystal_ppm,
+            clock_ppm=self.clock_ppm + settings.crystal_ppm,
+        )
+        settings, pilots = replace(settings, crystal_ppm=0), None
+        if settings.front_end:
+            pilots = PacketTransmitter(settings, self.training(settings), 1, self.seed).pilots
+        elif not settings.algorithm.has_preamble:
             pilots = replace(self, blocks=max(self.train, 1)).symbols(settings)[: self.train]
         rate = self.samples_per_chip * settings.chip_rate
-        return Recording(_Recorded(settings, self), rate, self.carrier, pilots, self.framed)
+        # The front end finds its own frames, so any chips will do as its capture.
+        framed = plan.framed or (settings.front_end and self.samples_per_chip == 1)
+        return Recording(_Recorded(settings, plan), rate, plan.carrier, pilots, framed)
+
+
+def _has_packets(settings: Settings) -> bool:
+    return settings.front_end or settings.algorithm.has_preamble
+
+
+class _FrontEndTransmitter(Transmitter):
+    """Sends packets in the format of the front end, which last `length` chips with their gaps."""
+
+    def __init__(self, settings: Settings, plan: Transmission) -> None:
+        super().__init__(settings, plan.seed, plan.realization)
+        draw = plan.training(settings), plan.blocks, plan.seed, plan.realization
+        self._packet = lru_cache(2)(partial(PacketTransmitter, settings, *draw))
+        self._plan, gap = plan, (settings.gap_blocks or 0) * settings.frame_chips
+        self._period = len(self._packet(0).chips) + gap
+        self.length = plan.packets * self._period - gap
+
+    def blocks(self, first: int, count: int) -> tuple[Real, Int8]:
+        frame, period = self.settings.frame_chips, self._period
+        chips, start = np.zeros(count * frame), first * frame
+        stop = min(start + len(chips), self.length)
+        for number in range(max(start // period, 0), -(-stop // period)):
+            at = number * period - start
+            sent = self._packet(number * self._plan.blocks).chips[max(-at, 0) : len(chips) - at]
+            chips[max(at, 0) :][: len(sent)] = sent
+        return chips.reshape(count, frame), np.zeros((count, self.settings.block_size), np.int8)
 
 
 class _PacketTransmitter(Transmitter):
@@ -88,7 +139,8 @@ class _PacketTransmitter(Transmitter):
         super().__init__(settings, plan.seed, plan.realization)
         self._payload, gap = plan.blocks, settings.gap_blocks or 0
         self._period = settings.preamble_frames + plan.blocks + gap
-        self.length = plan.packets * self._period - gap
+        self._blocks = plan.packets * self._period - gap
+        self.length = self._blocks * settings.frame_chips
 
     def blocks(self, first: int, count: int) -> tuple[Real, Int8]:
         settings, frames = self.settings, self.settings.preamble_frames
@@ -96,7 +148,7 @@ class _PacketTransmitter(Transmitter):
         symbols = np.zeros((count, settings.block_size), np.int8)
         blocks = np.arange(first, first + count)
         packet, place = np.divmod(blocks, self._period)
-        is_sent = (blocks >= 0) & (blocks < self.length) & (place < frames + self._payload)
+        is_sent = (blocks >= 0) & (blocks < self._blocks) & (place < frames + self._payload)
         is_data = is_sent & (place >= frames)
         for rows, sources in (
             (is_sent & ~is_data, place),
@@ -136,8 +188,9 @@ class _Recorded:
         factor = 1 if burst.framed else min(max(math.ceil(burst.samples_per_chip), 2), 16)
         if factor > 1 and settings.interferer_db is not None:
             raise InputError("only plain chips can carry an interferer; write a .npz capture")
-        packets = _PacketTransmitter(settings, burst) if settings.algorithm.has_preamble else None
-        blocks = packets.length if packets else burst.blocks
+        kind = _FrontEndTransmitter if settings.front_end else _PacketTransmitter
+        packets = kind(settings, burst) if _has_packets(settings) else None
+        length = packets.length if packets else burst.blocks * settings.frame_chips
         link = Link(replace(settings, oversampling=factor), burst.seed, burst.realization, packets)
         speed = 1 + 1e-6 * burst.clock_ppm
         self._step = factor * speed / burst.samples_per_chip
@@ -156,7 +209,7 @@ class _Recorded:
         # Through a channel the last block ends late, so the recording runs on a little.
         echoes = settings.channel != "awgn" and not burst.framed
         tail = min(settings.prefix, settings.block_chips // 8) if echoes else 0
-        chips = burst.delay + (blocks * settings.frame_chips + tail) / speed
+        chips = burst.delay + (length + tail) / speed
         self._count = math.ceil(chips * burst.samples_per_chip - 1e-6)
         if self._count > MAX_SAMPLES:
             raise InputError(f"{self._count:,} samples are past the limit of 2³⁶; lower --blocks")

@@ -27,6 +27,7 @@ class BlockStatus(IntEnum):
     WRONG_PILOTS = 5
     UNTRAINED = 6
     WRONG_SETTINGS = 7
+    CUT = 8
 
 
 LOSSES = (BlockStatus.LOST_LOCK, BlockStatus.NO_SIGNAL, BlockStatus.WRONG_PILOTS)
@@ -143,6 +144,8 @@ def remarks(status: Int8) -> Iterator[str]:
         "look for lost samples, a step in phase or a changing channel",
         BlockStatus.SIGN_UNKNOWN: "after a loss of lock the sign is unknown until the next pilots "
         "or preamble: block(s) {} may be inverted, or out of place if whole blocks were lost",
+        BlockStatus.CUT: "block(s) {} are of packets that stopped early or gave way to another, "
+        "so they cannot be trusted; if all do, check --train or the pilots, and carrier_hz",
     }
     for reason, text in texts.items():
         if (chosen := status == reason).any():

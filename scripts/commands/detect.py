@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from scfde.model.algorithms import TABLE
-from scfde.model.errors import InputError
+from scfde.model.errors import InputError, quantity
 from scfde.model.io.files import all_or_none, check_outputs
 from scfde.model.io.recordings import read_pilots
 from scfde.model.settings import with_training
@@ -20,6 +20,10 @@ ROWS = {
     "blocks": ("blocks", "{:,}"),
     "pilot_blocks": ("of which pilots", "{:,}"),
     "samples_per_chip": ("samples per chip", "{:.6g}"),
+    "packets_found": ("packets found", "{:,}"),
+    "packets_rejected": ("alarms rejected", "{:,}"),
+    "packets_lost": ("packets found but lost", "{:,}"),
+    "crystal_ppm": ("crystal error, ppm", "{:+z.2f}"),
     "first_sample": ("first pilot block at sample", "{:,.1f}"),
     "carrier_offset_hz": ("carrier offset, Hz", "{:+z,.0f}"),
     "loop_offset_hz": ("carrier offset in the loop, Hz", "{:+z,.0f}"),
@@ -36,11 +40,12 @@ ROWS = {
     "bits": ("bits counted", "{:,}"),
     "errors": ("errors", "{:,}"),
     "ber": ("BER", "{:.2e}"),
+    "missed_blocks": ("blocks sent but not counted", "{:,}"),
     "trusted_bits": ("bits in trusted blocks", "{:,}"),
     "trusted_errors": ("errors in trusted blocks", "{:,}"),
     "untrusted_blocks": ("blocks not to be trusted", "{:,}"),
 }
-# With a preamble; None leaves a row out, since each packet has its own.
+# With packets; None leaves a row out, since each packet has its own.
 PACKET_LABELS = {
     "blocks": "blocks, all of them payload",
     "pilot_blocks": None,
@@ -55,6 +60,7 @@ REASONS = {
     "wrong_pilots": "pilots do not match",
     "untrained": "not converged",
     "wrong_settings": "other codes or preamble",
+    "cut": "packet cut",
 }
 LISTED = 10  # bursts, packets, and runs of untrusted blocks
 
@@ -65,10 +71,11 @@ LISTED = 10  # bursts, packets, and runs of untrusted blocks
 @click.option(
     "--sent",
     type=options.FILE,
-    help="The symbols sent, with pilots but no preamble, to count errors.",
+    help="The symbols sent, to count errors: with the pilots, or of packets the payloads alone.",
 )
 @recordings.options
 @options.algorithm((name for name, row in TABLE.items() if row.adaptive), own=True)
+@options.switch("--front-end", "Find packets with the receiver's own front end.")
 @options.count("--train", "The frames of sce-golay's preamble.  [default: 8]", least=0)
 @options.adaptation
 @options.sizes
@@ -79,7 +86,7 @@ LISTED = 10  # bursts, packets, and runs of untrusted blocks
 @options.board
 @options.setting("--side-info", "SOURCE", "Where SCE gets σ² and K.", "subspace")
 @options.setting("--snr", "DB", "For --side-info known.")
-@options.setting("--users", "K", "For sce-golay, and for --side-info known.")
+@options.setting("--users", "K", "For sce-golay without --front-end, and for --side-info known.")
 @options.out("build/detect/detected.npz", "The output; a .json goes beside it.", folder=False)
 @options.as_json
 def command(given: CommandOptions, capture: Path, out: Path, **chosen: Any) -> None:
@@ -91,6 +98,9 @@ def command(given: CommandOptions, capture: Path, out: Path, **chosen: Any) -> N
 
     sce-golay needs no pilots, but all the active --codes and --users. It finds its packets by their
     preambles. Every row of the output is payload, and `bursts` has the first row of each packet.
+
+    So it is with --front-end, where a header gives each packet's length and codes. With --gain 1, a
+    sample of 4 is the converter's full scale; by default the strongest packets get unit power.
     """
     settings = given.settings(side_info="subspace")
     if not settings.algorithm.has_preamble:
@@ -105,6 +115,8 @@ def command(given: CommandOptions, capture: Path, out: Path, **chosen: Any) -> N
         pilots, sent = (path and read_pilots(path, settings.block_size) for path in files)
         reading = {name: chosen[name] for name in recordings.READING}
         with recordings.opened(capture, settings, pilots, **reading) as recording:
+            if "carrier_hz" in given:
+                recording.carrier = settings.carrier_hz
             result = job.document(recording, job.run(recording, out, sent))
         save_document(summary, result)
     console.print_json(result)
@@ -128,21 +140,22 @@ def _rows(result: dict[str, Any]) -> Iterator[tuple[str, str]]:
     if unlisted:
         yield "later blocks: see the output", f"{unlisted:,}"
     if packets:
-        yield from _packet_rows(packets)
+        yield from _packet_rows(packets, counted="packets_found" in result)
     elif len(bursts := result["bursts"]) > 1:
         yield "bursts", f"{len(bursts):,}"
         for number, burst in enumerate(bursts[1:LISTED], 2):
             yield f"burst {number} starts at block", f"{burst['first_block']:,}"
 
 
-def _packet_rows(packets: list[dict[str, Any]]) -> Iterator[tuple[str, str]]:
-    yield "packets", f"{len(packets):,}"
+def _packet_rows(packets: list[dict[str, Any]], counted: bool) -> Iterator[tuple[str, str]]:
+    if not counted:
+        yield "packets", f"{len(packets):,}"
     for number, packet in enumerate(packets[:LISTED], 1):
         first, snr_db = packet["first_block"], packet["snr_db"]
         snr = "unknown" if snr_db is None else f"{snr_db:.1f} dB"
-        yield (
-            f"packet {number}: blocks {first} to {first + packet['blocks'] - 1}",
-            f"SNR {snr}, offset {packet['carrier_offset_hz'] / 1e3:+z,.0f} kHz",
-        )
+        shown = quantity(packet["blocks"], "block")
+        if (offset := packet["carrier_offset_hz"]) is not None:
+            shown = f"SNR {snr}, offset {offset / 1e3:+z,.0f} kHz"
+        yield f"packet {number}: blocks {first} to {first + packet['blocks'] - 1}", shown
     if len(packets) > LISTED:
         yield "later packets: see the .json file", f"{len(packets) - LISTED:,}"

@@ -1,4 +1,4 @@
-"""`scfde transmit`: write a waveform and its pilots, or packets with a preamble."""
+"""`scfde transmit`: write a waveform and its pilots, or packets."""
 
 import shlex
 from pathlib import Path
@@ -10,7 +10,7 @@ from scfde.model.errors import InputError
 from scfde.model.io.files import all_or_none, reserve
 from scfde.model.io.recordings import write_pilots, write_recording
 from scfde.model.io.recordings.pilots import check_suffix
-from scfde.model.settings import with_training
+from scfde.model.settings import Settings, with_training
 from scfde.model.sync import Transmission
 from scfde.scripts import console, options
 from scfde.scripts.given import CommandOptions
@@ -18,6 +18,7 @@ from scfde.studies.io.documents import document
 
 NOISELESS_DB = 200.0
 SHARED_WITH_DETECT = ("block_size", "spreading", "prefix", "codes", "chip_ns", "rolloff")
+SHARED_WITH_FRONT_END = (*SHARED_WITH_DETECT, "carrier_hz", "preamble_frames")
 
 
 @click.command(cls=options.Command)
@@ -28,13 +29,17 @@ SHARED_WITH_DETECT = ("block_size", "spreading", "prefix", "codes", "chip_ns", "
 @click.option("--sent", type=options.OUTPUT_FILE, help="A file for all the wanted user's symbols.")
 @click.option("--datatype", metavar="TYPE", help="The type of the samples.  [default: cf32_le]")
 @options.setting("--algorithm", "NAME", "sce-golay sends its preamble.", "pilots, for all others")
-@options.count("--blocks", "Blocks with their pilots, or of a payload without its preamble.", 1000)
+@options.switch("--front-end", "Send packets with a sync word and a header.")
+@options.count("--blocks", "Blocks with their pilots, or of a packet's payload alone.", 1000)
 @options.count(
     "--train",
-    "Pilot blocks, or the frames of a preamble.  [default: 200, or all if fewer; 8 frames]",
+    "Pilot blocks, or the frames of a preamble.  "
+    "[default: 200, or all if fewer; 100 with --front-end; 8 frames]",
     least=0,
 )
-@click.option("--packets", "count", type=options.Count(), default=1, help="Packets of sce-golay.")
+@click.option(
+    "--packets", "count", type=options.Count(), default=1, help="For sce-golay or --front-end."
+)
 @options.setting("--gap-blocks", "G", "The silence between packets.", 0)
 @options.number("--samples-per-chip", "S", "From 1 to 64, whole or not.  [default: 3; 1 for .npz]")
 @options.number("--sample-rate", "HZ", "The sample rate, in place of --samples-per-chip.")
@@ -44,7 +49,8 @@ SHARED_WITH_DETECT = ("block_size", "spreading", "prefix", "codes", "chip_ns", "
 @options.channel_file
 @options.count("--realization", "Which channel draw to use.", 0, least=0)
 @options.number("--delay", "CHIPS", "Noise or silence ahead of the signal.", 0.0)
-@options.number("--carrier", "HZ", "The carrier frequency.", 4e9)
+@options.number("--carrier", "HZ", "The carrier frequency, which is the setting carrier_hz.", 4e9)
+@options.setting("--crystal-ppm", "PPM", "One crystal's error, on the carrier and the chip clock.")
 @options.number("--carrier-ppm", "PPM", "The carrier's offset; positive is high.", 0.0)
 @options.number("--clock-ppm", "PPM", "The chip clock's offset; positive is fast.", 0.0)
 @options.sizes
@@ -56,9 +62,15 @@ def command(given: CommandOptions, out: Path, count: int, **chosen: Any) -> None
 
     By default it is the clean waveform, for a signal generator. With a channel, noise, a delay
     and offsets it is what a receiver would record. For sce-golay it is packets, each a preamble
-    and then --blocks of new data; --sent then holds those payloads alone.
+    and then --blocks of new data; --sent then holds those payloads alone. So it does with
+    --front-end, whose packets have 1 to 4,095 --blocks behind a sync word, a header, and the
+    preamble or the pilots.
     """
+    if "carrier" in given.typed:
+        given.ignore("--carrier replaces it", "carrier_hz")
+        given.values["carrier_hz"] = [chosen["carrier"]]
     settings = given.settings(channel="awgn", snr_db=NOISELESS_DB)
+    chosen["carrier"] = settings.carrier_hz
     capture = out.suffix.lower() == ".npz"
     pilots, sent, datatype = (chosen.pop(name) for name in ("pilots", "sent", "datatype"))
     if has_preamble := settings.algorithm.has_preamble:
@@ -66,6 +78,8 @@ def command(given: CommandOptions, out: Path, count: int, **chosen: Any) -> None
             raise InputError(f"{settings.algorithm} is sent with no pilots; leave out --pilots")
         settings = with_training(settings, given.training(settings, chosen["train"]))
         chosen["train"] = 0
+    elif settings.front_end:
+        chosen["train"] = given.training(settings, chosen["train"])
     beside = None if pilots or capture or has_preamble else _beside(out)
     # A file that is already what this run would write may stay, so only the end can tell.
     written, pilots = reserve(out, pilots, sent, beside=beside), pilots or beside
@@ -88,7 +102,7 @@ def command(given: CommandOptions, out: Path, count: int, **chosen: Any) -> None
             write_pilots(sent, plan.symbols(settings))
     files = {"out": out, "pilots": pilots, "sent": sent}
     facts = {"samples": len(recording), "sample_rate": recording.sample_rate}
-    facts |= vars(plan) | ({"train": settings.preamble_frames} if has_preamble else {})
+    facts |= vars(plan) | {"train": plan.training(settings)}
     console.print_json(document("transmit", **files, **facts, settings=settings))
     console.print_text(
         f"Wrote {len(recording):,} samples at {recording.sample_rate:g} Hz to {out}."
@@ -96,10 +110,12 @@ def command(given: CommandOptions, out: Path, count: int, **chosen: Any) -> None
     named = {"--pilots": pilots, "--sent": sent}
     if has_preamble:
         named |= {"--algorithm": settings.algorithm, "--train": settings.preamble_frames}
-        named["--users"] = len(settings.active_codes)
+        named["--users"] = None if settings.front_end else len(settings.active_codes)
+    elif settings.front_end:
+        named["--algorithm"] = settings.algorithm if "algorithm" in given else None
     if ".sigmf" not in out.name.lower() and out.suffix.lower() not in (".npz", ".mat"):
         named |= {"--samples-per-chip": f"{plan.samples_per_chip:.12g}", "--datatype": datatype}
-    console.print_text(f"To detect them: {_detect_command(out, named, given)}")
+    console.print_text(f"To detect them: {_detect_command(out, named, given, settings)}")
 
 
 def _beside(out: Path) -> Path:
@@ -109,8 +125,11 @@ def _beside(out: Path) -> Path:
     return out.with_name(f"{stem}-pilots{suffix}")
 
 
-def _detect_command(out: Path, named: dict[str, Any], given: CommandOptions) -> str:
-    words = ["scfde", "detect", str(out)]
+def _detect_command(
+    out: Path, named: dict[str, Any], given: CommandOptions, settings: Settings
+) -> str:
+    words = ["scfde", "detect", str(out), *["--front-end"] * settings.front_end]
     for flag, value in named.items():
         words += [flag, str(value)] if value else []
-    return shlex.join(words + given.as_options(SHARED_WITH_DETECT))
+    shared = SHARED_WITH_FRONT_END if settings.front_end else SHARED_WITH_DETECT
+    return shlex.join(words + given.as_options(shared))

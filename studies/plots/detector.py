@@ -1,4 +1,4 @@
-"""Plots of a detector's output: the view of one trained detector, and saved histograms."""
+"""Plots of a detector's output: the views of a detector and a packet, and saved histograms."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -10,12 +10,13 @@ from matplotlib.figure import Figure
 from scfde.model.arrays import Complex
 from scfde.studies.plots import labels
 from scfde.studies.plots.style import COLOURS, Sheet, literal, new_figure, styled
-from scfde.studies.trained import Trained
+from scfde.studies.trained import Received, Run, Trained
 
 RANGE_DB = 45
 MAX_DOTS = 6000
 SENT = {1: ("+1 sent", COLOURS[0]), -1: ("−1 sent", COLOURS[1])}
 MAX_HISTOGRAMS = 9
+IMPLIED_BY_FRONT_END = ("packets", "carrier_loop", "buffer_blocks")
 
 
 @styled
@@ -31,10 +32,48 @@ def detector_figure(
     impulse.axvline(end, color="black", linestyle=":", linewidth=0.8, label="end of the prefix")
     impulse.set(title="Channel", xlabel="delay (ns)", ylabel="magnitude", ylim=(0, None))
     _draw_spectra(spectrum, seen, sheet.scale)
-    limit = max(2.0, float(np.quantile(np.abs(seen.soft[seen.train :]), 0.9999)))
-    _draw_in_time(in_time, seen, limit)
-    _draw_histogram(histogram, seen, limit)
-    sheet.title(labels.title(seen.conditions) if title is None else title)
+    _draw_in_time(in_time, seen)
+    in_time.axvline(seen.train, color="black", ls="-.", linewidth=0.8, label="end of training")
+    _draw_histogram(histogram, seen)
+    return _finished(sheet, labels.title(seen.conditions) if title is None else title)
+
+
+@styled
+def packet_figure(
+    seen: Received, width: str | float | None = None, title: str | None = None
+) -> Figure:
+    """The sync detector's metric, the channel and the drift against the truth, and the payload."""
+    sheet = Sheet(4, width)
+    metric, channel, drift, in_time = sheet.panels
+    metric.plot(*seen.metric, color=COLOURS[2], linewidth=0.8 * sheet.scale, label="metric")
+    metric.axhline(seen.threshold, color="black", linestyle=":", linewidth=0.8, label="threshold")
+    metric.set(title="Sync detector", xlabel="chips from the packet's start", ylabel="metric")
+    metric.set_ylim(0, None)
+    lags, estimated, true = seen.channel
+    delays = lags * seen.settings.chip_ns
+    channel.vlines(delays, 0, true, color=COLOURS[7], linewidth=1.5 * sheet.scale, label="true")
+    channel.plot(delays, estimated, "o", color=COLOURS[3], ms=2.5 * sheet.scale, label="estimated")
+    source = "preamble" if seen.is_from_preamble else "sync word, smoothed"
+    channel.set(title=f"Channel from the {source}", xlabel="delay (ns)", ylabel="magnitude")
+    channel.set_ylim(0, None)
+    frames, followed, early = seen.drift
+    drift.plot(frames, early, color=COLOURS[7])
+    drift.step(frames, followed, where="post", color=COLOURS[3])
+    measured = "" if seen.crystal_ppm is None else f": {seen.crystal_ppm:+z.1f} ppm measured"
+    drift.set(title=f"Drift{measured}", xlabel="frames behind the header", ylabel="chips early")
+    if len(seen.soft):
+        _draw_in_time(in_time, seen)
+        in_time.set_title(f"{'Cut payload' if seen.counts.lost else 'Payload'}: {_found(seen)}")
+    else:
+        in_time.set_title(f"The packet was {'cut' if seen.counts.found else 'missed'}")
+        for axes in (in_time,) if len(frames) else (in_time, drift):
+            axes.set(xticks=[], yticks=[])
+    shown = {name: v for name, v in seen.conditions.items() if name not in IMPLIED_BY_FRONT_END}
+    return _finished(sheet, labels.title(shown) if title is None else title)
+
+
+def _finished(sheet: Sheet, title: str) -> Figure:
+    sheet.title(title)
     sheet.legend([each for axes in sheet.panels for each in axes.get_legend_handles_labels()[0]])
     return sheet.figure
 
@@ -58,27 +97,33 @@ def _draw_spectra(axes: Axes, seen: Trained, scale: float) -> None:
     axes.set(ylabel="gain (dB)", ylim=(top - RANGE_DB, top + 3))
 
 
-def _draw_in_time(axes: Axes, seen: Trained, limit: float) -> None:
-    soft, sent = seen.soft.ravel(), seen.sent.ravel()
+def _limit(seen: Run) -> float:
+    return max(2.0, float(np.quantile(np.abs(seen.soft[seen.train :]), 0.9999)))
+
+
+def _found(seen: Run) -> str:
+    tally = seen.tally
+    return f"{tally.errors:,} of {tally.bits:,} wrong, SINR {tally.sinr_db:.1f} dB"
+
+
+def _draw_in_time(axes: Axes, seen: Run) -> None:
+    soft, sent, limit = seen.soft.ravel(), seen.sent.ravel(), _limit(seen)
     picks = np.arange(0, soft.size, -(-soft.size // MAX_DOTS) | 1)
     for symbol, (_, colour) in SENT.items():
         own = picks[sent[picks] == symbol]
         blocks = own / seen.settings.block_size
         axes.plot(blocks, soft[own], ".", color=colour, ms=1.6, mew=0, alpha=0.7, rasterized=True)
-    axes.axvline(seen.train, color="black", linestyle="-.", linewidth=0.8, label="end of training")
     axes.set(title="Soft symbols", xlabel=labels.axis_label("blocks"), ylabel="soft symbol")
     axes.set_ylim(-limit, limit)
 
 
-def _draw_histogram(axes: Axes, seen: Trained, limit: float) -> None:
-    soft, sent = seen.soft[seen.train :], seen.sent[seen.train :]
+def _draw_histogram(axes: Axes, seen: Trained) -> None:
+    soft, sent, limit = seen.soft[seen.train :], seen.sent[seen.train :], _limit(seen)
     edges = np.linspace(-limit, limit, 81)
     for symbol, (label, colour) in SENT.items():
         counts, _ = np.histogram(np.clip(soft[sent == symbol], -limit, limit), edges)
         axes.stairs(counts, edges, fill=True, color=colour, alpha=0.65, label=label)
-    tally = seen.tally
-    found = f"{tally.errors:,} of {tally.bits:,} wrong, SINR {tally.sinr_db:.1f} dB"
-    axes.set(title=f"After training: {found}", xlabel="soft symbol", ylabel="count")
+    axes.set(title=f"After training: {_found(seen)}", xlabel="soft symbol", ylabel="count")
 
 
 @styled

@@ -5,7 +5,7 @@ import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import closing
 from dataclasses import asdict, dataclass, field, replace
-from itertools import groupby, islice
+from itertools import chain, groupby, islice
 from pathlib import Path
 from typing import Any
 
@@ -15,21 +15,32 @@ from scfde.model.algorithms import Scheme
 from scfde.model.arrays import Complex, Int8, Real
 from scfde.model.detector import Detector, Mode, SideInfo
 from scfde.model.errors import InputError, warn
+from scfde.model.front_end import receiver as front_end
 from scfde.model.io.recordings import Recording
 from scfde.model.io.recordings.recording import Progress, quiet
 from scfde.model.settings import Settings
 from scfde.model.sync import Packets, Synchroniser
 from scfde.model.sync.capture import MAX_LEVEL, Capture, checked_pilots
+from scfde.model.sync.converter import Converter
 from scfde.model.sync.packets import Packet
 from scfde.model.sync.trust import BlockStatus, BurstStart, remarks, spans
 from scfde.studies.engines import Engine
 from scfde.studies.io.documents import SOFT_EDGES, document
-from scfde.studies.recordings.results import Detection, Offsets, PacketResult, count, save
-from scfde.studies.recordings.supervision import REFERENCE_SYMBOLS, Supervisor
+from scfde.studies.recordings.results import (
+    Detection,
+    Offsets,
+    PacketResult,
+    Reception,
+    count,
+    save,
+)
+from scfde.studies.recordings.supervision import REFERENCE_SYMBOLS, Supervisor, is_like_noise
 
 __all__ = ["BlockStatus", "Detect", "Detection"]
 
 MAX_SPANS = 1000  # in a document; the output file has every block's status
+LEVELS_DB = -18, 12  # A gain that puts the strongest packets outside these gets a warning.
+LATEST_CHIPS = 2 * front_end.CHUNK_SAMPLES  # A receiver returns a packet so soon after its end.
 
 
 @dataclass(frozen=True)
@@ -39,6 +50,9 @@ class Detect:
     `gain` multiplies the chips; by default they are scaled to unit mean power. An SCE algorithm
     whose `side_info` is "known" takes σ² and K from the settings' SNR and users. One with a
     preamble needs no pilots, and gives the payload blocks of all packets and nothing else.
+
+    With `front_end` in the settings, the engine's own front end finds the packets, and the blocks
+    are their payloads too. The recording's carrier then replaces the default `carrier_hz`.
 
     >>> from scfde.model.sync import Transmission
     >>> recording = Transmission(blocks=300, train=100, clock_ppm=20).record(Settings())
@@ -92,6 +106,7 @@ class Detect:
             counts |= {f"trusted_{n}": getattr(result.trusted, n) for n in ("bits", "errors")}
         filled = sum(stop - first for first, stop in recording.gaps)
         measured = {"loop_offset_hz": result.loop_offset_hz, "saturations": result.saturations}
+        measured["missed_blocks"] = result.missed_blocks
         mended = {"dc_i": result.dc.real, "dc_q": result.dc.imag, "filled_samples": filled}
         mended["gain_steps"] = result.gain_steps
         untrusted = [
@@ -107,6 +122,7 @@ class Detect:
             pilot_blocks=result.pilot_blocks,
             gain=result.gain,
             **(asdict(result.offsets) if result.offsets else {}),
+            **(asdict(result.reception) if result.reception else {}),
             **{name: value for name, value in measured.items() if value is not None},
             **{name: value for name, value in mended.items() if value},
             bursts=[asdict(burst) for burst in result.bursts],
@@ -115,15 +131,73 @@ class Detect:
             untrusted=untrusted,
             decision_sinr_db=result.decided.sinr_db,
             **(counts if sent.bits else {}),
-            settings=self.settings,
+            settings=self._tuned(recording),
             **({"formats": self.engine.formats} if self.engine.formats else {}),
             histograms=[{"label": label, "edges": SOFT_EDGES, "counts": result.histogram}],
         )
 
     def _parts(self, recording: Recording, result: Detection) -> Iterator[Real]:
+        if self.settings.front_end:
+            return self._received(recording, result)
         if self.settings.algorithm.has_preamble:
             return self._packets(recording, result)
         return self._bursts(recording, result)
+
+    def _tuned(self, recording: Recording) -> Settings:
+        settings = self.settings
+        if settings.front_end and recording.carrier and settings.carrier_hz == Settings.carrier_hz:
+            return replace(settings, carrier_hz=recording.carrier)
+        return settings
+
+    def _received(self, recording: Recording, result: Detection) -> Iterator[Real]:
+        """Run the whole receiver over the recording, as it would run behind a converter."""
+        settings, statuses, fed = self._tuned(recording), [], 0
+        pilots = None if settings.algorithm.has_preamble else checked_pilots(recording, settings)
+        source, packets = Converter(recording, settings, pilots), settings.packet_format
+        rate, result.gain = source.samples_per_chip, self._gain(source.gain)
+        db = 20 * math.log10(abs(result.gain)) - 20 * math.log10(source.gain)
+        if not LEVELS_DB[0] < db < LEVELS_DB[1]:
+            warn(f"--gain puts the strongest signal at {db:+.0f} dB; try {source.gain:.3g}")
+        gaps, is_measured = np.reshape(recording.gaps, (-1, 2)) / rate, False
+        with closing(self.engine.open_receiver(settings, pilots)) as receiver:
+            for part in chain(source.parts(self.progress), [None]):
+                fed += 0 if part is None else len(part)
+                found = receiver.finish() if part is None else receiver.receive(result.gain * part)
+                for packet in found:
+                    frames, start = receiver.training + len(packet.soft), packet.start
+                    is_measured |= not packet.is_cut and frames > packets.lead
+                    # The RTL does not tell where a packet was, only that it has lately ended.
+                    stop = fed if start is None else start + packets.length(frames)
+                    first = stop - packets.length(frames) - (start is None) * LATEST_CHIPS
+                    in_gap = bool(((gaps[:, 0] < stop) & (gaps[:, 1] > first)).any())
+                    statuses.append(self._judged(packet, in_gap))
+                    rows = result.blocks, len(packet.soft)
+                    result.packets.append(PacketResult(*rows, *packet.estimate or ()))
+                    sample = math.nan if start is None else rate * start
+                    result.bursts.append(BurstStart(result.blocks, sample, result.gain))
+                    result.blocks += len(packet.soft)
+                    yield packet.soft
+            crystal_ppm = receiver.crystal_ppm if is_measured else None
+            result.reception = Reception(rate, *receiver.counts, crystal_ppm)
+            result.saturations = getattr(receiver, "saturations", None)
+            if not statuses:
+                raise source.no_packet(receiver.counts, rate)
+        result.status = np.concatenate(statuses)
+        for remark in remarks(result.status):
+            warn(remark)
+
+    def _judged(self, packet: front_end.Packet, in_gap: bool) -> Int8:
+        """A `BlockStatus` for each block of a packet of the front end."""
+        soft, has_preamble = packet.soft, self.settings.algorithm.has_preamble
+        illegible = BlockStatus.LOST_LOCK if has_preamble else BlockStatus.UNTRAINED
+        faults = {BlockStatus.CUT: packet.is_cut, BlockStatus.GAP: in_gap}
+        for reason, applies in (faults | {illegible: is_like_noise(soft)}).items():
+            if applies:
+                return np.full(len(soft), reason, np.int8)
+        supervisor = Supervisor(self.settings)
+        known = np.sign(soft[: math.ceil(REFERENCE_SYMBOLS / self.settings.block_size)])
+        supervisor.watch(soft, known.astype(np.int8), np.arange(len(soft)))
+        return supervisor.status(steady=False)
 
     def _packets(self, recording: Recording, result: Detection) -> Iterator[Real]:
         """Run one detector over all packets, as the hardware would."""

@@ -4,11 +4,13 @@ import math
 import zipfile
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from itertools import pairwise
 from pathlib import Path
 from typing import IO
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import fft
 
 from scfde.model.arrays import Int8, Real
 from scfde.model.errors import InputError, warn
@@ -22,6 +24,8 @@ from scfde.studies.io.documents import soft_counts
 PART_SYMBOLS = 1 << 15
 # Decisions of this SINR are wrong in under 1 % of the bits, so this BER has another cause.
 CLEAN_DB, IMPLAUSIBLE_BER = 5.0, 0.05
+NEARBY = 16  # A packet is first sought within so many of its lengths behind the last one.
+CHANCE = 1e-3  # that a payload matches symbols that are not its own
 
 
 @dataclass(frozen=True)
@@ -36,18 +40,30 @@ class Offsets:
 
 
 @dataclass(frozen=True)
+class Reception:
+    """What the front end counted, and the crystal's error if a whole packet showed it."""
+
+    samples_per_chip: float
+    packets_found: int
+    packets_rejected: int
+    packets_lost: int
+    crystal_ppm: float | None
+
+
+@dataclass(frozen=True)
 class PacketResult:
     """The rows of a packet's payload, and what its preamble showed.
 
     The offset is the detector's estimate, plus what synchronisation had removed. There is no SNR
-    if the settings have the wrong users, on whose number it depends.
+    if the settings have the wrong users, on whose number it depends. The front end gives no clock
+    offset for each packet, and with pilots nothing but the rows.
     """
 
     first_block: int
     blocks: int
-    snr_db: float | None
-    carrier_offset_hz: float
-    clock_offset_ppm: float
+    snr_db: float | None = None
+    carrier_offset_hz: float | None = None
+    clock_offset_ppm: float | None = None
 
 
 @dataclass
@@ -61,7 +77,8 @@ class Detection:
     that were undone. `loop_offset_hz` is where the carrier loop ended, on top of the offset that
     synchronisation removed.
 
-    With a preamble, the blocks are the payloads' alone, and each of the `packets` is a burst.
+    With a preamble, the blocks are the payloads' alone, and each of the `packets` is a burst. So it
+    is with the front end, where `sent` counts whole packets only and leaves out `missed_blocks`.
     """
 
     blocks: int = 0
@@ -79,13 +96,20 @@ class Detection:
     loop_offset_hz: float | None = None
     gain_steps: int = 0
     packets: list[PacketResult] = field(default_factory=list)
+    reception: Reception | None = None
+    missed_blocks: int | None = None
 
 
 def count(result: Detection, spool: IO[bytes], pilots: Int8, sent: Int8 | None) -> None:
     """Tally the blocks after each burst's pilots."""
     size = pilots.shape[1]
     edges = [*(burst.first_block for burst in result.bursts), result.blocks]
-    truths = _by_packet(sent, edges) if result.packets else _by_burst(sent, pilots, len(edges) - 1)
+    if result.reception and sent is not None:
+        truths = _by_content(result, spool, sent, edges)
+    elif result.packets:
+        truths = _by_packet(sent, edges)
+    else:
+        truths = _by_burst(sent, pilots, len(edges) - 1)
     step = math.ceil(PART_SYMBOLS / size)
     for first, stop, truth in zip(edges[:-1], edges[1:], truths, strict=True):
         for at in range(first + len(pilots), stop, step):
@@ -137,6 +161,51 @@ def _by_packet(sent: Int8 | None, edges: list[int]) -> list[Int8]:
         )
         sent = sent[: edges[1]]
     return np.split(sent, edges[1:-1])
+
+
+def _by_content(result: Detection, spool: IO[bytes], sent: Int8, edges: list[int]) -> list[Int8]:
+    """What was sent in each whole packet. If any are missing, their bits tell where the rest are.
+
+    Leaving out a packet for its errors would flatter the BER, so then nothing is counted.
+    """
+    if len(sent) == edges[-1] and not (result.status == BlockStatus.CUT).any():
+        return np.split(sent, edges[1:-1])
+    truths, missed, at = [], np.ones(len(sent), np.bool_), 0
+    for first, stop in pairwise(edges):
+        truths.append(sent[:0])
+        if result.status[first] == BlockStatus.CUT:
+            continue
+        spool.seek(8 * sent.shape[1] * first)
+        soft = np.frombuffer(spool.read(8 * sent.shape[1] * (stop - first)))
+        if (row := _place(np.sign(soft).reshape(stop - first, -1), sent, at)) is not None:
+            at = row + stop - first
+            truths[-1], missed[row:at] = sent[row:at], False
+        elif not result.status[first:stop].all():
+            warn(
+                f"the packet at block {first} has no clear place in --sent, so no errors are "
+                "counted; give the payloads of all packets in turn, without pilots"
+            )
+            return [sent[:0]] * (len(edges) - 1)
+    result.missed_blocks = int(missed.sum())
+    if result.missed_blocks:
+        warn(
+            f"{result.missed_blocks:,} of the {len(sent):,} blocks of --sent came in no whole "
+            "packet, and the errors and the BER leave them out"
+        )
+    return truths
+
+
+def _place(signs: Real, sent: Int8, expected: int) -> int | None:
+    """The row of `sent` from which it matches best, if that is too well for chance."""
+    least = math.sqrt(2 * signs.size * math.log(2 * max(len(sent), 1) / CHANCE))
+    for first, stop in ((expected, expected + NEARBY * len(signs)), (0, len(sent))):
+        if (places := len(rows := sent[first:stop]) - len(signs) + 1) > 0:
+            size = fft.next_fast_len(len(rows))
+            pairs = zip(rows.T, signs.T, strict=True)
+            spectrum = sum(fft.rfft(a, size) * fft.rfft(b, size).conj() for a, b in pairs)
+            if (scores := np.abs(fft.irfft(np.asarray(spectrum), size)[:places])).max() > least:
+                return first + int(scores.argmax())
+    return None
 
 
 def _by_burst(sent: Int8 | None, pilots: Int8, bursts: int) -> list[Int8]:

@@ -13,6 +13,7 @@ VARIANCE = 0.12  # of `_quality`, for one symbol of noise
 TRACKING_MARGIN = 0.11  # A tracking filter survives any dip that stays clear of noise.
 REFERENCE_SYMBOLS = 1024
 CLEAR_AGREEMENT = 0.25  # That is a BER of 0.375.
+LEGIBLE = 0.7  # the `_quality` at an SINR of −1.5 dB
 
 
 class Supervisor:
@@ -56,6 +57,11 @@ class Supervisor:
         if steady and not self._track:
             return np.zeros(len(self._status), np.int8)
         return settled(np.frombuffer(self._status, np.int8), self._pilots, self._size)
+
+
+def is_like_noise(soft: Real) -> bool:
+    """Whether a whole payload shows no symbols."""
+    return not _quality(soft.reshape(1, -1))[0] > LEGIBLE
 
 
 def _quality(soft: Real) -> Real:

@@ -5,6 +5,7 @@ import re
 import pytest
 
 from scfde.fixedpoint.formats import HARDWARE_ALGORITHMS, Formats
+from scfde.model.errors import InputError
 from scfde.scripts.main import main
 
 
@@ -51,3 +52,34 @@ def test_an_error_names_the_key(tmp_path, capsys, pattern, replacement, message)
     assert main(["ranges", "--formats", str(path), "--out", str(tmp_path)]) == 2
     (line,) = capsys.readouterr().err.splitlines()
     assert re.search(f"mine.toml: .*{message}", line)
+
+
+def with_front_end(tmp_path, entry):
+    return edited(tmp_path, r"\Z", f"[front_end]\n{entry}\n")
+
+
+def test_the_front_ends_table_reads_back(tmp_path):
+    entries = "sample = { width = 10, fraction = 7 }\nturn = { width = 9 }"
+    formats, usual = Formats.load(with_front_end(tmp_path, entries)), Formats.default("da-rls")
+    words = formats.front_end
+    assert (words["sample"].width, words["sample"].fraction, words["turn"].width) == (10, 7, 9)
+    assert (formats != usual, words["dc"]) == (True, usual.front_end["dc"])
+    formats.with_carrier_loop(True).save(tmp_path / "again.toml")
+    assert Formats.load(tmp_path / "again.toml").with_carrier_loop(False) == formats
+    assert "front_end" not in usual.to_dict()
+
+
+@pytest.mark.parametrize(
+    ("entry", "message"),
+    [
+        ("smaple = { width = 8, fraction = 5 }", "did you mean 'sample'"),
+        ("sample = { width = 17, fraction = 5 }", "sample.width must be .* 16"),
+        ("sample = { width = 8 }", "sample.fraction is missing"),
+        ('dc = { width = 8, fraction = 5, rounding = "floor" }', "rounding"),
+        ("turn = { width = 3 }", "turn.width must be .* 4 to 10"),
+        ("turn = 8", "turn"),
+    ],
+)
+def test_a_bad_entry_of_the_front_end_is_refused(tmp_path, entry, message):
+    with pytest.raises(InputError, match=f"mine.toml: .*{message}"):
+        Formats.load(with_front_end(tmp_path, entry))

@@ -5,6 +5,7 @@ import pytest
 
 from scfde.model.errors import InputError
 from scfde.model.link import Link, Transmitter
+from scfde.model.link.packets import PacketTransmitter
 from scfde.model.settings import Settings
 from scfde.model.sync import Transmission
 from scfde.model.sync.sampler import ChipClock, Sampler
@@ -62,4 +63,28 @@ def test_samples_do_not_depend_on_how_they_are_read():
 )
 def test_impossible_plans(wrong):
     with pytest.raises(InputError, match=f"{next(iter(wrong))} must be from"):
-        Transmission(**wrong)
+        Transmission(**wrong).record(PAPER)
+
+
+@pytest.mark.parametrize(("algorithm", "train"), [("sce-golay", 8), ("da-rls", 5)])
+def test_packets_of_the_front_end_are_their_chips_and_the_gaps(algorithm, train):
+    settings = Settings(
+        algorithm=algorithm, front_end=True, channel="awgn", snr_db=200, gap_blocks=2
+    )
+    plan = Transmission(blocks=3, train=5, packets=2, samples_per_chip=1, seed=1, realization=2)
+    recording = plan.record(settings)
+    first, second = (PacketTransmitter(settings, train, 3, 1, 2, block) for block in (0, 3))
+    wanted = np.concatenate([first.chips, np.zeros(2 * settings.frame_chips), second.chips])
+    samples = np.concatenate(list(recording.parts(1000))) / Link(settings).gain
+    np.testing.assert_allclose(samples, wanted, atol=1e-8)
+    np.testing.assert_array_equal(plan.symbols(settings), [*first.payload, *second.payload])
+    np.testing.assert_array_equal(recording.pilots, second.pilots)
+
+
+@pytest.mark.parametrize("rate", [1, 3])
+def test_a_crystal_moves_the_carrier_and_the_clock_once(rate):
+    plan = Transmission(blocks=8, train=4, samples_per_chip=rate)
+    one = plan.record(replace(PAPER, crystal_ppm=90, carrier_hz=6e9))
+    both = replace(plan, carrier=6e9, carrier_ppm=90, clock_ppm=90).record(PAPER)
+    assert (len(one), one.carrier, one.framed) == (len(both), 6e9, False)
+    np.testing.assert_array_equal(one.read(0, len(one)), both.read(0, len(one)))
