@@ -83,3 +83,15 @@ class Converter:
             if receiver.counts.found:
                 break
         return receiver.counts
+
+
+def check_no_header(sampler: Sampler, first_sample: float) -> None:
+    """Refuse a packet of the front end at this preamble, as its midambles would pass for data."""
+    if not sampler.settings.prefix:
+        return
+    receiver = FloatReceiver(sampler.settings)
+    ahead = receiver.layout.packets.length(0) + receiver.lead_in
+    clock = ChipClock(first_sample / sampler.samples_per_chip - ahead)
+    receiver.receive(sampler.chips(clock, ahead + receiver.lead_in))
+    if receiver.counts.found:
+        raise InputError(f"{sampler.recording.name} has packets with a header; add --front-end")

@@ -24,6 +24,7 @@ from scfde.model.settings import Settings
 from scfde.model.sync.acquisition import LONG_FIT
 from scfde.model.sync.burst import HOPS_PER_PART
 from scfde.model.sync.capture import Watch, whole_blocks
+from scfde.model.sync.converter import check_no_header
 from scfde.model.sync.equalizer import LeastSquaresEqualizer, quality, quality_test
 from scfde.model.sync.preambles import PreambleFit, PreambleSearch, fit_preamble
 from scfde.model.sync.sampler import ChipClock, Sampler
@@ -257,6 +258,8 @@ class Packets:
                 warn(f"{name} {'starts' if is_cut else 'ends'} in a preamble; that packet is lost")
                 continue
             packet = Packet(sampler, clock, following.start)
+            if not (fitted or problems):
+                check_no_header(sampler, packet.first_sample)
             if packet.problem:
                 problems.append(packet.problem)
             elif chips := len(packet.status) * settings.frame_chips:

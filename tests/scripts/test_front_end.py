@@ -15,13 +15,13 @@ pytestmark = [
 ]
 
 GOLAY = "--front-end --algorithm sce-golay"
-LINK = "--blocks 40 --packets 2 --snr 20 --channel cm1 --delay 77.5 --crystal-ppm 30 --sent s.npy"
+LINK = "--blocks 40 --packets 2 --snr 20 --delay 77.5 --crystal-ppm 30 --sent s.npy"
 
 
 @pytest.mark.parametrize(
     ("sent", "engine"),
     [
-        (f"{GOLAY} --out a.cs16 --train 12 --codes 4,1 --carrier 8e9", "fixed"),
+        (f"{GOLAY} --out a.cs16 --train 12 --codes 4,1 --carrier 8e9 --channel cm2-paper", "fixed"),
         (f"{GOLAY} --out a.npz --gap-blocks 3 --set carrier_hz=6e9", "float"),
         ("--front-end --out a.sigmf-meta --train 60 --set preamble_frames=16", "fixed"),
         ("--front-end --algorithm da-cg --out a.mat --samples-per-chip 2.5", "float"),
@@ -66,6 +66,7 @@ def test_an_unknown_sample_rate_is_found(shell, rate):
         (f"detect a.npy {GOLAY} --users 2", 0, "header gives its codes"),
         (f"detect a.npy {GOLAY} --engine board --virtual", 2, "board has no front end"),
         (f"detect a.npy {GOLAY} --prefix 100", 2, "found no packet in a.npy at 1, 2, 3, 4"),
+        ("detect a.npy --algorithm sce-golay", 2, "with a header; add --front-end"),
         ("detect a.npy --front-end", 2, "give --pilots"),
         (f"view {GOLAY} --engine rtl", 2, "--engine fixed gives the same words"),
     ],

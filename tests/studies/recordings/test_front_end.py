@@ -13,7 +13,7 @@ from scfde.model.io.recordings.recording import Filled
 from scfde.model.sync import Transmission
 from scfde.studies.recordings.detection import BlockStatus, Detect
 
-LINK = Settings(algorithm="sce-golay", front_end=True, snr_db=8, crystal_ppm=20, gap_blocks=20)
+LINK = Settings(algorithm="sce-golay", front_end=True, snr_db=6, crystal_ppm=20, gap_blocks=20)
 PLAN = Transmission(blocks=40, train=30, packets=3, samples_per_chip=1)
 PERIOD = LINK.packet_format.length(48) + 20 * LINK.frame_chips
 SENT = PLAN.symbols(LINK)
@@ -101,7 +101,7 @@ def test_wrong_pilots_are_not_trusted():
     [
         (lambda: np.zeros(9000), "found no packet .* at 1 sample.*sent with --front-end"),
         (lambda: signal(replace(LINK, codes=(1, 2, 3))), "the first of --codes is in use"),
-        (lambda: signal()[:5300], "stop ahead of their payload"),
+        (lambda: signal()[:5150], "stop ahead of their payload"),
     ],
 )
 def test_a_recording_without_a_payload_is_refused(samples, message):
