@@ -142,7 +142,8 @@ class CommandOptions:
                 "compare them with `scfde ber --engine fixed`"
             )
         formats = (formats or self._first_formats(algorithm)).for_algorithm(algorithm)
-        return formats.with_carrier_loop(any(self.values.get("carrier_loop", [])))
+        switches = *self.values.get("carrier_loop", []), *self.values.get("front_end", [])
+        return formats.with_carrier_loop(any(switches))
 
     def core(self) -> tuple[Settings, Formats]:
         """The settings and formats of a command that takes one core."""

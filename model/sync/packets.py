@@ -251,7 +251,7 @@ class Packets:
     def __iter__(self) -> Iterator[Packet]:
         name, sampler, settings = self.recording.name, self._sampler, self.settings
         found = map(self._placed, self._search.clocks(sampler.length, self.progress))
-        fitted, slip, problems, idle = 0, 0.0, [], set[int]()
+        fitted, slip, problems, idle = 0, 0.0, list[str](), set[int]()
         for clock, following in pairwise(chain(found, [ChipClock(math.inf)])):
             is_cut = clock.start < -settings.prefix - 1
             if is_cut or sampler.blocks_left(clock) < settings.preamble_frames:

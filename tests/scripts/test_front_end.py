@@ -1,12 +1,15 @@
 """`--front-end` in `transmit`, `detect` and `view`, as a user types it."""
 
 import json
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 from scfde import Engine, Settings
+from scfde.fixedpoint.formats import Formats
+from scfde.fixedpoint.signals import CARRIER_LOOP
 from scfde.studies.trained import receive_one
 
 pytestmark = [
@@ -47,6 +50,16 @@ def test_the_recording_gives_the_carrier_unless_it_is_set(shell):
         result = json.loads(shell(f"detect a.sigmf-meta {GOLAY} {option} --json")[1])
         assert result["settings"]["carrier_hz"] == carrier_hz
         assert result["crystal_ppm"] == pytest.approx(ppm, abs=2)
+
+
+def test_a_files_formats_of_the_carrier_loop_are_kept(shell):
+    formats = Formats.default("sce-golay").with_carrier_loop(True)
+    name = next(name for name in CARRIER_LOOP if not formats.signals[name].is_table)
+    formats = formats.replace(**{name: replace(formats[name], width=formats[name].width - 1)})
+    formats.save("f.toml")
+    shell(f"transmit {GOLAY} --blocks 2 --out a.npz")
+    result = json.loads(shell(f"detect a.npz {GOLAY} --engine fixed --formats f.toml --json")[1])
+    assert result["formats"] == formats.to_dict()
 
 
 @pytest.mark.parametrize("rate", [1, 2])
