@@ -58,7 +58,7 @@ def check_range(settings: Settings, formats: SignalFormats) -> None:
     cycles = formats["frequency"].largest * formats["frequency"].lsb
     if (limit := cycles * settings.block_rate) < abs(settings.offset_hz):
         warn(
-            f"carrier_offset_hz is past the {limit / 1000:.4g} kHz that the format of 'frequency' "
+            f"the offset is past the {limit / 1000:.4g} kHz that the format of 'frequency' "
             "holds; the default, of width 22 and fraction 22, holds all that a loop can follow"
         )
 

@@ -55,8 +55,8 @@ class Prediction:
 
 def predictable(settings: Settings) -> bool:
     """Whether `predict` can describe this link: it is time-invariant and has no interferer."""
-    changing = settings.carrier_offset_hz or settings.doppler_hz or settings.carrier_loop
-    return not changing and settings.interferer_db is None
+    changing = settings.offset_hz or settings.crystal_ppm or settings.doppler_hz
+    return not (changing or settings.carrier_loop) and settings.interferer_db is None
 
 
 def predict(link: Link, weights: Complex) -> Prediction:

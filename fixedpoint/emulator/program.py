@@ -23,6 +23,7 @@ _NOT_EMULATED = {
     "oversampling": 1,
     "timing_offset": 0,
     "carrier_offset_hz": 0,
+    "crystal_ppm": 0,
     "doppler_hz": 0,
     "interferer_db": None,
     "joining_users": 0,

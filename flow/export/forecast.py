@@ -61,7 +61,7 @@ class Forecast:
         link = self.link
         if self.sinr_db is None:
             return "It does not train after a reset: a processor must load weights or set TRAINING."
-        kilohertz = link.carrier_offset_hz / 1e3
+        kilohertz = link.offset_hz / 1e3
         offset = f" and a carrier offset of {kilohertz:g} kHz" if kilohertz else ""
         return (
             f"After {self._training} its SINR is {self.sinr_db:.2f} dB, "
@@ -120,8 +120,8 @@ def forecast(settings: Settings, formats: Formats, training: int, family: str = 
     if family == "ecp5":
         _check_buffer(settings, formats, training, resources)
     link, tallies = settings, []
-    if settings.carrier_loop:
-        link = replace(settings, carrier_offset_hz=settings.carrier_offset_hz or OFFSET_HZ)
+    if settings.carrier_loop and not settings.offset_hz:
+        link = replace(settings, carrier_offset_hz=OFFSET_HZ)
     if training:
         data = DATA_BLOCKS
         if limits and limits.longest_blocks:
@@ -177,7 +177,7 @@ def _check_buffer(settings: Settings, formats: Formats, training: int, used: Res
 
 def _check_tracking(link: Settings, formats: Formats, training: int) -> None:
     """The link is held still, so that a failure is the rule's own."""
-    still = replace(link, carrier_loop=False, carrier_offset_hz=0, doppler_hz=0)
+    still = replace(link, carrier_loop=False, carrier_offset_hz=0, crystal_ppm=0, doppler_hz=0)
     still = replace(still, update_interval=1, train_interval=1)
     updates = -(-training // link.intervals[1])
     tracked = _measure(still, formats, updates, DATA_BLOCKS // 5, skipped=TRACKED_UPDATES)
@@ -192,7 +192,7 @@ def _check_tracking(link: Settings, formats: Formats, training: int) -> None:
 
 
 def _check_loop(link: Settings, formats: Formats, training: int, tallies: list[Tally]) -> None:
-    ideal = replace(link, carrier_loop=False, carrier_offset_hz=0)
+    ideal = replace(link, carrier_loop=False, carrier_offset_hz=0, crystal_ppm=0)
     if failed := _failures(tallies, ideal, formats, training):
         data, pilots = link.intervals
         cure = "give --train-interval 1" if pilots > 1 else "train for longer"
@@ -202,7 +202,7 @@ def _check_loop(link: Settings, formats: Formats, training: int, tallies: list[T
         if link.algorithm.has_preamble:
             pace, cure = f"after a preamble of {training} frames", "lower --train"
         raise InputError(
-            f"{pace}, the carrier loop fails to lock to {link.carrier_offset_hz / 1e3:g} kHz on "
+            f"{pace}, the carrier loop fails to lock to {link.offset_hz / 1e3:g} kHz on "
             f"{failed}; {cure}, or give a smaller offset with "
             "--set carrier_offset_hz=HZ if yours never exceeds it"
         )

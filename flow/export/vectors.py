@@ -164,8 +164,9 @@ def _packet(
 
 def link_frames(settings: Settings, blocks: int, seed: int, packet: int = 0) -> Frames:
     """A packet from the link, with all its symbols as pilots."""
-    offset = settings.carrier_offset_hz * (-1) ** packet
-    return Frames(*Link(replace(settings, carrier_offset_hz=offset), seed, packet).send(blocks))
+    hertz, ppm = (x * (-1) ** packet for x in (settings.carrier_offset_hz, settings.crystal_ppm))
+    signed = replace(settings, carrier_offset_hz=hertz, crystal_ppm=ppm)
+    return Frames(*Link(signed, seed, packet).send(blocks))
 
 
 def shipped_vectors(

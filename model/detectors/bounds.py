@@ -162,7 +162,7 @@ class BoundTrainer(Trainer):
             )
         if not 1 <= side_info.users <= settings.users:
             raise InputError(f"side information of {side_info.users} users needs as many in users")
-        if settings.doppler_hz or settings.carrier_offset_hz:
+        if settings.doppler_hz or settings.offset_hz or settings.crystal_ppm:
             message = "knows the channel of block 0 only, so it is no bound on one that changes"
             warn(f"{settings.algorithm} {message}")
         solve = solver(settings.algorithm)

@@ -9,14 +9,39 @@ from functools import cached_property
 import numpy as np
 
 from scfde.model.arrays import Complex, Int8, Real
+from scfde.model.errors import warn
 from scfde.model.link.kernels import add_noise
 from scfde.model.link.link import Link
 from scfde.model.link.streams import Stream, generator, key
 from scfde.model.link.transmitter import Transmitter
-from scfde.model.packet_format import Header
+from scfde.model.packet_format import MIDAMBLES, Header
 from scfde.model.settings import Settings
 
 NOISELESS_DB = 200.0
+# The front end follows a crystal that turns the carrier by so many cycles between the first two
+# midambles, and that moves the chips by so many during the header.
+MIDAMBLE_CYCLES, HEADER_DRIFT = 0.4, 0.4
+
+
+def check_crystal(settings: Settings) -> None:
+    """Warn of a link whose offsets the front end cannot follow."""
+    if settings.carrier_offset_hz:
+        warn(
+            "the front end takes carrier_offset_hz for a crystal's error, and follows a drift of "
+            "the chips that is not there; give --crystal-ppm instead"
+        )
+    packets = settings.packet_format
+    frames = packets.lead + MIDAMBLES[0] + packets.midamble_frames
+    turn = 1e6 * MIDAMBLE_CYCLES * settings.block_rate / frames / settings.carrier_hz
+    limit, cause = min(
+        (turn, f"{MIDAMBLE_CYCLES:g} cycles of the carrier between its first two midambles"),
+        (1e6 * HEADER_DRIFT / packets.header_chips, f"{HEADER_DRIFT:g} chips during the header"),
+    )
+    if abs(settings.crystal_ppm) > limit:
+        warn(
+            f"crystal_ppm is past the {limit:.3g} ppm that the front end follows, which is "
+            f"{cause}; use a better crystal, or shorter blocks and a shorter prefix"
+        )
 
 
 class PacketTransmitter(Transmitter):
@@ -100,6 +125,10 @@ class Arrival:
         """The samples from its first chip to its last."""
         return round(len(self.transmitter.chips) / (1 + 1e-6 * self.settings.crystal_ppm))
 
+    def wait(self, period: int) -> int:
+        """A random number of samples below `period`, which varies the lane of its start."""
+        return int(period * self._draws[3])
+
     def signal(self) -> Complex:
         """Its samples without noise, from the first chip to the end of the last one's echoes."""
         link, frame = self.link, self.settings.frame_chips
@@ -109,7 +138,7 @@ class Arrival:
 
     @cached_property
     def _draws(self) -> list[float]:
-        return list(generator(self.seed, self.realization, Stream.ARRIVAL).random(3).tolist())
+        return list(generator(self.seed, self.realization, Stream.ARRIVAL).random(4).tolist())
 
 
 def converter_samples(arrivals: Iterable[tuple[int, Arrival]]) -> Iterator[Complex]:

@@ -237,7 +237,7 @@ def _offset(settings: Settings, sign: int) -> Scenario:
     if settings.algorithm.has_preamble:
         cycles = min(cycles, PREAMBLE_CYCLES / settings.preamble_frames)
     hertz = sign * cycles * settings.block_rate
-    packet = replace(settings, train_interval=1, update_interval=DATA_INTERVAL)
+    packet = replace(settings, crystal_ppm=0, train_interval=1, update_interval=DATA_INTERVAL)
     note = f"offset {hertz / 1000:+.0f} kHz"
     return Scenario(replace(packet, carrier_offset_hz=hertz), 0.0, SHORT_TRAIN, TRAIN, note=note)
 

@@ -118,7 +118,8 @@ def make_job(
         }
     gaps, training = {}, max(played, TRAINING)
     for name, run in _packet_runs(settings, formats, training, after).items():
-        offset = settings.carrier_offset_hz or (OFFSET_HZ if settings.carrier_loop else 0.0)
+        needs_offset = settings.carrier_loop and not settings.offset_hz
+        offset = OFFSET_HZ if needs_offset else settings.carrier_offset_hz
         runs[name] = replace(settings, carrier_offset_hz=offset), run
         gaps[name] = packet_limits(settings, formats, training, run.blocks).gap_clocks
     vectors = {name: make_vectors(chosen, formats, run) for name, (chosen, run) in runs.items()}

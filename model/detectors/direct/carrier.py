@@ -40,7 +40,7 @@ def check_offset(settings: Settings) -> None:
     limit = cycles * settings.block_rate / blocks
     if abs(settings.offset_hz) > limit:
         warn(
-            f"carrier_offset_hz is past the {limit / 1000:.4g} kHz that the carrier loop of "
+            f"the carrier's offset is past the {limit / 1000:.4g} kHz that the carrier loop of "
             f"{settings.algorithm} locks to, which is {cycles:g} cycles {span}; use shorter blocks "
             f"or {cure}"
         )

@@ -9,6 +9,7 @@ import pytest
 from scipy import stats
 from scipy.linalg import hadamard
 
+from scfde.fixedpoint.emulator import Program
 from scfde.model.detectors import open_detector
 from scfde.model.errors import InputError, ScfdeWarning
 from scfde.model.link import Link, Transmitter, pulse
@@ -179,6 +180,39 @@ def test_a_carrier_offset_turns_the_chips_and_an_interferer_adds_a_tone():
     assert np.allclose(turned, plain * np.exp(2j * np.pi * 8e5 * time))
     jammed = unscaled(replace(CLEAN, interferer_db=20, interferer_hz=-3e8))
     assert np.allclose(jammed - plain, np.sqrt(100 / 8) * np.exp(-2j * np.pi * 3e8 * time))
+
+
+@pytest.mark.parametrize(("ppm", "carrier_hz"), [(1000, 4e9), (-500, 8e9)])
+def test_a_crystal_speeds_up_the_chips_and_the_carrier_alike(ppm, carrier_hz):
+    """Wherever the drift is a whole number of chips, a sample is the chip so much further on."""
+    settings = replace(CLEAN, channel="awgn", crystal_ppm=ppm, carrier_hz=carrier_hz)
+    sent = Transmitter(settings).blocks(0, 101)[0].ravel()
+    samples = np.arange(2000, 29_000, 2000)
+    turn = np.exp(2j * np.pi * ppm * 1e-6 * carrier_hz * samples * 0.375e-9)
+    link = Link(settings)
+    received = link.send(100)[0].ravel()[samples] / link.gain
+    assert np.allclose(received, sent[samples + samples * ppm // 10**6] * turn, atol=0.01)
+
+
+def test_chunks_change_nothing_behind_a_crystal():
+    settings = Settings(crystal_ppm=-37.3)
+    whole, link = Link(settings, 2, 7).send(300), Link(settings, 2, 7)
+    for first, count in ((250, 50), (0, 1), (1, 0), (1, 249)):
+        link.position = first
+        for part, expected in zip(link.send(count), whole, strict=True):
+            assert np.array_equal(part, expected[first : first + count])
+
+
+def test_a_crystal_makes_the_link_one_that_changes():
+    settings = Settings(algorithm="mmse", crystal_ppm=1, carrier_offset_hz=-4000)
+    assert settings.offset_hz == pytest.approx(0)
+    link = Link(settings)
+    with pytest.warns(ScfdeWarning, match="no bound on one that changes"):
+        detector = open_detector(settings, link.side_info)
+    with pytest.raises(InputError):
+        predict(link, detector.weights)
+    with pytest.raises(InputError, match="emulator has no crystal_ppm"):
+        Program.of(Settings(crystal_ppm=1))
 
 
 def test_drift_decorrelates_as_clarkes_model_says():
