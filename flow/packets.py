@@ -2,20 +2,27 @@
 
 The source is taken to give a beat in every clock, its frames without gaps: that is the link's rate
 at the lowest clock that keeps up. Both limits are safe bounds, since they leave out the few blocks
-that wait inside the core.
+that wait inside the core, and with pilots the time that a front end's midambles give it.
 """
 
 import itertools
 import math
 from bisect import bisect_left
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from scfde.fixedpoint.formats import Formats
 from scfde.fixedpoint.limits import checked_formats
-from scfde.flow.builds.core import core_timing, full_rate_interval
+from scfde.flow.builds.core import full_rate_interval
 from scfde.flow.framing import chips_per_beat
-from scfde.flow.traffic import Traffic, shortest_packet
+from scfde.flow.traffic import (
+    Traffic,
+    detector_timing,
+    front_end_gap,
+    heading_chips,
+    shortest_packet,
+)
+from scfde.model.packet_format import MAX_PAYLOAD
 from scfde.model.settings import Settings
 from scfde.rtl.axi.buffer import buffer_depths
 from scfde.rtl.axi.packets import DEFAULT_TIMEOUT, PacketEnd, PacketGate
@@ -31,13 +38,14 @@ class PacketLimits:
 
     `longest_blocks` is None if the buffer outlasts the training and the data never stalls.
     At `clock_mhz`, a beat in every clock is the link's rate. In a core with a preamble, packets of
-    `shortest_blocks` or more need no gap.
+    `shortest_blocks` or more need no gap. A front end's header allows at most `header_blocks`.
     """
 
     longest_blocks: int | None
     gap_clocks: int
     clock_mhz: float
     shortest_blocks: int | None = None
+    header_blocks: int | None = None
 
     @property
     def gap_us(self) -> float:
@@ -45,7 +53,8 @@ class PacketLimits:
         return self.gap_clocks / self.clock_mhz
 
     def __str__(self) -> str:
-        longest = self.longest_blocks
+        limits = self.longest_blocks, self.header_blocks
+        longest = min((blocks for blocks in limits if blocks is not None), default=None)
         if longest == 0:
             return "no packet fits: the source must wait for TREADY, or the buffer must be larger"
         blocks = "any number of" if longest is None else f"up to {longest:,}"
@@ -64,12 +73,20 @@ def packet_limits(
 ) -> PacketLimits:
     """The limits of the core with these settings; the gap is for packets of `blocks`, if given."""
     formats = checked_formats(settings, formats)
-    timing, frame = core_timing(settings, formats), settings.frame_chips / chips_per_beat(settings)
-    if settings.algorithm.has_preamble:
-        return _overlapping_limits(settings, formats, training, blocks)
+    kind = _overlapping_limits if settings.algorithm.has_preamble else _adaptive_limits
+    limits = kind(settings, formats, training, blocks)
+    return replace(limits, header_blocks=training + MAX_PAYLOAD) if settings.front_end else limits
+
+
+def _adaptive_limits(
+    settings: Settings, formats: Formats, training: int, blocks: int | None
+) -> PacketLimits:
+    """Each update holds the core, and the next packet waits until it has caught up."""
+    timing, beat = detector_timing(settings, formats), chips_per_beat(settings)
+    frame = settings.frame_chips / beat
     start, room = WRAPPER_CLOCKS + PacketGate.latency + timing.clear, sum(buffer_depths(settings))
     stalls = (settings.track or settings.carrier_loop) and (
-        settings.update_interval < full_rate_interval(settings, formats)
+        settings.update_interval < full_rate_interval(replace(settings, front_end=False), formats)
     )
     data_interval, pilot_interval = settings.intervals
 
@@ -93,7 +110,8 @@ def packet_limits(
     *_, last = itertools.islice(delays(), blocks)
     # The last block waits for the silence that ends its packet.
     silence = DEFAULT_TIMEOUT + PacketEnd.latency + WRAPPER_CLOCKS + SETTLE_CLOCKS
-    gap = math.ceil(max(last + timing.drain + frame, silence if settings.packets else 0))
+    least = front_end_gap(settings) * frame if settings.front_end else silence * settings.packets
+    gap = math.ceil(max(last + timing.drain + frame - heading_chips(settings) / beat, least))
     return PacketLimits(longest, gap, _clock_mhz(settings))
 
 

@@ -4,25 +4,29 @@ The core has the lowest clock that keeps up with the link, so a beat comes in ev
 output is never stalled. The model follows each block from its arrival, through its admission to the
 FFTs, to its launch into the filter. A block is lost if the one whose place it needs in the input's
 buffers has not been admitted by then, and so is the rest of its packet.
+
+The sync word, the header and the midambles of the front end take time on the air, but never enter
+the core. Beyond that, the front end delays all frames alike, which changes nothing.
 """
 
 import math
 from abc import ABC, abstractmethod
-from bisect import bisect_left
+from bisect import bisect_left, bisect_right
 from collections import deque
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 
 from scfde.fixedpoint.formats import Formats
 from scfde.fixedpoint.limits import checked_formats
 from scfde.flow.builds.core import core_timing
 from scfde.flow.framing import chips_per_beat
+from scfde.model.front_end.layout import Layout
 from scfde.model.settings import Settings, with_training
 from scfde.rtl.axi.buffer import buffer_depths
 from scfde.rtl.axi.packets import PacketGate
 from scfde.rtl.core.gearbox import max_waiting
 from scfde.rtl.core.ports import UPDATES_IN_FLIGHT
-from scfde.rtl.core.top import queued_blocks
+from scfde.rtl.core.top import Timing, queued_blocks
 
 # So many packets show whether the core falls behind.
 TRIAL_PACKETS = 8
@@ -32,12 +36,33 @@ WRAPPER_BEATS, SPARE_BEATS = 30, 6
 ADMISSION_CLOCKS, ROW_CLOCKS = 6, 12
 
 
+def detector_timing(settings: Settings, formats: Formats) -> Timing:
+    """The timing of the core behind any front end."""
+    return core_timing(replace(settings, front_end=False), formats)
+
+
+def heading_chips(settings: Settings) -> int:
+    """The chips of a packet's sync word and header, if it has them."""
+    packets = settings.packet_format
+    return len(packets.sync) + packets.header_chips if settings.front_end else 0
+
+
+def front_end_gap(settings: Settings) -> int:
+    """The blocks of silence that let a packet's last midamble act before the next header does."""
+    if not settings.front_end:
+        return 0
+    layout = Layout(settings.packet_format)
+    # Where a packet is found varies by a step, and with its channel by a prefix.
+    early = (layout.takeover_steps + 1) * layout.step + settings.prefix
+    return max(layout.loop_lag - (heading_chips(settings) - early) // settings.frame_chips, 0)
+
+
 class _Core(ABC):
     """The clocks at which a core has taken the blocks so far. A subclass adds its trainer."""
 
     def __init__(self, settings: Settings, formats: Formats, training: int) -> None:
         self.settings, self.training = settings, training
-        self.timing = core_timing(settings, formats)
+        self.timing = detector_timing(settings, formats)
         self.frame = settings.frame_chips / chips_per_beat(settings)
         # A block's admission may be `patience` clocks late, while `room` blocks gather behind it.
         gearbox = max_waiting(settings)
@@ -53,8 +78,11 @@ class _Core(ABC):
     def send(self, start: float, blocks: int) -> bool:
         """Take a packet of so many frames from that clock on. Returns whether it is whole."""
         admissions, room = self._admissions, len(self._admissions)
+        packets = self.settings.packet_format
+        midambles = packets.midambles(blocks) if self.settings.front_end else []
         for index in range(blocks):
-            arrival = start + (index + 1) * self.frame
+            pauses = bisect_right(midambles, index) * packets.midamble_frames
+            arrival = start + (index + 1 + pauses) * self.frame
             if admissions[0] > arrival - room * self.frame + self._patience:
                 return False
             earliest = max(arrival, admissions[-1] + self.timing.block, self.launches[0])
@@ -123,7 +151,7 @@ class Traffic:
     """An endless row of like packets: `training` blocks, `payload` blocks, and then a gap.
 
     The gap is that of the settings, or else the shortest that the core sustains. A detector without
-    hardware has no timing, and loses nothing.
+    hardware has no timing, and loses nothing if it keeps the gap that its front end needs.
     """
 
     settings: Settings
@@ -138,9 +166,9 @@ class Traffic:
         return self.shortest_gap if self.settings.gap_blocks is None else self.settings.gap_blocks
 
     @property
-    def air_blocks(self) -> int:
+    def air_blocks(self) -> float:
         """The time from one packet to the next, in blocks."""
-        return self.training + self.payload + self.gap
+        return self._chips / self.settings.frame_chips + self.gap
 
     @cached_property
     def fits(self) -> bool:
@@ -151,16 +179,18 @@ class Traffic:
     def shortest_gap(self) -> int:
         """The least gap at which every packet fares as one that finds the core idle."""
         if not self.settings.algorithm.has_hardware:
-            return 0
+            return self._least_gap
         core = self._core()
         core.send(0, self._blocks)
         idle = math.ceil((core.launches[-1] + core.timing.drain) / core.frame)
-        return bisect_left(range(idle), True, key=self.sustains)
+        return max(bisect_left(range(idle), True, key=self.sustains), self._least_gap)
 
     def is_lost(self, packet: int) -> bool:
         """Whether the packet with this number is missed or cut short."""
-        if not self.fits or self.gap >= self.shortest_gap:
-            return not self.fits
+        if not self.fits or self.gap < self._least_gap:
+            return True
+        if self.gap >= self.shortest_gap:
+            return False
         while len(self._whole) <= packet:
             start = len(self._whole) * self.period(self.gap)
             self._whole.append(self._overloaded.send(start, self._blocks))
@@ -169,6 +199,17 @@ class Traffic:
     @property
     def _blocks(self) -> int:
         return self.training + self.payload
+
+    @cached_property
+    def _chips(self) -> int:
+        """A packet's time on the air."""
+        if not self.settings.front_end:
+            return self._blocks * self.settings.frame_chips
+        return with_training(self.settings, self.training).packet_format.length(self._blocks)
+
+    @cached_property
+    def _least_gap(self) -> int:
+        return front_end_gap(self.settings)
 
     @cached_property
     def _overloaded(self) -> _Core:
@@ -180,10 +221,9 @@ class Traffic:
         return kind(settings, checked_formats(settings, self.formats), self.training)
 
     def period(self, gap: int) -> int:
-        """The clocks from one packet to the next, each of which starts in lane 0."""
-        return math.ceil(
-            (self._blocks + gap) * self.settings.frame_chips / chips_per_beat(self.settings)
-        )
+        """The clocks from one packet to the next. Without a front end, each starts in lane 0."""
+        clocks = (self._chips + gap * self.settings.frame_chips) / chips_per_beat(self.settings)
+        return math.floor(clocks) if self.settings.front_end else math.ceil(clocks)
 
     def sustains(self, gap: int) -> bool:
         """Whether the core keeps up at this gap, so that all packets fare alike."""
@@ -192,7 +232,7 @@ class Traffic:
             if core.send(packet * period, self._blocks) != self.fits:
                 return False
             lags.append(core.launches[-1] - packet * period)
-        return math.isclose(lags[-1], lags[-3], abs_tol=1e-3)
+        return gap >= self._least_gap and math.isclose(lags[-1], lags[-3], abs_tol=1e-3)
 
 
 @lru_cache(maxsize=64)
@@ -203,7 +243,7 @@ def traffic(settings: Settings, formats: Formats | None, training: int, payload:
 
 def shortest_packet(settings: Settings, formats: Formats | None, training: int) -> int | None:
     """The fewest blocks, training included, of packets that need no gap; None if all need one."""
-    timing = core_timing(settings, checked_formats(settings, formats))
+    timing = detector_timing(settings, checked_formats(settings, formats))
     longest = math.ceil(2 * timing.update * chips_per_beat(settings) / settings.frame_chips)
 
     def is_gapless(payload: int) -> bool:

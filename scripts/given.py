@@ -111,7 +111,10 @@ class CommandOptions:
             self.ignore("the float engine has no word lengths; add --engine fixed", "formats")
         # A study's intervals depend on the width, or are compared with those that do.
         timed = self.command == "ber" and (
-            "core_intervals" in self.typed or "packets" in self or "fixed" in engines
+            "core_intervals" in self.typed
+            or "packets" in self
+            or "front_end" in self
+            or "fixed" in engines
         )
         if not (engines & {"rtl", "board"} or timed):
             self.ignore("only the engines rtl and board have a width", "symbols_per_clock")

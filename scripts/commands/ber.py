@@ -32,12 +32,18 @@ WIDE = 4
         help="Bits per soft symbol for the decoder; a list is a sweep.  [default: 0, for all]",
     ),
 )
+@options.section("The link", options.setting("--crystal-ppm", "PPM"))
 @options.section(
     "Packets",
     options.switch(
         "--packets",
         "Send each draw as one packet through the core's buffer and timing, and add the goodput. "
         "By default a packet has 12,000 bits, and the core takes 4 symbols per clock.",
+    ),
+    options.switch(
+        "--front-end",
+        "Give the receiver a converter's samples, with DC and packets at random times and levels, "
+        "and add what it misses. This implies --packets and --carrier-loop.",
     ),
     options.setting("--gap-blocks", "G"),
     options.setting("--buffer-blocks", "B"),
@@ -64,12 +70,13 @@ def command(given: CommandOptions, engine: str, core_intervals: bool, **rest: An
       scfde ber --engine float,fixed --baseline float --target-ber 1e-3
       scfde ber --snr 0:4 --code conv-k7 --packet-bits 1000 --test 630
       scfde ber --packets --algorithm sce-golay --snr 10:2:16
+      scfde ber --front-end --algorithm sce-golay --snr 14 --crystal-ppm 0,40
     """
     if core_intervals and "update_interval" in given.typed:
         raise InputError("give --core-intervals or --update-interval, not both")
     axes = given.axes(algorithm="da-rls")
     axes["snr_db"] = axes.pop("snr_db", study.SNR_DB)  # Last, so that it changes fastest.
-    packets = any(axes.get("packets", ()))
+    packets = any([*axes.get("packets", ()), *axes.get("front_end", ())])
     if packets and min(axes.get("block_size", [Settings.block_size])) >= WIDE * MIN_BLOCK_CLOCKS:
         axes.setdefault("symbols_per_clock", [WIDE])
     names, trials = split("engine", engine.lower()), []

@@ -90,7 +90,7 @@ def _study(name: str, result: Result) -> Section:
     parts = [_heading(result)]
     if shown.x != "blocks":  # Otherwise its learning curves are all that it has.
         parts.append(picture(plots.curves.ber_figure(content), shown.summary))
-    if content.get("channels"):
+    if any(plots.chart.channel_points(content)):
         figure = plots.curves.ber_figure(content, y="distribution")
         parts.append(replace(picture(figure, "The SINR of each channel"), closed=True))
     parts += [*map(grid, ber_tables(content)), *_details(content)]

@@ -60,12 +60,14 @@ def partners(rows: Sequence[Row], name: str, value: Any) -> list[list[int]]:
 
 
 def gain(sample: Sample, baseline: Sample) -> dict[str, float]:
-    """The fields for the mean gain in SINR, on the channels that both samples have."""
+    """The fields for the mean gain in SINR, on the channels where both samples have one."""
     if sample is baseline:
         return {"gain_db": 0.0, "gain_low": 0.0, "gain_high": 0.0}
     shared = slice(min(sample.channels, baseline.channels))
     ours, theirs = (each.values(each.sinr_name)[shared] for each in (sample, baseline))
-    draws = sample.summed("draws")[shared]
+    if not (known := np.isfinite(ours - theirs)).any():
+        return dict.fromkeys(("gain_db", "gain_low", "gain_high"), math.nan)
+    ours, theirs, draws = ours[known], theirs[known], sample.summed("draws")[shared][known]
     too_small = sample.too_small or baseline.too_small
     low, high = (math.nan, math.nan) if too_small else mean_interval(ours - theirs, draws)
     mean = float(np.average(ours - theirs, weights=draws))
@@ -116,7 +118,7 @@ class CurvePoint(NamedTuple):
         """The rate with each of that many channels left out in turn, if the point has it."""
         more = 0, channels - len(self.errors)
         errors, total = (each.sum() - np.pad(each, more) for each in (self.errors, self.total))
-        return np.asarray(errors / total)
+        return np.asarray(errors / np.where(total > 0, total, np.nan))
 
 
 def curves(rows: Sequence[Row]) -> list[list[int]]:
@@ -130,6 +132,7 @@ def required_snr(curve: Sequence[CurvePoint], target: float) -> dict[str, Any]:
 
     What the curve does not show is NaN, and `note` says why.
     """
+    curve = [point for point in curve if not math.isnan(point.rate)] or curve
     snrs = [point.snr_db for point in curve]
     snr_db = _crossing(snrs, [point.rate for point in curve], target)
     high = _crossing(snrs, [point.high for point in curve], target)

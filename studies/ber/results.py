@@ -48,6 +48,10 @@ class Record:
     `_high` is a 95 % limit. `ebn0_db` is per information bit, and `snr_db` per channel bit. With
     `packets`, those that the core's timing loses count among the errors, `duty` is the payload's
     share of the time on the air, and the goodput counts the bits of packets without errors.
+
+    With the front end, `packets_lost` also has those that it cut, and the `packets_missed` whose
+    header it never read. They add nothing to the BER and the SINR. `rejected_alarms` led to no good
+    header, and `false_packets` came out whole but were never sent.
     """
 
     algorithm: str
@@ -95,6 +99,9 @@ class Record:
     per_low: float | None = None
     per_high: float | None = None
     packets_lost: int | None = None
+    packets_missed: int | None = None
+    rejected_alarms: int | None = None
+    false_packets: int | None = None
     gap_blocks: int | None = None
     duty: float | None = None
     goodput_mbit_s: float | None = None

@@ -21,6 +21,7 @@ RATES = {
     "per": ("packet_errors", "packets"),
 }
 MEANS = ("sinr_db", "semi_ber", "semi_sinr_db")
+PACKET_COUNTS = ("packets_lost", "packets_missed", "rejected_alarms", "false_packets")
 FAILURES = ("lost_lock", "diverged")
 CURVES = ("histogram", "learning")
 # A decoder's errors come in bursts, of about this length even where they are rarest.
@@ -34,6 +35,7 @@ class Sample:
     Realisations that are `channels` apart share a channel, and count as one piece of evidence.
     Whatever is read from a sample of several users is their mean, or the sum of their counts.
     One that is `too_small` stands for many more channels than it has, and gives no intervals.
+    A draw without bits, such as one whose packet was lost, adds nothing to the BER and the SINR.
     """
 
     channels: int
@@ -48,6 +50,7 @@ class Sample:
     def add(self, user: int, realization: int, outcome: Outcome) -> None:
         """Take in one draw."""
         values = vars(outcome) | (outcome.packet_counts or {}) | {"draws": 1}
+        values |= {"counted": 1} if outcome.bits else {"counted": 0, "sinr_db": 0.0}
         for name, value in values.items():
             if name in CURVES and value:
                 if name not in self.curves:
@@ -76,40 +79,42 @@ class Sample:
 
     def ratio(self, name: str) -> tuple[Real, Real]:
         """The numerator and the denominator on each channel of one of `RATES` or `MEANS`."""
-        above, below = RATES.get(name, (name, "draws"))
+        above, below = RATES.get(name, (name, "counted" if name == "sinr_db" else "draws"))
         return self.summed(above), self.summed(below)
 
     def values(self, name: str) -> Real:
-        """One of `RATES` or `MEANS` on each channel."""
-        return np.asarray(np.divide(*self.ratio(name)))
+        """One of `RATES` or `MEANS` on each channel; NaN where nothing was counted."""
+        return _quotient(*self.ratio(name))
 
     @property
     def sinr_name(self) -> str:
         """The SINR to go by: the counted one, if anything was counted."""
-        return "sinr_db" if self.sums["bits"].any() else "semi_sinr_db"
+        return (
+            "sinr_db" if self.sums["bits"].any() or "semi_ber" not in self.sums else "semi_sinr_db"
+        )
 
     def fields(self, rates: Sequence[str]) -> dict[str, Any]:
         """The measured fields of a `Record`, with these of the `RATES`."""
         counts = [*FAILURES, *(name for rate in rates for name in RATES[rate])]
-        counts += [name for name in ("saturations", "packets_lost") if name in self.sums]
+        counts += [name for name in ("saturations", *PACKET_COUNTS) if name in self.sums]
         fields: dict[str, Any] = {name: int(self.sums[name].sum()) for name in counts}
         for rate in rates:
             errors, total = (fields[name] for name in RATES[rate])
             found = (errors / total, *self._interval(rate)) if total else (math.nan,) * 3
             fields |= zip((rate, f"{rate}_low", f"{rate}_high"), found, strict=True)
-        draws = self.summed("draws")
         for name in filter(self.sums.__contains__, MEANS):
-            values, stem = self.values(name), name.removesuffix("_db")
+            draws, stem = self.ratio(name)[1], name.removesuffix("_db")
+            values, draws = self.values(name)[draws > 0], draws[draws > 0]
             interval = intervals.rate_interval if name == "semi_ber" else intervals.mean_interval
-            fields[name] = float(np.average(values, weights=draws))
+            fields[name] = float(np.average(values, weights=draws)) if len(draws) else math.nan
             fields[f"{stem}_low"], fields[f"{stem}_high"] = interval(values, draws)
         if self.too_small:
             fields |= {name: math.nan for name in fields if name.endswith(("_low", "_high"))}
         return fields
 
     def outage(self, sinr_db: float) -> dict[str, float]:
-        """The fields for the share of channels on which the SINR is below `sinr_db`."""
-        share = float(np.mean(self.sums[self.sinr_name] / self.sums["draws"] < sinr_db))
+        """The fields for the share of channels on which the SINR is below `sinr_db`, or none."""
+        share = float(np.mean(~(self._sinr_db(self.sinr_name) >= sinr_db)))
         low, high = intervals.share_interval(share, self.channels)
         return {"outage": share, "outage_low": low, "outage_high": high}
 
@@ -160,8 +165,12 @@ class Sample:
         return {"blocks": middles.tolist(), "ber": ber.tolist(), "sinr_db": sinr_db.tolist()}
 
     def _interval(self, rate: str) -> tuple[float, float]:
-        sinr_db = self.sums["sinr_db"] / self.sums["draws"]
+        sinr_db = self._sinr_db("sinr_db")
         return intervals.counted_interval(*self._independent(rate), sinr_db, self._rate_at(rate))
+
+    def _sinr_db(self, name: str) -> Real:
+        """That SINR, for users × channels."""
+        return _quotient(self.sums[name], self.sums["counted" if name == "sinr_db" else "draws"])
 
     def _rate_at(self, rate: str) -> intervals.RateAt:
         if self.packets and rate != "ber":
@@ -171,7 +180,12 @@ class Sample:
     def _independent(self, rate: str) -> tuple[Real, Real]:
         """The counts of a rate, scaled down so that they vary as independent errors would."""
         errors, total = self.ratio(rate)
+        errors, total = errors[total > 0], total[total > 0]
         if rate != "coded_ber":
             return errors, total
         burst = max(SHORTEST_BURST, self.sums["coded_squares"].sum() / max(errors.sum(), 1))
         return errors / burst, total / burst
+
+
+def _quotient(above: Real, below: Real) -> Real:
+    return np.asarray(np.divide(above, below, out=np.full(above.shape, math.nan), where=below > 0))

@@ -93,11 +93,10 @@ def _packets(result: Row) -> TextTable | None:
 def _goodput(result: Row) -> TextTable | None:
     if not (records := [record for record in result["records"] if "duty" in record]):
         return None
-    columns = [
-        *_point(result, without="gap_blocks"),
-        *_values("gap_blocks", "packets_lost", "duty"),
-    ]
-    columns += _with_interval(FIELDS["goodput_mbit_s"])
+    columns = [*_point(result, without="gap_blocks"), *_values("gap_blocks", "packets_lost")]
+    if any("packets_missed" in record for record in records):
+        columns += _values("packets_missed", "rejected_alarms", "false_packets")
+    columns += [*_values("duty"), *_with_interval(FIELDS["goodput_mbit_s"])]
     return _table(columns, records, "The goodput from a source that cannot wait")
 
 

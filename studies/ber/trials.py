@@ -14,11 +14,14 @@ from scfde.model.arrays import Int8, Real
 from scfde.model.detector import Detector
 from scfde.model.errors import InputError, warn
 from scfde.model.link import Link
+from scfde.model.link.packets import Arrival, check_crystal
 from scfde.model.own.algorithm import algorithm_of, blamed_on_user
 from scfde.model.own.rule import Rule
+from scfde.model.packet_format import MAX_PAYLOAD
 from scfde.model.prediction import predict, predictable
 from scfde.model.settings import Settings, with_training
 from scfde.model.tally import Tally
+from scfde.studies.ber.reception import receive
 from scfde.studies.coding.packets import PacketCounter, Packets
 from scfde.studies.engines import Engine
 from scfde.studies.io.config import axes_of, canonical, check_names, combinations, several
@@ -79,6 +82,7 @@ class Outcome:
     symbols, and `learning` has (errors, SINR in dB) for each of the run's windows.
     `lost_lock` and `diverged` say that the detector failed in this run. `packet_counts` are those
     of a `PacketCounter`. A bit-true detector counts its `saturations`, from the first block on.
+    A run whose packet the front end lost has no bits, and no SINR.
     """
 
     bits: int
@@ -136,10 +140,12 @@ class LinkTrial(Trial):
     sees_soft_symbols: ClassVar[bool] = True
 
     def prepare(self, run: Run) -> None:
+        if self.settings.front_end:
+            self._review_front_end(run)
         if run.semi_analytic and not predictable(self.settings):
             raise InputError(
                 "the semi-analytic BER needs a time-invariant link: "
-                "no carrier offset, drift or interferer"
+                "no carrier offset, crystal error, drift or interferer"
             )
         algorithm = self.settings.algorithm
         if not algorithm.adaptive and self.settings.interferer_db is not None:
@@ -163,6 +169,8 @@ class LinkTrial(Trial):
 
     def run(self, run: Run) -> Outcome:
         settings = with_training(self.settings, run.train)
+        if settings.front_end:
+            return self._received(settings, run)
         link = Link(settings, run.seed, run.realization)
         timeline = Timeline(run.windows(settings)) if run.timeline else None
         most = 1 if settings.packets else None
@@ -179,8 +187,8 @@ class LinkTrial(Trial):
             if settings.algorithm.has_preamble:
                 windows = [Tally()]
             for soft, symbols in detect(link, detector, run.test, pilots=False):
-                if not tested.bits and run.realization < HISTOGRAM_REALIZATIONS:
-                    further["histogram"] = soft_counts(soft.ravel()[:HISTOGRAM_SYMBOLS]).tolist()
+                if not tested.bits:
+                    further["histogram"] = _histogram(run, soft)
                 if timeline:
                     timeline.add(soft, symbols)
                 if packets:
@@ -197,11 +205,44 @@ class LinkTrial(Trial):
         if timeline:
             further["learning"] = [(window.errors, window.sinr_db) for window in timeline.tallies]
         if packets:
-            further["packet_counts"] = counts = packets.counts()
-            if settings.packets:
-                counts["packets_lost"] = int(self.traffic(run).is_lost(run.realization))
-                counts["packet_errors"] |= counts["packets_lost"]
+            further["packet_counts"] = self._with_losses(run, packets.counts())
         return replace(counted(settings, run, windows, tested, lost), **further)
+
+    def _received(self, settings: Settings, run: Run) -> Outcome:
+        """The outcome of one packet through the front end."""
+        arrival = Arrival(settings, run.train, run.test, run.seed, run.realization)
+        soft, counts, saturations = receive(self.engine, arrival, self.traffic(run).gap)
+        sent = arrival.transmitter.payload
+        if soft is None:
+            soft, sent = np.empty(0), sent.ravel()[:0]
+        if run.packets:
+            packets = PacketCounter(run.packets, run.seed, run.realization, most=1)
+            packets.add(soft, sent)
+            counts |= self._with_losses(run, packets.counts())
+        outcome = counted(settings, run, [Tally()], Tally.of(soft, sent))
+        histogram = _histogram(run, soft)
+        return replace(outcome, histogram=histogram, packet_counts=counts, saturations=saturations)
+
+    def _with_losses(self, run: Run, counts: dict[str, int]) -> dict[str, int]:
+        """If the draw is one packet, it is wrong if it never came, or if the timing loses it."""
+        if not self.settings.packets:
+            return counts
+        lost = int(not counts["packets"] or self.traffic(run).is_lost(run.realization))
+        wrong = counts["packet_errors"] | lost
+        return counts | {"packets": 1, "packets_lost": lost, "packet_errors": wrong}
+
+    def _review_front_end(self, run: Run) -> None:
+        if run.semi_analytic or run.learning:
+            raise InputError(
+                "behind the front end, a detector shows neither its weights nor its training; "
+                "drop --semi-analytic and --learning, or --front-end"
+            )
+        if run.test > MAX_PAYLOAD:
+            raise InputError(
+                f"a packet of the front end has at most {MAX_PAYLOAD:,} blocks of payload, and "
+                f"this one would have {run.test:,}; lower --packet-bits"
+            )
+        check_crystal(with_training(self.settings, run.train))
 
     def _review_timing(self, run: Run) -> None:
         if not self.settings.algorithm.has_hardware:
@@ -214,6 +255,12 @@ class LinkTrial(Trial):
         else:
             return
         warn(f"{self.algorithm} {message}")
+
+
+def _histogram(run: Run, soft: Real) -> list[int] | None:
+    if run.realization >= HISTOGRAM_REALIZATIONS:
+        return None
+    return list(soft_counts(soft.ravel()[:HISTOGRAM_SYMBOLS]).tolist())
 
 
 def detect(

@@ -154,6 +154,7 @@ _WRITTEN = (
     ResultField("semi_ber", "semi-analytic BER", Form.COMPUTED_RATE),
     ResultField("semi_sinr_db", "its SINR dB", Form.DB),
     ResultField("packets_lost", "lost"),
+    ResultField("packets_missed", "of them missed"),
     ResultField("duty", "duty %", Form.PERCENT),
     ResultField("coded_bits", "decoded bits"),
     ResultField("coded_errors", "errors"),

@@ -48,7 +48,7 @@ def record_points(result: Row) -> Iterator[PlotPoint]:
     """A point for what each record counted, and one for what it computed from the weights."""
     for record in result["records"]:
         settings = _settings(result, record)
-        if record["bits"]:
+        if record["bits"] or record.get("packets"):
             yield PlotPoint(settings, record)
         if "semi_ber" in record:
             semi = {name: record.get(f"semi_{name}") for name in SEMI_NAMES}
@@ -90,9 +90,11 @@ def channel_points(result: Row) -> Iterator[PlotPoint]:
         settings = _settings(result, result["records"][entry["record"]])
         if "sinr_db" not in entry:
             settings["method"] = "semi-analytic"
-        sinrs = sorted(entry.get("sinr_db") or entry["semi_sinr_db"])
-        for rank, sinr_db in [(0, sinrs[0]), *enumerate(sinrs, 1)]:
-            values = {"share": rank / len(sinrs), "realizations": len(sinrs)}
+        every = entry.get("sinr_db") or entry["semi_sinr_db"]
+        sinrs = sorted(sinr_db for sinr_db in every if sinr_db is not None)
+        # A channel whose packet was lost has no SINR, and ranks below all others.
+        for rank, sinr_db in enumerate(sinrs[:1] + sinrs, len(every) - len(sinrs)):
+            values = {"share": rank / len(every), "realizations": len(every)}
             yield PlotPoint(settings | {"channel_sinr_db": sinr_db}, values)
 
 
