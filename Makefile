@@ -15,7 +15,7 @@ LOWEST := build/lowest
 
 .DEFAULT_GOAL := help
 .PHONY: help venv setup sim test check ber paper wordlength soak synth hil bench offsets \
-	packets lint netlist formal coverage mutation long-test install-test lowest clean
+	packets front-end lint netlist formal coverage mutation long-test install-test lowest clean
 
 help:
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "make %-13s %s\n", $$1, $$2}' Makefile
@@ -66,6 +66,9 @@ offsets: venv ## what 20 ppm on carrier and sample clock cost a recording
 packets: venv ## packets through the wide core's AXI ports, and their loss to offsets and drift
 	$(SCFDE) verify axi --symbols-per-clock 4 --carrier-loop --packets --train 100 --out build/packets
 	@$(BIN)/python -m scfde.studies.packets build/packets
+
+front-end: venv ## what the whole receiver loses, misses and delivers behind a real crystal
+	@$(BIN)/python -m scfde.studies.front_end build/front-end $(ARGS)
 
 lint: venv ## Verilator's lint of the generated Verilog
 	$(SCFDE) verify lint $(ARGS)
