@@ -116,7 +116,7 @@ def default_study(rates, sinr_db, rng):
         errors.setdefault(bits, rng.binomial(bits, rates[drawn]))
         ones = np.ones(step.realizations)
         sums = {"errors": errors[bits][own], "sinr_db": sinr_db[drawn[own]], "draws": ones}
-        sums |= {"bits": bits * ones, "lost_lock": 0 * ones, "diverged": 0 * ones}
+        sums |= {"bits": bits * ones, "counted": ones, "lost_lock": 0 * ones, "diverged": 0 * ones}
         sample = Sample(step.realizations, sums={name: each[None] for name, each in sums.items()})
         step = rounds.after(step, sample.summary("ber", 0))
     return sample
