@@ -41,17 +41,18 @@ class WordArithmetic(Arithmetic):
         words *= fmt.lsb
         return words
 
-    def polar(self, z: Complex) -> tuple[Real, Real]:
-        """By CORDIC, whose gain a factor of 5/8 takes out."""
+    def polar(self, z: Complex, signal: str) -> tuple[Real, Real]:
+        """By CORDIC."""
         turn = self._formats["turn"]
-        lsb = min(self._formats["midamble"].lsb / 2, 1) * 2.0**-constants.VECTOR_GUARD
+        lsb = (2 if signal == "sign" else self._formats[signal].lsb) * 2.0**-constants.VECTOR_GUARD
         x, y = ((part / lsb).astype(np.int64) for part in (z.real, z.imag))
         angle = (x < 0) * (1 << turn.width + constants.TURN_GUARD - 1)
         x, y = np.abs(x), np.where(x < 0, -y, y)
         for shift, step in enumerate(constants.arctangents(turn)):
             way = np.where(y < 0, -1, 1)
             x, y, angle = x + way * (y >> shift), y - way * (x >> shift), angle + way * step
-        return np.asarray(x * (5 / 8 * lsb)), (angle >> constants.TURN_GUARD) * turn.lsb % 1
+        magnitude = np.asarray(x * (constants.MAGNITUDE_SCALE * lsb))
+        return magnitude, (angle >> constants.TURN_GUARD) * turn.lsb % 1
 
     def gain(self, magnitude: float) -> float:
         fitting = (n for n in constants.GAIN_SHIFTS if magnitude * 2.0**n < constants.TOP_MAGNITUDE)

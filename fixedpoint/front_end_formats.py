@@ -25,6 +25,7 @@ MIN_RATIO_WORD = 64
 GAIN_SHIFTS = range(-1, 3)
 """A packet's gain is 2 to one of these: the highest that keeps its level under `TOP_MAGNITUDE`."""
 TOP_MAGNITUDE = 1.4 * UNIT_MAGNITUDE
+MAGNITUDE_SCALE = 5 / 8  # about one over the gain of CORDIC
 # Bits behind the binary point: in CORDIC's vector and phase, of the drift per frame, and of ppm.
 VECTOR_GUARD, TURN_GUARD, SLIP_FRACTION, PPM_FRACTION = 2, 2, 24, 4
 

@@ -10,11 +10,13 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from scfde.fixedpoint.detector import WordDetector
+from scfde.fixedpoint.detector import WordDetector, quantize
+from scfde.fixedpoint.formats import Formats
 from scfde.fixedpoint.tables import Words
-from scfde.model.arrays import Int8
+from scfde.model.arrays import Complex, Int8
 from scfde.model.detector import Mode
 from scfde.model.settings import Settings
+from scfde.rtl.axi.ports import slot_bits
 from scfde.rtl.core.ports import Geometry
 
 Padding = Callable[[int, int], Words]
@@ -84,6 +86,13 @@ def join_frames(frames: Iterable[Words], lanes: int, padding: Padding | None = N
 def pad_with(word: int) -> Padding:
     """The padding that starts every frame in lane 0, with `word` in the unused lanes."""
     return lambda index, spare: np.full((spare, 2), word)
+
+
+def sample_bytes(samples: Complex, formats: Formats) -> bytes:
+    """What a converter gives for these samples: I and then Q, each in its slot, low byte first."""
+    fmt = formats.front_end["sample"]
+    words = quantize(samples, formats.replace(input=fmt))
+    return words.astype(f"<i{slot_bits(fmt) // 8}").tobytes()
 
 
 def descriptor_table(pilots: Int8, modes: Int8) -> Words:

@@ -104,12 +104,8 @@ class Acquisition:
         span = length // 2
         while span := span // 2:
             a, b = a[:, :-span] + b[:, span:], a[:, :-span] - b[:, span:]
-        energy = (
-            self._arithmetic.cast(
-                "correlation", np.ldexp(a.astype(np.float64), -layout.correlation_fraction)
-            )
-            ** 2
-        )
+        scaled = np.asarray(a * 2.0**-layout.correlation_fraction)
+        energy = self._arithmetic.cast("correlation", scaled) ** 2
         both = energy[0] + energy[1]
         # The window has sloped edges, which keeps a short channel away from them.
         window = np.convolve(np.ones(groups), [1, 1])
@@ -169,7 +165,8 @@ class Acquisition:
         signs = np.where(negative, -1, 1).reshape(-1, len(packets.symbol), 2)
         reference = _reference(signs[: len(REFERENCE)])
         symbols = signs[len(REFERENCE) :] @ [1, 1j]
-        magnitudes, turns = self._arithmetic.polar((symbols * reference.conj()).sum(axis=1))
+        sums = (symbols * reference.conj()).sum(axis=1)
+        magnitudes, turns = self._arithmetic.polar(sums, "sign")
         header = packets.decode(((np.diff(turns) + 0.25) % 1 >= 0.5).astype(int).tolist())
         if header is None or magnitudes.sum() < HEADER_SHARE * symbols.size:
             return None

@@ -108,7 +108,8 @@ class Framer:
         chips = self._interpolated(np.array([first + count - 1]), count, np.array([quarters]))
         parts = self._arithmetic.cast("midamble", chips.view(np.float64))
         reference = self.packet.reference.take(np.arange(count) + first - before - 1, mode="wrap")
-        magnitude, turn = self._arithmetic.polar(parts.view(np.complex128) @ reference.conj())
+        total = (parts.view(np.complex128) * reference.conj()).sum(axis=1)
+        magnitude, turn = self._arithmetic.polar(total, "midamble")
         return float(turn[0]) if magnitude[0] > MIDAMBLE_SHARE * np.abs(parts).sum() else None
 
     def _interpolated(self, ends: Indices, length: int, quarters: Indices) -> Complex:

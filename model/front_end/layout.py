@@ -23,6 +23,7 @@ HEADER_SHARE, MIDAMBLE_SHARE = 5 / 16, 3 / 16
 # A midamble acts after so many steps, or frames if that is less. Hardware needs that time.
 LOOP_STEPS, LOOP_FRAMES = 32, 8
 LOOP_GAIN_FRACTION = 16
+MAX_PILOT_BLOCKS = 16384
 
 
 @dataclass(frozen=True)
@@ -128,8 +129,8 @@ class Arithmetic:
         """The values as the signal of that name holds them."""
         return values
 
-    def polar(self, z: Complex) -> tuple[Real, Real]:
-        """The magnitudes and the phases, in cycles, of sums of signs or of a midamble's chips."""
+    def polar(self, z: Complex, signal: str) -> tuple[Real, Real]:
+        """The magnitudes and the phases, in cycles, of sums of "sign"s or of "midamble" chips."""
         return np.abs(z), np.angle(z) / math.tau
 
     def gain(self, magnitude: float) -> float:

@@ -14,12 +14,11 @@ from scfde.model.detectors import open_detector
 from scfde.model.errors import InputError
 from scfde.model.front_end.acquisition import Acquisition, SampleBuffer
 from scfde.model.front_end.framer import Framer
-from scfde.model.front_end.layout import Arithmetic, Layout
+from scfde.model.front_end.layout import MAX_PILOT_BLOCKS, Arithmetic, Layout
 from scfde.model.preamble import PacketEstimate
 from scfde.model.settings import Settings
 
 CHUNK_SAMPLES = 1 << 16
-MAX_PILOT_BLOCKS = 16384
 
 
 @dataclass(frozen=True)

@@ -69,6 +69,11 @@ def adder_tree(p: Pipeline, words: Iterable[Word]) -> Word:
     return terms[0]
 
 
+def quick_sum(p: Pipeline, words: Iterable[Word]) -> Word:
+    """The sum of short words, with two adders in each clock."""
+    return _sum(p, [(x, 1) for x in words])
+
+
 def accumulate(
     p: Pipeline, x: Word, first: Word, terms: int, *, start: Word = ZERO, valid: Word | None = None
 ) -> Word:

@@ -4,7 +4,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from amaranth import Cat, Module, Mux, Shape, Signal, Value
+from amaranth import Cat, Const, Module, Mux, Shape, Signal, Value
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
@@ -76,6 +76,12 @@ def lost_beats(m: Module, port: Any, offered: Any, fan_ins: Sequence[int]) -> Si
     return lost
 
 
+def _three_clocks_later(m: Module, pulse: Value) -> Value:
+    later = Signal(3, name="_late")
+    m.d.sync += later.eq(Cat(pulse, later))
+    return later[-1]
+
+
 class InputBuffer(wiring.Component):
     """A ring of RAMs with these `depths`, for a source that may or may not wait.
 
@@ -88,6 +94,11 @@ class InputBuffer(wiring.Component):
         busy: out. A beat is inside.
         dropping, cut: out. Nothing enters until the next mark; the last packet to enter was cut.
 
+    Behind a `front_end`, every refused beat is lost, and there are also:
+        ends, cuts: in. The packet ends with this clock's beat, if any; and it is not whole.
+        spacious: out. Even beats that come two clocks from now will find room.
+        lost_packet: out. Pulses for each packet that is cut, by either cause.
+
     A beat is lost if it is refused, and then withdrawn or changed. With `packets` the rest of that
     packet is dropped too, so that what leaves is always the unbroken beginning of a packet.
     """
@@ -95,8 +106,12 @@ class InputBuffer(wiring.Component):
     lag = 3
     latency = 3 + Fifo.latency
 
-    def __init__(self, beat: Any, depths: list[int], packets: bool) -> None:
+    def __init__(
+        self, beat: Any, depths: list[int], packets: bool, front_end: bool = False
+    ) -> None:
         self._layout, self._depths, self._packets = marked(beat), depths, packets
+        self._front_end = front_end
+        more = {"ends": In(1), "cuts": In(1), "spacious": Out(1), "lost_packet": Out(1)}
         super().__init__(
             {
                 "i": In(stream.Signature(self._layout)),
@@ -107,6 +122,7 @@ class InputBuffer(wiring.Component):
                 "busy": Out(1),
                 "dropping": Out(1),
                 "cut": Out(1),
+                **(more if front_end else {}),
             }
         )
 
@@ -121,7 +137,12 @@ class InputBuffer(wiring.Component):
         taken = Signal()
         accepted = Signal()
         kept = Signal()
-        dropping, lost = self.dropping, lost_beats(m, port, offered, [COMPARED_BITS])
+        dropping, ends, cuts = self.dropping, Const(0), Const(0)
+        if self._front_end:
+            pulses = port.valid & ~port.ready, self.ends, self.cuts
+            lost, ends, cuts = (_three_clocks_later(m, pulse) for pulse in pulses)
+        else:
+            lost = lost_beats(m, port, offered, [COMPARED_BITS])
         begins = accepted & checked.first
         m.d.sync += [
             offered.eq(port.payload),
@@ -131,7 +152,7 @@ class InputBuffer(wiring.Component):
             accepted.eq(taken),
             # `lost` is about the beat ahead of `checked`.
             self.overflow.eq(lost & (~dropping | stored.first)),
-            dropping.eq((dropping | lost) & ~begins & self._packets),
+            dropping.eq((dropping | lost | ends) & ~begins & self._packets),
             queue.i.valid.eq(kept),
         ]
         m.d.comb += [
@@ -140,7 +161,7 @@ class InputBuffer(wiring.Component):
         ]
         if self._packets:
             # A packet that loses its first beat never enters, and leaves the one ahead whole.
-            cut = self.cut | lost & ~dropping & ~stored.first
+            cut = self.cut | (lost | cuts) & ~dropping & ~stored.first
             after_cut = Signal()
             m.d.sync += [self.cut.eq(cut & ~begins), after_cut.eq(cut)]
             m.d.comb += queue.i.payload.after_cut.eq(after_cut)
@@ -148,6 +169,9 @@ class InputBuffer(wiring.Component):
         self._store(m, Value.cast(stored.beat), kept, leaves)
         inside = in_flight(m, queue.i.valid, leaves, room, "beats_inside")
         m.d.sync += port.ready.eq((inside <= room - SLACK) & ~self.hold)
+        if self._front_end:
+            m.d.sync += self.lost_packet.eq(lost & stored.first | (lost | cuts) & ~dropping)
+            m.d.comb += self.spacious.eq(inside <= room - SLACK - 2)
         m.d.sync += self.busy.eq(Cat(taken, accepted, queue.i.valid, inside).any())
         return m
 

@@ -39,7 +39,7 @@ class Meters(wiring.Component):
     Ports:
         chips, symbols: in. The transfers of the core's streams, which count a few clocks later.
         misframed, clipped, saturations: in. Those of the core and of the input stage.
-        overflows, packets: in, the latter with that option. Pulses to count.
+        overflows, packets, found, rejected, lost: in, as the options bring them. Pulses to count.
         snapshot: in. Copies all counters, and starts the sums of power and error afresh.
         readings: out. The copies, `latency` clocks after `snapshot`.
         was_misframed, overflowed: out. That has happened since the last snapshot.
@@ -50,6 +50,8 @@ class Meters(wiring.Component):
     def __init__(self, settings: Settings, formats: Formats) -> None:
         self.settings, self.formats = settings, formats
         self._pulses = ["overflows", "packets"] if settings.takes_packets else ["overflows"]
+        if settings.front_end:
+            self._pulses += ["found", "rejected", "lost"]
         totals = ["blocks", "misframed", "saturations", "clipped", *self._pulses]
         self.widths = dict.fromkeys(totals, WORD_BITS) | SUMS
         super().__init__(

@@ -48,6 +48,11 @@ def axi_members(settings: Settings, formats: Formats) -> dict[str, Any]:
         "s_axil": Out(wiring.Signature(LITE_MEMBERS)),
         **dict.fromkeys(PACKET_OUTPUTS if settings.takes_packets else (), Out(1)),
     }
+    if settings.front_end:
+        sample, crystal = formats.front_end["sample"], formats.front_end["crystal"]
+        samples = In(_stream(tdata=2 * lanes * slot_bits(sample)))
+        members = {n.replace("chips", "samples"): member for n, member in members.items()}
+        members |= {"s_axis_samples": samples, "crystal_error": Out(crystal.width)}
     if settings.algorithm.has_preamble:
         del members["s_axis_pilots"]
         members |= {f"packet_{name}": Out(field.width) for name, field in report_layout(formats)}

@@ -5,12 +5,14 @@ import zlib
 from typing import Any
 
 from scfde.fixedpoint.formats import Formats
+from scfde.fixedpoint.front_end_formats import MIN_RATIO_WORD, RATIO, ratio_word
 from scfde.fixedpoint.limits import MAX_ITERATIONS, MAX_UPDATE_INTERVAL, code_words
 from scfde.fixedpoint.tables import mu_word
 from scfde.fixedpoint.wrapper import COUNT_BITS, GAIN_STEPS, error_fraction, power_fraction
 from scfde.model.algorithms import HARDWARE_ALGORITHMS
 from scfde.model.detector import Mode
 from scfde.model.errors import InputError
+from scfde.model.front_end.layout import MAX_PILOT_BLOCKS
 from scfde.model.settings import Settings, built_in_settings, default_training, with_training
 from scfde.rtl.axi.buffer import has_buffer
 from scfde.rtl.axi.description import WORD_BITS, Access, Field, Register, RegisterMap
@@ -29,18 +31,22 @@ SETTING_REGISTERS = {
     "mu": "STEP",
 }
 """The register behind each of the core's ports of run-time settings, where the map has it."""
+_FRONT_END_REPLACES = ("GAIN", "CODES", "PACKET_TIMEOUT", "MISFRAMED", "CLIPPED")
 _TOTAL = " from the restart to the last snapshot. Wraps."
 
 
 def hardware_settings(settings: Settings) -> dict[str, Any]:
     """The settings that shape the core, or the values of its registers after a reset."""
+    built_in = built_in_settings(settings)
+    if settings.front_end:
+        built_in |= {"carrier_hz": settings.carrier_hz, "chip_ns": settings.chip_ns}
     if settings.algorithm.has_preamble:
         codes = settings.active_codes
-        return built_in_settings(settings) | {"codes": list(codes), "users": len(codes)}
+        return built_in | {"codes": list(codes), "users": len(codes)}
     names = ("update_interval", "track", *settings.algorithm.run_settings)
     options = {n: getattr(settings, n) for n in ("train_interval", "buffer_blocks", "packets")}
     optional = {name: value for name, value in options.items() if value}
-    return built_in_settings(settings) | {n: getattr(settings, n) for n in names} | optional
+    return built_in | {n: getattr(settings, n) for n in names} | optional
 
 
 def fingerprint(settings: Settings, formats: Formats) -> int:
@@ -77,6 +83,9 @@ def register_map(
         *(_pilot_ram(settings, training, stored) if resets_for_packets(settings) else ()),
         *(_carrier(formats) if settings.carrier_loop else ()),
     )
+    if settings.front_end:
+        kept = (register for register in registers if register.name not in _FRONT_END_REPLACES)
+        registers = (*kept, *_front_end(settings, formats))
     return RegisterMap(tuple(sorted(registers, key=lambda register: register.address)))
 
 
@@ -218,7 +227,7 @@ def _adaptation(settings: Settings, formats: Formats, training: int) -> list[Reg
         setting(
             "TRAINING",
             0x40,
-            TRAINING_BLOCKS,
+            range(MAX_PILOT_BLOCKS + 1) if settings.front_end else TRAINING_BLOCKS,
             training,
             "Blocks that train on pilots. Acts at a restart or a RETRAIN.",
         ),
@@ -387,3 +396,43 @@ def _carrier(formats: Formats) -> list[Register]:
     doc = f"The carrier's offset as the loop has it now, in 2^{-fmt.fraction} cycles per frame."
     values = range(fmt.smallest, fmt.largest + 1)
     return [_number("FREQUENCY", 0xA8, Access.STATUS, doc, values=values)]
+
+
+def _front_end(settings: Settings, formats: Formats) -> list[Register]:
+    fmt = formats.front_end["crystal"]
+    counters = {
+        "FOUND": "Packets with a good header",
+        "REJECTED": "Alarms between packets whose header was bad, or lacked the wanted code,",
+        "LOST": "Packets that were found, and then cut or dropped,",
+    }
+    return [
+        _number(
+            "CARRIER_RATIO",
+            0xB8,
+            Access.SETTING,
+            f"The chip rate over the carrier's frequency, times 2^{RATIO.fraction}. "
+            "Change it between packets.",
+            values=range(MIN_RATIO_WORD, RATIO.largest + 1),
+            reset=ratio_word(settings),
+        ),
+        _number(
+            "SOURCE_WAITS",
+            0xBC,
+            Access.SETTING,
+            "Set it if the samples come from memory: TREADY then falls while the core is busy. At "
+            "0 every sample is taken, and a packet that finds no room is lost.",
+            values=range(2),
+        ),
+        *(
+            _number(name, 0xC0 + 4 * n, Access.STATUS, doc + _TOTAL)
+            for n, (name, doc) in enumerate(counters.items())
+        ),
+        _number(
+            "CRYSTAL_ERROR",
+            0xCC,
+            Access.STATUS,
+            f"How much faster the sender's crystal ran in the latest whole packet, in "
+            f"2^{-fmt.fraction} ppm.",
+            values=range(fmt.smallest, fmt.largest + 1),
+        ),
+    ]

@@ -7,7 +7,7 @@ is restarted in the middle of one.
 
 from typing import Any
 
-from amaranth import Const, Module, Mux, Shape, Signal
+from amaranth import Const, Module, Mux, Shape, Signal, Value
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out, connect, flipped
 
@@ -16,8 +16,8 @@ from scfde.fixedpoint.wrapper import GAIN_STEPS, gain_format
 from scfde.model.settings import Settings
 from scfde.rtl.arithmetic.cast import cast
 from scfde.rtl.arithmetic.exact import add, adder_tree, select
-from scfde.rtl.arithmetic.pipeline import Pipelined
-from scfde.rtl.arithmetic.word import Word
+from scfde.rtl.arithmetic.pipeline import Pipelined, fields
+from scfde.rtl.arithmetic.word import ComplexWord, Word, pairs, parts
 from scfde.rtl.axi.buffer import COMPARED_BITS, lost_beats
 from scfde.rtl.axi.packets import ENDING
 from scfde.rtl.core.ports import Geometry, chip_beat, report_layout, symbol_beat, symbols_of
@@ -29,7 +29,7 @@ COMPARISON_FAN_INS = (COMPARED_BITS, 6)
 
 
 class InputStage(Pipelined):
-    """Scales the chips by the gain, one beat per clock.
+    """Scales the chips by the gain, one beat per clock. Behind a front end it only queues them.
 
     Ports:
         i, o: streams of chips. The gain's pipeline never stops, so a beat enters only if the FIFO
@@ -71,28 +71,30 @@ class InputStage(Pipelined):
         inside = in_flight(m, granted, self.o.valid & self.o.ready, INPUT_DEPTH, "beats_inside")
         m.d.sync += self.i.ready.eq((inside < INPUT_DEPTH - 2) & ~self.hold)
 
+        valid, out = Word.flag(taken), fifo.i.payload
+        chips = parts(ComplexWord.of(lane, formats["input"]) for lane in beat.lanes)
+        if not settings.front_end:
+            chips = self._amplify(chips, valid, beat.last)
+        rest = beat.as_value()[len(beat.lanes.as_value()) :]
+        marks = out.as_value()[-len(rest) :], Word(rest, 0, (1 << len(rest)) - 1)
+        queued = p.send(fifo.i, valid, *fields(out.lanes, pairs(chips)), marks)
+        self.latency = lag + 1 + queued + Fifo.latency
+
+    def _amplify(self, chips: list[Word], valid: Word, last: Value) -> list[Word]:
+        p, m, taken = self.pipeline, self.pipeline.m, valid.value
         step = Signal.like(self.gain)
         within = Signal()
         with m.If(taken):
-            m.d.sync += within.eq(~beat.last)
-        with m.If(Mux(taken, beat.last, ~within)):
+            m.d.sync += within.eq(~last)
+        with m.If(Mux(taken, last, ~within)):
             m.d.sync += step.eq(self.gain)
-
-        valid, out = Word.flag(taken), fifo.i.payload
         bits = [Word.flag(bit, control=False) for bit in step]
-        words = [
-            (sink[part], self._scale(Word.of(lane[part], formats["input"]), bits, valid))
-            for lane, sink in zip(beat.lanes, out.lanes, strict=True)
-            for part in ("re", "im")
-        ]
-        last = Word.flag(beat.last, control=False)
-        lane = Word(beat.lane, 0, (1 << len(beat.lane)) - 1)
-        queued = p.send(fifo.i, valid, *words, (out.last, last), (out.lane, lane))
-        self.latency = lag + 1 + queued + Fifo.latency
+        chips = [self._scale(x, bits, valid) for x in chips]
         clips = p.clips
         fours = (clips[at : at + 4] for at in range(0, len(clips), 4))
         counts = [p.register(Word(sum(bits), 0, len(bits), control=True)) for bits in fours]
         m.d.comb += self.clipped.eq(adder_tree(p, counts).value)
+        return chips
 
     def _scale(self, x: Word, step: list[Word], valid: Word) -> Word:
         """x times the gain: the step's lowest bit adds half of x, and each other one shifts."""

@@ -1,12 +1,13 @@
 # amaranth: UnusedElaboratable=no
 """The core behind its AXI ports.
 
+    samples ► (front end) ► chips
     chips  ► (buffer) ► (gate) ► input stage ► core ► output stage ► skid buffer ► symbols
     pilots, or (pilot RAM) ────► sequencer ────┘│
                          (interrupts), registers, meters ◄► AXI4-Lite
 
-The parts in brackets come with `buffer_blocks` and `packets`. No output depends on an input within
-a clock, and every input ends in a register after a gate or two. Around a core with a preamble, the
+The parts in brackets come with `front_end`, `buffer_blocks` and `packets`. No output depends on an
+input within a clock, and every input ends in a register after a gate or two. Around a core with a preamble, the
 packet tracker takes the place of the gate, the pilots and the sequencer.
 """
 
@@ -33,6 +34,7 @@ from scfde.rtl.axi.stages import INPUT_DEPTH, InputStage, OutputStage, outgoing
 from scfde.rtl.axi.tracker import PacketTracker
 from scfde.rtl.core import Core
 from scfde.rtl.core.ports import block_descriptor, chip_beat, symbols_of
+from scfde.rtl.front_end import FrontEnd
 from scfde.rtl.storage import Usage
 from scfde.rtl.streams import SkidBuffer
 
@@ -54,6 +56,12 @@ def memory_usage(settings: Settings, formats: Formats, training: int) -> Usage:
     return usage
 
 
+def _unpacked(tdata: Value, lanes: Any) -> list[Any]:
+    """The statements that take each I and Q of a beat from its slot."""
+    parts = [part for lane in lanes for part in (lane.re, lane.im)]
+    return [part.eq(tdata.word_select(n, len(tdata) // len(parts))) for n, part in enumerate(parts)]
+
+
 class AxiCore(wiring.Component):
     """The detector core behind AXI interfaces. `scfde.rtl.axi.ports` has their widths.
 
@@ -68,6 +76,8 @@ class AxiCore(wiring.Component):
             is the last of its packet; and that packet was cut short.
         packet_snr, packet_offset: out, with a preamble only, which also brings `packets` and takes
             no pilots. They go with every beat of a packet's symbols.
+        s_axis_samples: AXI4-Stream in, with `front_end`, in place of s_axis_chips. It has no marks.
+        crystal_error: out, with `front_end`. The same as the register of that name.
 
     The pilot RAM has `training` blocks, and `pilots` fills it with a number for each.
     It keeps the core's rate. Its `latency` is that of the core and of the stages around it.
@@ -105,7 +115,11 @@ class AxiCore(wiring.Component):
         if has_buffer(settings):
             self.latency += InputBuffer.latency
             beat = chip_beat(settings, self.formats)
-            self._buffer = InputBuffer(beat, buffer_depths(settings), settings.takes_packets)
+            options = settings.takes_packets, settings.front_end
+            self._buffer = InputBuffer(beat, buffer_depths(settings), *options)
+        if settings.front_end:
+            self._front_end = FrontEnd(settings, self.formats)
+            self.latency += 1 + self._front_end.latency
         if self._resets:
             self._gate = PacketGate()
 
@@ -114,7 +128,8 @@ class AxiCore(wiring.Component):
         """The resources of the core and of all around it."""
         squares = ((OPERAND_BITS, OPERAND_BITS),) * (2 + self.settings.symbols_per_clock)
         memories = memory_usage(self.settings, self.formats, self._training)
-        parts = (self._core, self._input_stage, self._skid)
+        parts = [self._core, self._input_stage, self._skid]
+        parts += [self._front_end] if self.settings.front_end else []
         return sum((part.usage for part in parts), CONTROL + Usage(products=squares) + memories)
 
     def elaborate(self, platform: Any) -> Module:
@@ -126,7 +141,8 @@ class AxiCore(wiring.Component):
             m.submodules[name] = self._inner(getattr(self, f"_{name}"))
         m.submodules.meters = DomainRenamer("detector")(self._meters)
         connect(m, flipped(self.s_axil), self._registers.axi)
-        buffered = self._take_chips(m)
+        connect(m, self._input_stage.o, self._core.chips)
+        buffered = self._take_samples(m) if self.settings.front_end else self._take_chips(m)
         busy = self._track_packets(m) if self._has_preamble else self._send_descriptors(m)
         self._send_symbols(m)
         self._access_weights(m)
@@ -172,9 +188,7 @@ class AxiCore(wiring.Component):
         port, input_stage = self.s_axis_chips, self._input_stage
         first = self._buffer if has_buffer(self.settings) else input_stage
         beat = input_stage.i.payload if first is input_stage else first.i.payload.beat
-        slot = slot_bits(self.formats["input"])
-        parts = (part for lane in beat.lanes for part in (lane.re, lane.im))
-        m.d.comb += [part.eq(port.tdata.word_select(n, slot)) for n, part in enumerate(parts)]
+        m.d.comb += _unpacked(port.tdata, beat.lanes)
         m.d.comb += [
             first.i.valid.eq(port.tvalid),
             beat.last.eq(port.tlast),
@@ -184,14 +198,44 @@ class AxiCore(wiring.Component):
             input_stage.gain.eq(self._registers.gain),
             self._meters.overflows.eq(first.overflow),
         ]
-        connect(m, input_stage.o, self._core.chips)
+        if self.settings.takes_packets:
+            m.d.comb += first.i.payload.first.eq(port.tuser[-1])
         return Const(0) if first is input_stage else self._empty_buffer(m)
+
+    def _take_samples(self, m: Module) -> Value:
+        """Returns whether a packet is in the front end or the buffer."""
+        port, front, buffer = self.s_axis_samples, self._front_end, self._buffer
+        registers, meters, events = self._registers, self._meters, front.events
+        m.submodules.front_end = DomainRenamer("detector")(front)
+        m.d.free += _unpacked(port.tdata, front.samples)
+        m.d.detector += [
+            front.enable.eq(port.tvalid & port.tready),
+            port.tready.eq(~registers.hold & (buffer.spacious | ~registers.source_waits)),
+        ]
+        pulses = (
+            (buffer.i.valid, events.passes),
+            (buffer.ends, events.end),
+            (buffer.cuts, events.cut),
+            (meters.found, events.found),
+            (meters.rejected, events.rejected),
+        )
+        m.d.comb += [
+            *(pulse.eq(event & front.enable) for pulse, event in pulses),
+            buffer.i.payload.beat.eq(front.chips),
+            buffer.i.payload.first.eq(events.first),
+            meters.overflows.eq(buffer.overflow),
+            meters.lost.eq(buffer.lost_packet),
+            front.ratio.eq(registers.carrier_ratio),
+            front.training.eq(self._training if self._has_preamble else registers.training),
+            front.wanted.eq(registers.wanted if self._has_preamble else 0),
+            registers.crystal_error.eq(front.crystal),
+            self.crystal_error.eq(front.crystal),
+        ]
+        return self._empty_buffer(m) | front.busy
 
     def _empty_buffer(self, m: Module) -> Value:
         buffer, sink, marks = self._buffer, self._input_stage.i, self._buffer.marks
         m.submodules.buffer = DomainRenamer("detector")(buffer)
-        if self.settings.takes_packets:
-            m.d.comb += buffer.i.payload.first.eq(self.s_axis_chips.tuser[-1])
         if self._resets:
             m.submodules.gate = DomainRenamer("detector")(self._gate)
             connect(m, marks, self._gate.i)
@@ -231,7 +275,6 @@ class AxiCore(wiring.Component):
             tracker.mark.eq(first[-1]),
             tracker.after_cut.eq(after_cut[-1]),
             self._meters.packets.eq(first[-1]),
-            core.codes.eq(self._registers.codes),
             core.wanted.eq(self._registers.wanted),
             stage.new_packet.eq(tracker.begins),
             stage.decided.eq(1),
@@ -240,6 +283,8 @@ class AxiCore(wiring.Component):
             self.packet_snr.eq(self._skid.o.payload.report.snr),
             self.packet_offset.eq(self._skid.o.payload.report.offset),
         ]
+        if not self.settings.front_end:
+            m.d.comb += core.codes.eq(self._registers.codes)
         return tracker.busy
 
     def _send_descriptors(self, m: Module) -> Value:
@@ -335,7 +380,11 @@ class AxiCore(wiring.Component):
             meters.misframed.eq(core.misframed),
             meters.saturations.eq(core.saturations),
             meters.clipped.eq(self._input_stage.clipped),
-            *(getattr(self._registers, n).eq(getattr(meters.readings, n)) for n in meters.widths),
+            *(
+                getattr(self._registers, name).eq(getattr(meters.readings, name))
+                for name in meters.widths
+                if name.upper() in self._registers.registers
+            ),
         ]
         status = self._registers.status
         busy = Cat(
@@ -358,12 +407,18 @@ class AxiCore(wiring.Component):
         ]
 
     def _watch_source(self, m: Module, watcher: PacketEnd | PacketTracker) -> None:
-        buffer, port = self._buffer, self.s_axis_chips
+        buffer = self._buffer
+        if self.settings.front_end:  # It ends each packet itself, so no silence does.
+            m.d.comb += watcher.offered.eq(1)
+        else:
+            port = self.s_axis_chips
+            m.d.comb += [
+                # A mark that is waiting at the port belongs to the next packet.
+                watcher.offered.eq(port.tvalid & (port.tready | ~port.tuser[-1])),
+                watcher.hold.eq(self._registers.hold),
+                watcher.timeout.eq(self._registers.packet_timeout),
+            ]
         m.d.comb += [
-            # A mark that is waiting at the port belongs to the next packet.
-            watcher.offered.eq(port.tvalid & (port.tready | ~port.tuser[-1])),
-            watcher.hold.eq(self._registers.hold),
-            watcher.timeout.eq(self._registers.packet_timeout),
             watcher.buffered.eq(buffer.busy),
             watcher.dropping.eq(buffer.dropping),
             watcher.cut.eq(buffer.cut),

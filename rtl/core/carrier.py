@@ -41,11 +41,13 @@ class CarrierLoop(Pipelined):
         errors: in. The ε of each due block.
         done: out. Pulses `latency` clocks later. The next due block must wait for that.
         frequency: out. The newest ω.
+        late: in, with a `pause`. The block comes so many frames late.
     """
 
-    def __init__(self, formats: Formats) -> None:
+    def __init__(self, formats: Formats, pause: int = 0) -> None:
         super().__init__(
             {
+                **({"late": In(1)} if pause else {}),
                 "launched": In(1),
                 "due": In(1),
                 "trains": In(1),
@@ -61,10 +63,10 @@ class CarrierLoop(Pipelined):
         step = Signal(shape(formats["phase_step"]))
         self._omega = Word.of(omega, formats["frequency"], STATIC)
         self._step = Word.of(step, formats["phase_step"])
-        self._advance()
+        self._advance(pause)
         self._correct(*self._choose_gains())
 
-    def _advance(self) -> None:
+    def _advance(self, pause: int) -> None:
         """φ += ω at each launch; a due block also takes the pending corrections."""
         m, bits = self.pipeline.m, tables.phase_bits(self._formats)
         phase = Signal(bits, init=first_phase(self._formats))
@@ -72,8 +74,11 @@ class CarrierLoop(Pipelined):
         corrected = Signal(bits)
         m.d.sync += corrected.eq(plain + self._step.with_fraction(bits).value)
         m.d.comb += self.angle.eq(phase[-len(self.angle) :])
+        advance = Mux(self.due, corrected, plain)
+        if pause:
+            advance += Mux(self.late, plain * pause, 0)
         with m.If(self.launched):
-            m.d.sync += phase.eq(phase + Mux(self.due, corrected, plain))
+            m.d.sync += phase.eq(phase + advance)
         with m.If(self.launched & self.due):
             m.d.sync += self._omega.value.eq(self.frequency)
         held = 2 * len(self.frequency) + self._step.shape.width
@@ -126,11 +131,13 @@ class PacketLoop(Pipelined):
         angle: out. The leading bits of the block's φ, `latency` clocks after its pulse.
         errors: in. The ε of each block.
         frequency: out. ω.
+        late: in, with a `pause`. The block comes so many frames late.
     """
 
-    def __init__(self, formats: Formats, frames: int) -> None:
+    def __init__(self, formats: Formats, frames: int, pause: int = 0) -> None:
         super().__init__(
             {
+                **({"late": In(1)} if pause else {}),
                 "launched": In(1),
                 "due": In(1),
                 "offset": In(shape(OFFSET)),
@@ -152,7 +159,12 @@ class PacketLoop(Pipelined):
 
         # The estimate has the phase of the middle of the preamble.
         start = constant_products(p, [(offset, frames + 1)], 1).with_fraction(bits)
-        advance = add(p, replace(omega, time=STATIC), step).with_fraction(bits)
+        plain = replace(omega, time=STATIC)
+        if pause:
+            late = p.at(Word.flag(self.late, control=False), omega.time)
+            missed = select(p, late, plain.shifted(tables.stage_count(pause)), ZERO)
+            plain = add(p, plain, missed)
+        advance = add(p, plain, step).with_fraction(bits)
         valid, due, newest, start, advance = p.align(valid, due, newest, start, advance)
         phase = Signal(bits, init=first_phase(formats))
         with m.If(valid.value):

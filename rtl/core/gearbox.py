@@ -13,7 +13,7 @@ from scfde.model.settings import Settings
 from scfde.rtl.arithmetic.exact import mux, select
 from scfde.rtl.arithmetic.pipeline import Pipelined
 from scfde.rtl.arithmetic.word import Word
-from scfde.rtl.core.ports import Geometry, chip_beat, vector
+from scfde.rtl.core.ports import Geometry, chip_beat, frame_note, vector
 from scfde.rtl.streams import Fifo, in_flight
 
 # Beats that can still arrive once a reason to stop has: `ready` follows three registers later.
@@ -34,6 +34,7 @@ class Gearbox(Pipelined):
         rows: out. The block that was taken, in rows as wide as a beat, one per clock.
         misframed: out. Pulses for each frame of the wrong length.
         waiting: out. High while a block has not been read.
+        note: out, behind a front end. That of the offered block, whose frame may have any length.
 
     A block's first row follows `latency` clocks after it is taken. Blocks may follow without a gap.
     """
@@ -51,19 +52,20 @@ class Gearbox(Pipelined):
                 "rows": Out(stream.Signature(row, always_ready=True)),
                 "misframed": Out(1),
                 "waiting": Out(1),
+                **{name: Out(layout) for name, layout in frame_note(settings).items()},
             }
         )
         self._lane_bits = self._lanes.bit_length() - 1
         self._overlong = self._frame // self._lanes + 3
         span = self._rows + 3 + self._max_waiting * (self._overlong + SLACK) + SLACK
         self._depth = 1 << span.bit_length()
-        mark = {"start": range(self._depth * self._lanes), "misframed": 1}
+        mark = {"start": range(self._depth * self._lanes), "misframed": 1} | frame_note(settings)
         self._marks = self.pipeline.include("marks", Fifo(data.StructLayout(mark), 8))
         chip = unsigned(2 * formats["input"].width)
         self._ring = [self.pipeline.memory(chip, self._depth) for _ in range(self._lanes)]
-        self._fill(self._drain())
+        self._fill(self._drain(), settings.front_end)
 
-    def _fill(self, done: Any) -> None:
+    def _fill(self, done: Any, has_notes: bool) -> None:
         p, m, marks = self.pipeline, self.pipeline.m, self._marks.i
         beat = Signal.like(self.chips.payload, reset_less=True)
         taken = Signal()
@@ -87,9 +89,13 @@ class Gearbox(Pipelined):
         m.d.sync += [
             marks.valid.eq(marked),
             marks.payload.start.eq(Cat(lane, row.value) + 1 - self._rows * self._lanes),
-            marks.payload.misframed.eq((end != gapless) & (end != padded)),
             self.misframed.eq(marks.valid & marks.payload.misframed),
         ]
+        if has_notes:
+            m.d.sync += marks.payload.note.eq(beat.note)
+            m.d.comb += self.note.eq(self._marks.o.payload.note)
+        else:
+            m.d.sync += marks.payload.misframed.eq((end != gapless) & (end != padded))
 
         # With no block waiting the ring may be overrun, as only its last M chips can matter.
         waiting = in_flight(m, marked, done, self._max_waiting + SLACK, "blocks_waiting")

@@ -58,9 +58,17 @@ def vector(fmt: Format, length: int) -> data.ArrayLayout:
 def chip_beat(settings: Settings, formats: Formats) -> data.StructLayout:
     """A beat of chips, lane 0 first. `last` is set if a frame ends in it, in lane `lane`."""
     lanes = Geometry.of(settings).lanes
-    return data.StructLayout(
-        {"lanes": vector(formats["input"], lanes), "last": 1, "lane": range(max(2, lanes))}
-    )
+    chips = {"lanes": vector(formats["input"], lanes), "last": 1, "lane": range(max(2, lanes))}
+    return data.StructLayout(chips | frame_note(settings))
+
+
+def frame_note(settings: Settings) -> dict[str, Any]:
+    """The field in which a front end tells of the frame that ends in a beat.
+
+    It is `late` by a midamble, and with a preamble its packet has these active `codes`.
+    """
+    codes = {"codes": settings.spreading} if settings.algorithm.has_preamble else {}
+    return {"note": data.StructLayout({"late": 1, **codes})} if settings.front_end else {}
 
 
 def block_descriptor(settings: Settings) -> data.StructLayout:
@@ -119,7 +127,7 @@ def packet_members(settings: Settings, formats: Formats) -> dict[str, Any]:
     """The ports that a core with a preamble has beside the others."""
     words = code_words(settings.active_codes)
     return {
-        "codes": In(settings.spreading, init=words["codes"]),
+        **({} if settings.front_end else {"codes": In(settings.spreading, init=words["codes"])}),
         "wanted": In(range(max(2, settings.spreading)), init=words["wanted"]),
         "reports": Out(stream.Signature(report_layout(formats))),
     }

@@ -120,6 +120,8 @@ class Core(Pipelined):
         codes, wanted: in. The active codes, read as the first block of each payload enters.
         reports: stream out. One for each payload, ahead of its symbols.
 
+    Behind a front end, each frame brings a `frame_note`, which stands in for `codes`.
+
     The `latency` runs from a block's admission to its first symbol, if nothing stalls. The frame
     must have arrived by then, so `scfde synth`, which counts from its first chip, measures more.
     """
@@ -131,10 +133,12 @@ class Core(Pipelined):
         p, m, formats = self.pipeline, self.pipeline.m, self.formats
         self._geometry = geometry = Geometry.of(settings)
         self._blocks, self._queued = BUFFERED_BLOCKS * geometry.width, queued_blocks(settings)
+        self._pause = settings.packet_format.midamble_frames if settings.front_end else 0
         self._has_preamble = has_preamble = trainer.takes("preamble")
         depth, beat = self._blocks * geometry.beats, vector(formats["spectrum"], geometry.lanes)
         pilots = {} if has_preamble else {"pilots": settings.block_size}
-        tag = data.StructLayout({**pilots, "train": 1, "adapt": 1, "due": 1})
+        late = {"late": 1} if settings.front_end else {}
+        tag = data.StructLayout({**pilots, "train": 1, "adapt": 1, "due": 1, **late})
         self._gearbox = p.include("gearbox", Gearbox(settings, formats))
         self._admit = p.include("admit", Burst(geometry.beats))
         self._tags = p.include("tags", Fifo(tag, self._queued))
@@ -242,6 +246,10 @@ class Core(Pipelined):
             self._tags,
         )
         m.d.sync += tags.i.valid.eq(start)
+        if self.settings.front_end:
+            m.d.sync += tags.i.payload.late.eq(self._gearbox.note.late)
+            if self._has_preamble:
+                m.d.sync += self._trainer.codes.eq(self._gearbox.note.codes)
         m.d.comb += self._trainer.admitted.eq(tags.i.valid & tags.i.payload.adapt)
         # The block that the equalizer is reading still takes room.
         in_front = in_flight(m, start, self._launch.start, self._queued - 1, "in_front")
@@ -290,7 +298,7 @@ class Core(Pipelined):
     def _follow_carrier(self) -> Signal:
         """The carrier loop; returns whether it has yet to take in the last due block."""
         p, m, equalizer = self.pipeline, self.pipeline.m, self._equalizer
-        self._loop = loop = p.include("carrier_loop", CarrierLoop(self.formats))
+        self._loop = loop = p.include("carrier_loop", CarrierLoop(self.formats, self._pause))
         start, tag = self._launch.start, self._tags.o.payload
         wiring.connect(m, equalizer.phase_errors, loop.errors)
         angle = Word(loop.angle, 0, self.formats["angle"].largest)
@@ -302,11 +310,13 @@ class Core(Pipelined):
             equalizer.angle.eq(p.at(angle, TAP_CLOCKS).value),
             self.frequency.eq(loop.frequency),
         ]
+        if self._pause:
+            m.d.comb += loop.late.eq(tag.late)
         return in_flight(m, start & tag.due, loop.done, 1, "measuring")
 
     def _make_packet_loop(self) -> None:
         """Blocks must be so far apart that each ε is back in time for the block that it acts on."""
-        loop = PacketLoop(self.formats, self.settings.preamble_frames)
+        loop = PacketLoop(self.formats, self.settings.preamble_frames, self._pause)
         self._loop, equalizer = self.pipeline.include("carrier_loop", loop), self._equalizer
         round_trip = equalizer.phase_latency + 1 + loop.latency - equalizer.angle_latency
         self._block_clocks = max(
@@ -316,10 +326,13 @@ class Core(Pipelined):
     def _follow_packets(self) -> None:
         p, loop, equalizer = self.pipeline, self._loop, self._equalizer
         wiring.connect(p.m, equalizer.phase_errors, loop.errors)
-        time = 1 + TAP_CLOCKS + equalizer.angle_latency - loop.latency
+        time, tag = 1 + TAP_CLOCKS + equalizer.angle_latency - loop.latency, self._tags.o.payload
         p.m.d.comb += [
             loop.launched.eq(p.at(Word.flag(self._launch.start), time).value),
-            loop.due.eq(p.at(Word.flag(self._tags.o.payload.due, control=False), time).value),
+            *(
+                getattr(loop, name).eq(p.at(Word.flag(tag[name], control=False), time).value)
+                for name in (("due", "late") if self._pause else ("due",))
+            ),
             loop.offset.eq(self.reports.payload.offset),
             equalizer.angle.eq(loop.angle),
             self.frequency.eq(loop.frequency),

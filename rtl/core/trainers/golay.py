@@ -26,6 +26,8 @@ class GolayTrainer(Trainer):
     def __init__(self, settings: Settings, formats: Formats) -> None:
         row = stream.Signature(preamble_row(settings, formats), always_ready=True)
         ports = {"preamble": In(row), "whole": In(1), "holding": Out(1)}
+        if settings.front_end:
+            ports["codes"] = In(settings.spreading)
         outer = access_members(settings, formats) | packet_members(settings, formats)
         super().__init__(settings, formats, 1, ports, outer)
         p, m = self.pipeline, self.pipeline.m
