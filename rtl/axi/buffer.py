@@ -4,7 +4,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from amaranth import Cat, Const, Module, Mux, Shape, Signal, Value
+from amaranth import Cat, Module, Mux, Shape, Signal, Value
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
@@ -49,10 +49,12 @@ def mark_layout(packets: bool) -> data.StructLayout:
     return data.StructLayout({"first": 1, "after_cut": int(packets)})
 
 
-def buffer_usage(beat: Any, depths: list[int], packets: bool) -> Usage:
+def buffer_usage(beat: Any, depths: list[int], packets: bool, front_end: bool = False) -> Usage:
     """The resources of an `InputBuffer`: its RAMs, and the registers that a beat passes."""
     width = Shape.cast(beat).width
     marks = Usage.of_ram(mark_layout(packets).size, 1 << (sum(depths) - 1).bit_length())
+    if front_end and depths == [MIN_BEATS]:
+        return marks + Usage(lut_ram_columns=width)
     logic = Usage(flip_flops=(3 + len(depths)) * width, mux_bits=len(depths) * width)
     return sum((Usage.of_ram(width, depth) for depth in depths), marks + logic)
 
@@ -76,12 +78,6 @@ def lost_beats(m: Module, port: Any, offered: Any, fan_ins: Sequence[int]) -> Si
     return lost
 
 
-def _three_clocks_later(m: Module, pulse: Value) -> Value:
-    later = Signal(3, name="_late")
-    m.d.sync += later.eq(Cat(pulse, later))
-    return later[-1]
-
-
 class InputBuffer(wiring.Component):
     """A ring of RAMs with these `depths`, for a source that may or may not wait.
 
@@ -94,11 +90,6 @@ class InputBuffer(wiring.Component):
         busy: out. A beat is inside.
         dropping, cut: out. Nothing enters until the next mark; the last packet to enter was cut.
 
-    Behind a `front_end`, every refused beat is lost, and there are also:
-        ends, cuts: in. The packet ends with this clock's beat, if any; and it is not whole.
-        spacious: out. Even beats that come two clocks from now will find room.
-        lost_packet: out. Pulses for each packet that is cut, by either cause.
-
     A beat is lost if it is refused, and then withdrawn or changed. With `packets` the rest of that
     packet is dropped too, so that what leaves is always the unbroken beginning of a packet.
     """
@@ -106,12 +97,8 @@ class InputBuffer(wiring.Component):
     lag = 3
     latency = 3 + Fifo.latency
 
-    def __init__(
-        self, beat: Any, depths: list[int], packets: bool, front_end: bool = False
-    ) -> None:
+    def __init__(self, beat: Any, depths: list[int], packets: bool, **more_ports: Any) -> None:
         self._layout, self._depths, self._packets = marked(beat), depths, packets
-        self._front_end = front_end
-        more = {"ends": In(1), "cuts": In(1), "spacious": Out(1), "lost_packet": Out(1)}
         super().__init__(
             {
                 "i": In(stream.Signature(self._layout)),
@@ -122,14 +109,32 @@ class InputBuffer(wiring.Component):
                 "busy": Out(1),
                 "dropping": Out(1),
                 "cut": Out(1),
-                **(more if front_end else {}),
+                **more_ports,
             }
         )
+        self._inside = Signal(range(sum(depths) + 1))
 
     def elaborate(self, platform: Any) -> Module:
-        m, port, room = Module(), self.i, sum(self._depths)
+        m, room = Module(), sum(self._depths)
         m.submodules.queue = queue = Fifo(mark_layout(self._packets), 1 << (room - 1).bit_length())
         wiring.connect(m, queue.o, wiring.flipped(self.marks))
+        beat, kept, arriving = self._admit(m, queue.i.payload)
+        leaves = self.marks.valid & self.marks.ready
+        self._store(m, beat, kept, leaves)
+        m.d.comb += self._inside.eq(in_flight(m, queue.i.valid, leaves, room, "beats_inside"))
+        m.d.sync += [
+            queue.i.valid.eq(kept),
+            self.i.ready.eq((self._inside <= room - SLACK) & ~self.hold),
+            self.busy.eq(Cat(arriving, queue.i.valid, self._inside).any()),
+        ]
+        return m
+
+    def _admit(self, m: Module, marks: Any) -> tuple[Value, Value, Value]:
+        """The beat, whether it is kept, and whether one is on its way there.
+
+        The beat and its `marks` follow a clock after that flag.
+        """
+        port = self.i
         offered, checked, stored = (
             Signal(self._layout, name=name, reset_less=True)
             for name in ("offered", "checked", "stored")
@@ -137,12 +142,7 @@ class InputBuffer(wiring.Component):
         taken = Signal()
         accepted = Signal()
         kept = Signal()
-        dropping, ends, cuts = self.dropping, Const(0), Const(0)
-        if self._front_end:
-            pulses = port.valid & ~port.ready, self.ends, self.cuts
-            lost, ends, cuts = (_three_clocks_later(m, pulse) for pulse in pulses)
-        else:
-            lost = lost_beats(m, port, offered, [COMPARED_BITS])
+        dropping, lost = self.dropping, lost_beats(m, port, offered, [COMPARED_BITS])
         begins = accepted & checked.first
         m.d.sync += [
             offered.eq(port.payload),
@@ -152,28 +152,17 @@ class InputBuffer(wiring.Component):
             accepted.eq(taken),
             # `lost` is about the beat ahead of `checked`.
             self.overflow.eq(lost & (~dropping | stored.first)),
-            dropping.eq((dropping | lost | ends) & ~begins & self._packets),
-            queue.i.valid.eq(kept),
+            dropping.eq((dropping | lost) & ~begins & self._packets),
         ]
         m.d.comb += [
             kept.eq(begins | accepted & ~(dropping | lost & self._packets)),
-            queue.i.payload.first.eq(stored.first),
+            marks.first.eq(stored.first),
         ]
         if self._packets:
             # A packet that loses its first beat never enters, and leaves the one ahead whole.
-            cut = self.cut | (lost | cuts) & ~dropping & ~stored.first
-            after_cut = Signal()
-            m.d.sync += [self.cut.eq(cut & ~begins), after_cut.eq(cut)]
-            m.d.comb += queue.i.payload.after_cut.eq(after_cut)
-        leaves = self.marks.valid & self.marks.ready
-        self._store(m, Value.cast(stored.beat), kept, leaves)
-        inside = in_flight(m, queue.i.valid, leaves, room, "beats_inside")
-        m.d.sync += port.ready.eq((inside <= room - SLACK) & ~self.hold)
-        if self._front_end:
-            m.d.sync += self.lost_packet.eq(lost & stored.first | (lost | cuts) & ~dropping)
-            m.d.comb += self.spacious.eq(inside <= room - SLACK - 2)
-        m.d.sync += self.busy.eq(Cat(taken, accepted, queue.i.valid, inside).any())
-        return m
+            cut = self.cut | lost & ~dropping & ~stored.first
+            m.d.sync += [self.cut.eq(cut & ~begins), marks.after_cut.eq(cut)]
+        return Value.cast(stored.beat), kept, Cat(taken, accepted)
 
     def _store(self, m: Module, beat: Value, enters: Value, leaves: Value) -> None:
         """The ring. `beat` follows a clock after `enters`."""
@@ -195,3 +184,48 @@ class InputBuffer(wiring.Component):
             m.d.sync += [writes.eq(enters & ((tail >= first) == n)), write.addr.eq(tail)]
             m.d.sync += [read.addr.eq(head), words[n].eq(read.data)]
         m.d.comb += Value.cast(self.beat).eq(Mux(in_second[-1], words[-1], words[0]))
+
+
+class FrameBuffer(InputBuffer):
+    """The buffer behind a front end, which never waits, and says when each packet ends.
+
+    Further ports:
+        ends, cuts: in. The packet ends with this clock's beat, if any; and it is not whole.
+        spacious: out. Even the beats of the next three clocks will find room.
+        lost_packet: out. Pulses for each packet that is cut, by the front end or for want of room.
+
+    A short ring is read within the clock, and so has no `lag` and no registers as wide as a beat.
+    """
+
+    def __init__(self, beat: Any, depths: list[int]) -> None:
+        ports = {"ends": In(1), "cuts": In(1), "spacious": Out(1), "lost_packet": Out(1)}
+        super().__init__(beat, depths, packets=True, **ports)
+        self.lag = InputBuffer.lag if sum(depths) > MIN_BEATS else 0
+        self.latency = self.lag + Fifo.latency
+
+    def _admit(self, m: Module, marks: Any) -> tuple[Value, Value, Value]:
+        port, first, is_open = self.i, self.i.payload.first, ~self.dropping
+        taken, lost = port.valid & port.ready, port.valid & ~port.ready
+        overflow = lost & (is_open | first)
+        m.d.sync += [
+            self.dropping.eq((self.dropping | lost | self.ends) & ~(taken & first)),
+            self.cut.eq((self.cut | (lost & ~first | self.cuts) & is_open) & ~(taken & first)),
+            self.overflow.eq(overflow),
+            self.lost_packet.eq(overflow | self.cuts & is_open),
+            marks.first.eq(first),
+            marks.after_cut.eq(self.cut),
+        ]
+        m.d.comb += self.spacious.eq(self._inside <= sum(self._depths) - SLACK - 2)
+        return Value.cast(port.payload.beat), taken & (is_open | first), taken
+
+    def _store(self, m: Module, beat: Value, enters: Value, leaves: Value) -> None:
+        if self.lag:
+            stored = Signal(len(beat), reset_less=True)
+            m.d.sync += stored.eq(beat)
+            super()._store(m, stored, enters, leaves)
+            return
+        m.submodules.ring = ring = ram(len(beat), MIN_BEATS)
+        write, read = ring.write_port(), ring.read_port(domain="comb")
+        # The word at the tail is always free, so no write enable has to reach every lane.
+        m.d.comb += [write.data.eq(beat), write.en.eq(1), Value.cast(self.beat).eq(read.data)]
+        m.d.sync += [write.addr.eq(write.addr + enters), read.addr.eq(read.addr + leaves)]

@@ -29,7 +29,7 @@ COMPARISON_FAN_INS = (COMPARED_BITS, 6)
 
 
 class InputStage(Pipelined):
-    """Scales the chips by the gain, one beat per clock. Behind a front end it only queues them.
+    """Scales the chips by the gain, one beat per clock. Behind a front end it only takes up a `lag`.
 
     Ports:
         i, o: streams of chips. The gain's pipeline never stops, so a beat enters only if the FIFO
@@ -57,6 +57,11 @@ class InputStage(Pipelined):
             }
         )
         p, m, self._formats = self.pipeline, self.pipeline.m, formats
+        if settings.front_end and not lag:
+            connect(m, flipped(self.i), flipped(self.o))
+            m.d.sync += self.frame_end.eq(self.i.valid & self.i.ready & self.i.payload.last)
+            self.latency = 0
+            return
         fifo = p.include("fifo", Fifo(layout, INPUT_DEPTH))
         connect(m, fifo.o, flipped(self.o))
 

@@ -23,7 +23,7 @@ from scfde.fixedpoint.limits import checked_formats
 from scfde.fixedpoint.wrapper import OPERAND_BITS
 from scfde.model.detector import Mode
 from scfde.model.settings import Settings, with_training
-from scfde.rtl.axi.buffer import InputBuffer, buffer_depths, buffer_usage, has_buffer
+from scfde.rtl.axi.buffer import FrameBuffer, InputBuffer, buffer_depths, buffer_usage, has_buffer
 from scfde.rtl.axi.lite import RegisterFile
 from scfde.rtl.axi.meters import Meters
 from scfde.rtl.axi.packets import Interrupts, PacketEnd, PacketGate, PilotRam
@@ -48,9 +48,8 @@ def memory_usage(settings: Settings, formats: Formats, training: int) -> Usage:
     """The resources of the input buffer and the pilot RAM."""
     usage = Usage()
     if has_buffer(settings):
-        usage += buffer_usage(
-            chip_beat(settings, formats), buffer_depths(settings), settings.takes_packets
-        )
+        options = settings.takes_packets, settings.front_end
+        usage += buffer_usage(chip_beat(settings, formats), buffer_depths(settings), *options)
     if resets_for_packets(settings):
         usage += PilotRam.usage_of(settings.block_size, training)
     return usage
@@ -101,8 +100,14 @@ class AxiCore(wiring.Component):
         self._training, self._pilots = self._registers.registers["TRAINING"].reset, pilots
         # All that a new packet restarts is in this domain.
         self._inner = DomainRenamer("packet" if self._resets else "detector")
-        lag = InputBuffer.lag if has_buffer(settings) else 0
-        self._input_stage = InputStage(settings, self.formats, lag)
+        beat, depths = chip_beat(settings, self.formats), buffer_depths(settings)
+        if settings.front_end:
+            self._front_end = FrontEnd(settings, self.formats)
+            self._buffer: InputBuffer = FrameBuffer(beat, depths)
+        elif has_buffer(settings):
+            self._buffer = InputBuffer(beat, depths, settings.takes_packets)
+        buffer = self._buffer if has_buffer(settings) else None
+        self._input_stage = InputStage(settings, self.formats, buffer.lag if buffer else 0)
         if self._has_preamble:
             self._tracker = PacketTracker(settings, self.formats, MAX_PENDING)
         else:
@@ -112,14 +117,8 @@ class AxiCore(wiring.Component):
         self._output_stage = OutputStage(settings, self.formats)
         self._skid = SkidBuffer(outgoing(settings, self.formats))
         self.latency = self._input_stage.latency + self._core.latency + self._skid.latency
-        if has_buffer(settings):
-            self.latency += InputBuffer.latency
-            beat = chip_beat(settings, self.formats)
-            options = settings.takes_packets, settings.front_end
-            self._buffer = InputBuffer(beat, buffer_depths(settings), *options)
-        if settings.front_end:
-            self._front_end = FrontEnd(settings, self.formats)
-            self.latency += 1 + self._front_end.latency
+        self.latency += buffer.latency if buffer else 0
+        self.latency += 1 + self._front_end.latency if settings.front_end else 0
         if self._resets:
             self._gate = PacketGate()
 
@@ -210,7 +209,7 @@ class AxiCore(wiring.Component):
         m.d.free += _unpacked(port.tdata, front.samples)
         m.d.detector += [
             front.enable.eq(port.tvalid & port.tready),
-            port.tready.eq(~registers.hold & (buffer.spacious | ~registers.source_waits)),
+            port.tready.eq(buffer.spacious & ~registers.hold | ~registers.source_waits),
         ]
         pulses = (
             (buffer.i.valid, events.passes),
@@ -221,6 +220,7 @@ class AxiCore(wiring.Component):
         )
         m.d.comb += [
             *(pulse.eq(event & front.enable) for pulse, event in pulses),
+            buffer.hold.eq(registers.hold & ~registers.source_waits),
             buffer.i.payload.beat.eq(front.chips),
             buffer.i.payload.first.eq(events.first),
             meters.overflows.eq(buffer.overflow),
@@ -246,7 +246,7 @@ class AxiCore(wiring.Component):
             sink.payload.eq(buffer.beat),
         ]
         # IDLE must not show while a beat is on its way to the input stage.
-        waiting = Signal(buffer.lag)
+        waiting = Signal(max(buffer.lag, 1))
         m.d.detector += waiting.eq(Cat(buffer.busy, waiting))
         return buffer.busy | waiting.any()
 
@@ -260,7 +260,7 @@ class AxiCore(wiring.Component):
         )
         # The marks follow their beat into the input stage.
         first, after_cut = (
-            Signal(InputBuffer.lag + 1, name=name) for name in ("first", "after_cut")
+            Signal(self._buffer.lag + 1, name=name) for name in ("first", "after_cut")
         )
         m.d.detector += [
             first.eq(Cat(marks.valid & marks.ready & marks.payload.first, first)),

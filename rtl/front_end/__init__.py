@@ -97,7 +97,11 @@ class FrontEnd(Pipelined):
         gain = Word(verdict.gain, 0, len(GAIN_SHIFTS) - 1, time=time)
         halves = [1 << GAIN_SHIFTS[-1] - shift for shift in GAIN_SHIFTS]
         half = Word(
-            Array(halves)[gain.value].as_value(), 1, halves[0], fmt.fraction + 1 + GAIN_SHIFTS[-1], time
+            Array(halves)[gain.value].as_value(),
+            1,
+            halves[0],
+            fmt.fraction + 1 + GAIN_SHIFTS[-1],
+            time,
         )
         # Half of the last bit goes in with the DC, so that dropping bits rounds.
         offset = per_part(
@@ -123,9 +127,8 @@ class FrontEnd(Pipelined):
             one, two = (
                 replace(now, value=Mux(bit, before.bits, now.bits)) for bit in quarter.value
             )
-            total = exact.add(
-                p, exact.add(p, now, one).shifted(-2), exact.add(p, two.shifted(-1), offset)
-            )
+            terms = exact.add(p, now, one).shifted(-2), exact.add(p, two.shifted(-1), offset)
+            total = p.wire(exact.signed_sum(p, *terms, 1), "total")
             options = [total.shifted(shift).with_fraction(fmt.fraction) for shift in GAIN_SHIFTS]
             chosen = Array(x.bits for x in options)[p.at(gain, total.time).value].as_value()
             p.tally(mux_bits=5 * fmt.width)

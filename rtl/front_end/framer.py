@@ -138,8 +138,8 @@ class Framer:
     def measure(self, p: Pipeline, chips: Sequence[ComplexWord], formats: SignalFormats) -> None:
         """Correlate each midamble with the header's reference: is it there, and at what phase."""
         m, layout, beats = p.m, self._layout, self._layout.midamble_steps * self._beats
-        first, reference = self._window(p)
         coarse = [per_part(cast, p, x, formats["midamble"], ALWAYS, "midamble") for x in chips]
+        first, reference = self._window(p, coarse[0].time)
         z = correlate(p, coarse, reference, first, beats)
         magnitude, turn = polar(p, z, formats["turn"])
         sizes = exact.quick_sum(p, [replace(folded(x), fraction=0) for x in parts(coarse)])
@@ -173,7 +173,7 @@ class Framer:
         self._latency = is_there.time + 1
         p.describe("Correlates the midambles with the header's reference.", turn.time - self.time)
 
-    def _window(self, p: Pipeline) -> tuple[Word, list[ComplexWord]]:
+    def _window(self, p: Pipeline, time: int) -> tuple[Word, list[ComplexWord]]:
         """The first beat of the first whole step in a midamble, and the reference in each lane."""
         m, layout, lanes = p.m, self._layout, self._lanes
         length, lane_bits = len(layout.packets.symbol), stage_count(lanes)
@@ -192,9 +192,10 @@ class Framer:
             m.d.sync += [armed.eq(0), row.eq(Mux(row == length // lanes - 1, 0, row + 1))]
         with m.If(self.takes_over):
             m.d.sync += armed.eq(0)
-        shift, rows = p.register(Word(lane, 0, lanes - 1, time=self.time), "shift"), []
+        shift, rows = p.at(Word(lane, 0, lanes - 1, time=self.time), time - 1), []
+        place = p.at(Word(row, 0, length // lanes - 1, time=self.time), time - 2)
         for copy in copies:
-            twice, place = Cat(copy, copy), Word(row, 0, length // lanes - 1, time=self.time)
+            twice = Cat(copy, copy)
             spans = (twice[at : at + 2 * lanes - 1] for at in range(0, length, lanes))
             span = exact.mux(p, place, [Word(x, 0, (1 << len(x)) - 1, time=STATIC) for x in spans])
             chosen = Word(
