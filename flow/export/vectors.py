@@ -5,16 +5,17 @@ The chips come from the link or from a user's recording, and the answers from th
 
 import io
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 from amaranth.lib.data import ArrayLayout
+from numpy.typing import ArrayLike
 
 from scfde.fixedpoint.detector import FixedDetector, quantize
 from scfde.fixedpoint.formats import Formats
 from scfde.fixedpoint.limits import checked_formats, code_words, setting_words
-from scfde.fixedpoint.solver_tables import OFFSET
+from scfde.fixedpoint.solver_tables import OFFSET, Report
 from scfde.fixedpoint.tables import Words
 from scfde.fixedpoint.wrapper import amplify, error_energy, input_power
 from scfde.flow import framing
@@ -126,7 +127,7 @@ def _packet(
     table = framing.symbol_table(model, replace(stream, chips=beats.reshape(-1, 2)), pilots, modes)
     has_preamble = settings.algorithm.has_preamble
     table = table[settings.preamble_frames :] if has_preamble else table
-    soft, decision, target, block_end = np.moveaxis(table, -1, 0)
+    soft, _, target, _ = np.moveaxis(table, -1, 0)
 
     counters = {
         "BLOCKS": len(table),
@@ -136,19 +137,12 @@ def _packet(
         "OVERFLOWS": 0,
     }
     counters |= {"FREQUENCY": model.frequency_word} if settings.carrier_loop else {}
-    width = settings.symbols_per_clock
     chip_data = integers(ArrayLayout(slot_bits(formats["input"]), 2 * lanes), stream.chips)
-    soft_data = integers(ArrayLayout(slot_bits(formats["soft"]), width), soft)
-    user = integers(ArrayLayout(USER_BITS, width), decision << DECISION | target << TARGET)
     if settings.takes_packets:
-        chip_bit, symbol_bit = packet_bits(settings)
         # A mark would clear the weights that have just been loaded.
         counters["PACKETS"] = int(run.weights is None)
-        last_lane[0] |= counters["PACKETS"] << chip_bit
-        user[0] |= 1 << symbol_bit
-    symbols = _beats(soft_data, block_end[:, width - 1 :: width], np.array(user))
-    for snr, offset in model.reports:
-        symbols = [beat._replace(report=(snr, offset % (1 << OFFSET.width))) for beat in symbols]
+        last_lane[0] |= counters["PACKETS"] << packet_bits(settings)[0]
+    symbols = symbol_beats(settings, formats, soft, target, model.reports)
     vectors = Vectors(
         registers=_registers(settings, formats, run),
         loaded=[] if run.weights is None else _pairs(run.weights),
@@ -160,6 +154,23 @@ def _packet(
         weights=_pairs(model.weight_words),
     )
     return vectors, beats, soft, 1 - 2 * target
+
+
+def symbol_beats(
+    settings: Settings, formats: Formats, soft: Words, targets: ArrayLike, reports: Sequence[Report]
+) -> list[Beat]:
+    """The beats of a run or a packet, from its soft words and its targets, which are 1 for −1."""
+    width = settings.symbols_per_clock
+    data = integers(ArrayLayout(slot_bits(formats["soft"]), width), soft)
+    flags = (soft < 0) << DECISION | np.asarray(targets) << TARGET
+    user = integers(ArrayLayout(USER_BITS, width), flags)
+    user[0] |= settings.takes_packets << packet_bits(settings)[1]
+    report = (reports[-1].snr, reports[-1].offset % (1 << OFFSET.width)) if reports else ()
+    beats = settings.block_size // width
+    rows = enumerate(zip(data, user, strict=True))
+    return [
+        Beat(word, int(n % beats == beats - 1), bits, report=report) for n, (word, bits) in rows
+    ]
 
 
 def link_frames(settings: Settings, blocks: int, seed: int, packet: int = 0) -> Frames:
@@ -239,10 +250,19 @@ def _registers(settings: Settings, formats: Formats, run: AxiRun) -> dict[str, i
     if settings.algorithm.has_preamble:
         codes = {name.upper(): word for name, word in code_words(settings.active_codes).items()}
         return {"GAIN": run.gain} | codes
+    source = {"PILOT_SOURCE": 0} if settings.packets else {}
+    return (
+        {"GAIN": run.gain} | detector_registers(settings, formats, run.training, run.mode) | source
+    )
+
+
+def detector_registers(
+    settings: Settings, formats: Formats, training: int, mode: Mode
+) -> dict[str, int]:
+    """The registers that give a detector with pilots these settings."""
     words, registers = setting_words(settings, formats), register_map(settings, formats)
     own = {name: words[port] for port, name in SETTING_REGISTERS.items() if name in registers}
-    source = {"PILOT_SOURCE": 0} if settings.packets else {}
-    return {"TRAINING": run.training, "MODE": int(run.mode), "GAIN": run.gain} | own | source
+    return {"TRAINING": training, "MODE": int(mode)} | own
 
 
 def _beats(data: list[int], last: Words, user: Words) -> list[Beat]:

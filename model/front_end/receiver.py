@@ -85,7 +85,8 @@ class Receiver(ABC):
 
     def finish(self) -> list[Packet]:
         """Follow the samples with silence, until every packet in them has ended."""
-        silence = np.zeros(2 * self.layout.packets.length(self.layout.loop_lag))
+        layout = self.layout
+        silence = np.zeros(layout.packets.length(layout.loop_lag) + 4 * layout.level_block)
         packets = self.receive(silence)
         while self.is_busy:
             packets += self.receive(silence)
@@ -170,7 +171,7 @@ class FloatReceiver(Receiver):
             self._count("lost")
         elif framer.crystal_ppm is not None:
             self.crystal_ppm = framer.crystal_ppm
-        soft, detector = self._detect(framer)
+        soft, detector = self.detect(framer)
         self.latest = framer, detector
         if len(soft) <= self.training:
             return []
@@ -178,7 +179,8 @@ class FloatReceiver(Receiver):
         start = framer.packet.start - packets.header_chips - len(packets.sync) - self.lead_in
         return [Packet(soft[self.training :], not framer.is_whole, detector.estimate, start)]
 
-    def _detect(self, framer: Framer) -> tuple[Real, Detector]:
+    def detect(self, framer: Framer) -> tuple[Real, Detector]:
+        """The soft symbols of all frames of a packet that has ended, and its detector."""
         settings, frames = self.settings, framer.chips()
         if settings.algorithm.has_preamble:
             wanted = settings.active_codes[0]

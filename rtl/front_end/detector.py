@@ -60,16 +60,25 @@ def slice_signs(
     dither = block_mean(magnitude, stage_count(round(layout.level_block / spreading / DITHER)))
 
     def threshold(mean: Word, is_odd: bool) -> Word:
-        """The lowest sample that is not negative. In an odd lane, a tie is negative."""
-        point = formats["sample"].fraction
-        exactly = exact.signed_sum(p, mean, dither, -1 if is_odd else 1)
-        finer = max(exactly.fraction - point, 0)
-        up = Word.constant((1 << finer) - (not is_odd), point + finer)
-        lowest = exact.signed_sum(p, exactly, up, 1).with_fraction(point)
-        return two_blocks_later(p.register(lowest, "threshold"))
+        """The lowest sample that is not negative; in an odd lane, the highest that is."""
+        point, exactly = (
+            formats["sample"].fraction,
+            exact.signed_sum(p, mean, dither, 1 - 2 * is_odd),
+        )
+        if not is_odd and exactly.fraction > point:
+            almost_one = Word.constant((1 << exactly.fraction - point) - 1, exactly.fraction)
+            exactly = exact.signed_sum(p, exactly, almost_one, 1)
+        return two_blocks_later(p.register(exactly.with_fraction(point), "threshold"))
 
-    thresholds = [per_part(threshold, mean, is_odd) for is_odd in (False, True)]
-    signs = [per_part(exact.less, p, x, thresholds[n % 2]) for n, x in enumerate(samples)]
+    def at_most(x: Word, bound: Word) -> Word:
+        above = exact.less(p, bound, x)
+        return replace(above, value=~above.value)
+
+    even, odd = (per_part(threshold, mean, is_odd) for is_odd in (False, True))
+    signs = [
+        per_part(at_most, x, odd) if lane % 2 else per_part(exact.less, p, x, even)
+        for lane, x in enumerate(samples)
+    ]
     p.describe("The signs of the samples, against their running mean.", signs[0].time)
     return Sliced(signs, total, magnitude)
 

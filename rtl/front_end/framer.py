@@ -129,15 +129,15 @@ class Framer:
         with m.If(self.closes):
             m.d.sync += [self.is_open.eq(0), waiting.eq(0), steering.eq(0)]
         echoes = Signal(range(layout.quiet_steps + 1))
-        self.is_quiet = echoes == 0
+        self.is_quiet, new_step = echoes == 0, every(p, self._beats, 0, self.time)
         with m.If(self.is_open & ~is_waiting):
             m.d.sync += echoes.eq(layout.quiet_steps)
-        with m.Elif(every(p, self._beats, 0, self.time).value & ~self.is_quiet):
+        with m.Elif(new_step.value & ~self.is_quiet):
             m.d.sync += echoes.eq(echoes - 1)
 
     def measure(self, p: Pipeline, chips: Sequence[ComplexWord], formats: SignalFormats) -> None:
         """Correlate each midamble with the header's reference: is it there, and at what phase."""
-        m, layout, beats = p.m, self._layout, self._layout.midamble_steps * self._beats
+        m, beats = p.m, self._layout.midamble_steps * self._beats
         coarse = [per_part(cast, p, x, formats["midamble"], ALWAYS, "midamble") for x in chips]
         first, reference = self._window(p, coarse[0].time)
         z = correlate(p, coarse, reference, first, beats)

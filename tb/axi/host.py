@@ -61,7 +61,7 @@ class Host:
         self.block_size, self.spreading = sizes["BLOCK_SIZE"].reset, sizes["SPREADING"].reset
         self.beats = self.block_size // self.registers["SYMBOLS_PER_CLOCK"].reset
         self.stalls, self.crowded = 0, work.crowded
-        self.lead = self.registers["TRAINING"].reset if "CODES" in self.registers else 0
+        self.lead = self.registers["TRAINING"].reset if "WANTED" in self.registers else 0
         self._report = [dut.packet_snr, dut.packet_offset] if self.lead else []
         self._reports: deque[tuple[int, ...]] = deque()
         logging.getLogger(f"cocotb.{dut._name}").setLevel(logging.ERROR)
@@ -77,7 +77,8 @@ class Host:
         self._marks = {"tid": dut.packet_end, "tdest": dut.packet_cut} if self.packets else {}
 
         self.bus = axi.AxiLiteMaster(axi.AxiLiteBus.from_prefix(dut, "s_axil"), *timing)
-        self.chips = stream(axi.AxiStreamSource, "s_axis_chips")
+        source = "s_axis_samples" if "FOUND" in self.registers else "s_axis_chips"
+        self.chips = stream(axi.AxiStreamSource, source)
         self.pilots = _NoPilots() if self.lead else stream(axi.AxiStreamSource, "s_axis_pilots")
         self.symbols = stream(axi.AxiStreamSink, "m_axis_symbols", **self._marks)
 
@@ -136,7 +137,7 @@ class Host:
     async def snapshot(self) -> dict[str, int]:
         """All counters."""
         await self.write("CONTROL", SNAPSHOT=1)
-        return {name: await self.read(name) for name in self.runs["plain"].counters}
+        return {name: await self.read(name) for name in next(iter(self.runs.values())).counters}
 
     async def weights(self, load: Weights | None = None) -> Weights:
         """Read all weights, and replace them with `load` if it is given."""
@@ -190,16 +191,22 @@ class Host:
                     await self.write("CONTROL", RETRAIN=1)
             self.queue_chips(frame)
 
-    async def pour(self, beats: list[Beat], wait: bool = False) -> None:
+    async def pour(
+        self, beats: list[Beat], wait: bool = False, gaps: Iterator[bool] | None = None
+    ) -> None:
         """Drive a beat in every clock as a converter does, whatever TREADY says unless `wait`."""
-        dut = self.dut
+        port, edge = self.chips.bus, RisingEdge(self.dut.aclk)
         for beat in beats:
-            dut.s_axis_chips_tvalid.value, dut.s_axis_chips_tdata.value = 1, beat.data
-            dut.s_axis_chips_tlast.value, dut.s_axis_chips_tuser.value = beat.last, beat.user
-            await RisingEdge(dut.aclk)
-            while wait and not dut.s_axis_chips_tready.value:
-                await RisingEdge(dut.aclk)
-        dut.s_axis_chips_tvalid.value = 0
+            while gaps and next(gaps):
+                port.tvalid.value = 0
+                await edge
+            port.tvalid.value, port.tdata.value = 1, beat.data
+            if hasattr(port, "tlast"):
+                port.tlast.value, port.tuser.value = beat.last, beat.user
+            await edge
+            while wait and not port.tready.value:
+                await edge
+        port.tvalid.value = 0
 
     async def receive(self) -> list[Beat]:
         """The next block of symbols."""
@@ -249,7 +256,7 @@ class Host:
             if not dut.aresetn.value:
                 waiting = [None] * len(channels)
                 continue
-            self.stalls += bool(dut.s_axis_chips_tvalid.value and not dut.s_axis_chips_tready.value)
+            self.stalls += bool(self.chips.bus.tvalid.value and not self.chips.bus.tready.value)
             if self.lead and dut.m_axis_symbols_tvalid.value and dut.m_axis_symbols_tready.value:
                 self._reports.append(tuple(int(port.value) for port in self._report))
             for n, (valid, ready, *payload) in enumerate(channels):
@@ -270,13 +277,14 @@ def case(body: Body) -> Any:
     The tests after a failure do nothing, since a core that hangs would take each to its timeout.
     """
     work: AxiJob = job()
-    plain, longest = work.runs["plain"], max(len(run.chips) for run in work.runs.values())
+    plain = work.runs.get("plain") or next(iter(work.runs.values()))
+    longest = max(len(run.chips) for run in work.runs.values())
     chip_bits = max(beat.data for beat in plain.chips).bit_length()
     clocks = 30_000 + 200 * len(plain.chips) + 1000 * len(plain.weights) + 40 * longest
     clocks += 4 * max(work.gaps.values(), default=0) + 200 * chip_bits
     # Any block may have to wait for an update.
-    blocks = max(len(frames(run.chips)) for run in work.runs.values())
-    updates = 2 * CROWDED_PACKETS if "CODES" in work.registers else blocks
+    blocks = max(len(frames(run.chips + run.symbols)) for run in work.runs.values())
+    updates = 2 * CROWDED_PACKETS if "WANTED" in work.registers else blocks
     clocks += round(2 * work.update_clocks * updates) + CROWDED_PACKETS * work.gaps.get("short", 0)
     _cases.append(body.__name__)
 

@@ -29,6 +29,7 @@ from scfde.model.settings import Settings, with_training
 from scfde.rtl.axi.buffer import has_buffer
 from scfde.rtl.axi.ports import FILLER, USER_BITS
 from scfde.rtl.axi.registers import register_map
+from scfde.tb.axi import receptions
 from scfde.tb.runner import Bench, run_bench
 
 TRAINING = 3
@@ -58,8 +59,34 @@ def check_axi(
     if training is None:
         training = settings.preamble_frames if settings.algorithm.has_preamble else TRAINING
     design = design or axi_design(settings, formats, training=training, pilots=pilots)
-    bench = Bench(BENCH, make_job(settings, formats, training, pilots))
-    return [passed["test"] for passed in run_bench(design, bench, simulator, listener)]
+    return run_tests(design, axi_bench(settings, formats, training, pilots), simulator, listener)
+
+
+def axi_bench(
+    settings: Settings, formats: Formats, training: int, pilots: Int8 | None = None
+) -> Bench:
+    """The tests of the core with these settings, or of the receiver if it has a front end."""
+    if settings.front_end:
+        job = receptions.receiver_job(settings, formats, training, stored=pilots)
+        return Bench(receptions.BENCH, job)
+    return Bench(BENCH, make_job(settings, formats, training, pilots))
+
+
+def run_tests(
+    design: Design,
+    bench: Bench,
+    simulator: str = "verilator",
+    listener: Callable[[dict[str, Any]], object] | None = None,
+) -> list[str]:
+    """Run such a bench, tell `listener` of each test, and return their names."""
+
+    def heard(facts: dict[str, Any]) -> None:
+        if listener and "test" in facts:
+            listener(facts)
+
+    return [
+        facts["test"] for facts in run_bench(design, bench, simulator, heard) if "test" in facts
+    ]
 
 
 def make_job(

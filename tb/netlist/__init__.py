@@ -9,6 +9,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from scfde.fixedpoint.formats import Formats
+from scfde.flow.beats import AxiJob, Vectors
 from scfde.flow.export import axi_design
 from scfde.flow.export.design import training_blocks
 from scfde.flow.export.vectors import AxiRun, make_vectors
@@ -16,9 +17,8 @@ from scfde.flow.synth import Target
 from scfde.flow.synth.floorplan import BLOCK_RAM, MULTIPLIER
 from scfde.model.errors import InputError
 from scfde.model.settings import Settings, with_training
-from scfde.tb.axi.suite import BENCH, make_job
+from scfde.tb.axi.suite import axi_bench, run_tests
 from scfde.tb.netlist.cells import netlist_design
-from scfde.tb.runner import Bench, run_bench
 
 BLOCKS = range(10, 10_001)
 OVERDRIVE = 6  # the GAIN of 8 times, at which half the chips clip
@@ -26,7 +26,9 @@ OVERDRIVE = 6  # the GAIN of 8 times, at which half the chips clip
 
 @dataclass(frozen=True)
 class NetlistResult:
-    """What was simulated. The last three count the long run, in which every block adapts."""
+    """What was simulated. The last three count the long run, in which every block adapts,
+    or all runs of a receiver with a front end.
+    """
 
     cells: int
     multipliers: int
@@ -58,6 +60,27 @@ def check_netlist(
     settings = with_training(settings, training)
     design = axi_design(settings, formats, training=training)
     netlist, counts = netlist_design(design, Target(seed=seed), "aclk")
+    bench = axi_bench(settings, formats, training)
+    job: AxiJob = bench.job  # type: ignore[assignment]
+    counted = list(job.runs.values())
+    if not settings.front_end:  # The receiver's own runs are long, and clip.
+        counted = [_long_run(settings, formats, training, blocks)]
+        bench = replace(bench, job=replace(job, runs=job.runs | {"long": counted[0]}))
+    tests = run_tests(netlist, bench, listener=lambda done: progress(done["number"], done["of"]))
+    copies = counts.pop("copies")
+    return NetlistResult(
+        cells=counts.total() - counts["$scopeinfo"],
+        multipliers=counts[MULTIPLIER],
+        block_rams=counts[BLOCK_RAM],
+        copies=copies,
+        tests=len(tests),
+        symbols=sum(len(run.symbols) for run in counted) * settings.symbols_per_clock,
+        clipped=sum(run.counters.get("CLIPPED", 0) for run in counted),
+        saturations=sum(run.counters["SATURATIONS"] for run in counted),
+    )
+
+
+def _long_run(settings: Settings, formats: Formats, training: int, blocks: int) -> Vectors:
     half, bursts = blocks // 2, (blocks // 4, 3 * blocks // 4)
     changes = {start: {"GAIN": OVERDRIVE} for start in bursts}
     changes |= {start + max(blocks // 20, 1): {"GAIN": 0} for start in bursts}
@@ -66,18 +89,4 @@ def check_netlist(
     if settings.algorithm.has_preamble:
         later = {training + block: change for block, change in changes.items()}
         run = AxiRun(blocks=training + blocks, training=training, changes=later)
-    long = make_vectors(eager, formats, run)
-    work = make_job(settings, formats, training)
-    bench = Bench(BENCH, replace(work, runs=work.runs | {"long": long}))
-    tests = run_bench(netlist, bench, listener=lambda done: progress(done["number"], done["of"]))
-    copies = counts.pop("copies")
-    return NetlistResult(
-        cells=counts.total() - counts["$scopeinfo"],
-        multipliers=counts[MULTIPLIER],
-        block_rams=counts[BLOCK_RAM],
-        copies=copies,
-        tests=len(tests),
-        symbols=blocks * settings.block_size,
-        clipped=long.counters["CLIPPED"],
-        saturations=long.counters["SATURATIONS"],
-    )
+    return make_vectors(eager, formats, run)

@@ -1,0 +1,201 @@
+"""What a converter may give a receiver: good packets in every place, and all that can go wrong.
+
+Each bad case ends with a clean packet, which must be received.
+"""
+
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from scfde.fixedpoint.formats import Formats
+from scfde.flow.beats import AxiJob, Vectors
+from scfde.flow.builds.core import core_timing
+from scfde.flow.export.reception import receiver_vectors
+from scfde.flow.export.vectors import pilot_words
+from scfde.flow.framing import chips_per_beat
+from scfde.model.arrays import Complex, Int8
+from scfde.model.errors import unknown
+from scfde.model.front_end.layout import Layout
+from scfde.model.link import Link
+from scfde.model.link.packets import Arrival, PacketTransmitter, converter_samples
+from scfde.model.packet_format import MAX_PAYLOAD, MIDAMBLES
+from scfde.model.settings import PAPER_CHANNEL, Settings, with_training
+from scfde.rtl.axi.ports import FILLER, USER_BITS
+from scfde.rtl.axi.registers import register_map
+
+BENCH = "scfde.tb.axi.receiver_cases"
+CLEAN_BLOCKS, MOST_PILOTS, CROWD = 3, 8, 8
+FULL_SCALE = 100.0  # far past any converter's
+
+
+class Receptions:
+    """The streams for a receiver with these settings, by name. All its packets have `training`."""
+
+    def __init__(self, settings: Settings, training: int, seed: int = 0) -> None:
+        if settings.channel == PAPER_CHANNEL and settings.prefix < Settings.prefix:
+            settings = replace(settings, channel="awgn")  # A short prefix holds no echoes.
+        self.settings, self.training, self._seed, self._sent = settings, training, seed, 0
+        self._layout, self._packets = Layout(settings.packet_format), settings.packet_format
+        self._random = np.random.default_rng(seed)
+
+    @cached_property
+    def pilots(self) -> Int8 | None:
+        """Those of every packet."""
+        return PacketTransmitter(self.settings, self.training, 1, self._seed).pilots
+
+    def streams(self) -> dict[str, Callable[[], Complex]]:
+        """What makes each stream."""
+        good = {"plain": self.plain, "lanes": self.lanes, "slips": self.slips, "crowd": self.crowd}
+        bad = {
+            "noise": lambda: self._noise(4),
+            "tone": self.tone,
+            "full-scale": self.full_scale,
+            "bare-data": self.bare_data,
+            "false-alarm": self.false_alarm,
+            "damaged-header": self.damaged_header,
+            "other-code": self.other_code,
+            "early-stop": self.early_stop,
+            "collision": self.collision,
+        }
+
+        def then_clean(make: Callable[[], Complex]) -> Callable[[], Complex]:
+            return lambda: np.concatenate((make(), self.packet(CLEAN_BLOCKS)))
+
+        return good | {name: then_clean(make) for name, make in bad.items()}
+
+    def arrival(self, blocks: int, **changes: object) -> Arrival:
+        """The next packet, on a channel of its own. The crystal's error changes its sign each time."""
+        self._sent += 1
+        ppm = (self.settings.crystal_ppm or self._most_ppm / 2) * (-1) ** self._sent
+        settings = replace(self.settings, **{"crystal_ppm": ppm, **changes})  # type: ignore[arg-type]
+        return Arrival(settings, self.training, blocks, self._seed, self._sent)
+
+    def packet(self, blocks: int, gap: int | None = None, **changes: object) -> Complex:
+        """That packet's samples, behind a gap."""
+        gap = 4 * self._layout.level_block if gap is None else gap
+        return np.concatenate(list(converter_samples([(gap, self.arrival(blocks, **changes))])))
+
+    def plain(self) -> Complex:
+        """One packet that reaches its third midamble."""
+        return self.packet(MIDAMBLES[1] + CLEAN_BLOCKS)
+
+    def lanes(self) -> Complex:
+        """Short packets that start in every lane of the wide core, at all levels."""
+        step, parts = self._layout.step, []
+        for lane in range(step):
+            samples = self.packet(1 + lane % 3, 3 * self._layout.level_block + lane)
+            parts.append(np.pad(samples, (0, -len(samples) % step), mode="edge"))
+        return np.concatenate(parts)
+
+    def slips(self) -> Complex:
+        """Two packets that drift by over a chip, one each way, and a third with no gap."""
+        drift = 1e-6 * self._most_ppm * self.settings.frame_chips
+        blocks = min(max(round(1.5 / drift), MIDAMBLES[-1] + 1), MAX_PAYLOAD)
+        arrivals = [self.arrival(blocks, crystal_ppm=sign * self._most_ppm) for sign in (1, -1)]
+        arrivals.append(self.arrival(self._packets.lead + MIDAMBLES[1] - self.training % 32))
+        return np.concatenate(list(converter_samples((0, each) for each in arrivals)))
+
+    def crowd(self) -> Complex:
+        """Short packets with no gap, which come faster than a core can train."""
+        arrivals = [(0, self.arrival(CLEAN_BLOCKS, level_spread_db=0)) for _ in range(CROWD)]
+        return np.concatenate(list(converter_samples(arrivals)))
+
+    def tone(self) -> Complex:
+        """Strong tones, one of them at the rate of the header's symbols."""
+        time, symbol = np.arange(self._packets.header_chips), len(self._packets.symbol)
+        cycles = np.outer([1 / symbol, 0.0137], time).ravel()
+        return np.asarray(2 * np.exp(2j * np.pi * cycles) + self._noise(2) / 16)
+
+    def full_scale(self) -> Complex:
+        """Samples at the rails: steady, at random, and then a packet that is far too strong."""
+        steady = np.full(4 * self._layout.level_block, FULL_SCALE * (1 - 1j))
+        clipped = self.packet(CLEAN_BLOCKS, level_db=30, level_spread_db=0)
+        return np.concatenate((steady, -steady, FULL_SCALE * self._noise(1), clipped))
+
+    def bare_data(self) -> Complex:
+        """A preamble and data with no sync word or header."""
+        link = Link(replace(self.settings, snr_db=30), self._seed)
+        return link.send(4 * self._packets.header_chips // self.settings.frame_chips)[0].ravel()
+
+    def false_alarm(self) -> Complex:
+        """A lone sync word, and a packet whose own comes while that alarm stands."""
+        lone = self.packet(1, 0)[: len(self._packets.sync)]
+        return np.concatenate((self._noise(1), lone, self.packet(CLEAN_BLOCKS, self._layout.step)))
+
+    def damaged_header(self) -> Complex:
+        """One header with a symbol inverted, and one whose second half is noise."""
+        inverted, drowned = (self.packet(CLEAN_BLOCKS, 0, dc_offset=0) for _ in range(2))
+        end, symbol = (
+            len(self._packets.sync) + self._packets.header_chips,
+            len(self._packets.symbol),
+        )
+        inverted[end - 20 * symbol : end - 19 * symbol] *= -1
+        drowned[end - 20 * symbol : end] = self._noise(1)[: 20 * symbol]
+        return np.concatenate((self._noise(1), inverted, self._noise(1), drowned))
+
+    def other_code(self) -> Complex:
+        """A packet for other users, if there can be any. A detector with pilots takes it."""
+        other = (self.settings.active_codes[0] + 1) % self.settings.spreading
+        return self.packet(CLEAN_BLOCKS, codes=(other,), users=1, joining_users=0)
+
+    def early_stop(self) -> Complex:
+        """Packets that stop: in the training, one block short, and with the next hard behind."""
+        frame, last = self.settings.frame_chips, self._packets.midamble_frames + 2
+        in_training = self.packet(2 * MIDAMBLES[1], 0)[: self._packets.length(0) + frame]
+        short = self.packet(CLEAN_BLOCKS + 2, level_spread_db=0)[: -last * frame]
+        longest = self.packet(2 * MIDAMBLES[-1])[: self._packets.length(MIDAMBLES[1] + 16)]
+        return np.concatenate((in_training, self._noise(3), short, self._noise(2), longest))
+
+    def collision(self) -> Complex:
+        """A strong packet in the middle of a weak one, and then two that start together."""
+        weak, strong, one, other = (
+            self.packet(blocks, level_db=level, level_spread_db=0, dc_offset=0)
+            for blocks, level in ((MIDAMBLES[-1] - 8, -12), (CLEAN_BLOCKS, 3), (4, -3), (5, -3))
+        )
+        weak = np.pad(weak, (0, max(len(strong) + self._packets.length(16) - len(weak), 0)))
+        weak[self._packets.length(16) :][: len(strong)] += strong
+        other[-len(one) :] += one
+        return np.concatenate((weak, other))
+
+    @cached_property
+    def _most_ppm(self) -> float:
+        """A crystal's error that the front end and the detector are well able to follow."""
+        settings, packets = self.settings, self._packets
+        chips = (packets.lead + 2 * packets.midamble_frames) * settings.frame_chips
+        return 1e6 * min(
+            0.2 * settings.chip_rate / settings.carrier_hz / chips, 0.2 / packets.header_chips
+        )
+
+    def _noise(self, headers: int) -> Complex:
+        size = headers * self._packets.header_chips
+        return np.asarray(self._random.normal(scale=0.5, size=(size, 2)) @ [1, 1j])
+
+
+def receiver_job(
+    settings: Settings,
+    formats: Formats,
+    training: int,
+    names: Iterable[str] | None = None,
+    stored: Int8 | None = None,
+    seed: int = 0,
+) -> AxiJob:
+    """The bench's job for a receiver with these pilots `stored`: all streams, or those named."""
+    settings = with_training(settings, training)
+    registers = register_map(settings, formats, training, stored is not None)
+    frames = training if settings.algorithm.has_preamble else min(training, MOST_PILOTS)
+    runs: dict[str, Vectors] = {}
+    for name in names or Receptions(settings, frames).streams():
+        # Another carrier, so that the register is seen to reach the loop.
+        link = replace(settings, carrier_hz=settings.carrier_hz * (0.75 if name == "slips" else 1))
+        source = Receptions(link, frames, seed)
+        if name not in (streams := source.streams()):
+            raise unknown("scenario", name, streams)
+        runs[name] = receiver_vectors(link, formats, streams[name](), source.pilots)
+    filler = sum(1 << FILLER + USER_BITS * lane for lane in range(settings.symbols_per_clock))
+    period = core_timing(settings, formats).period
+    gaps = {"header": settings.packet_format.length(0) // chips_per_beat(settings)}
+    return AxiJob(
+        registers, runs, gaps, [] if stored is None else pilot_words(stored), period, filler, 0
+    )
