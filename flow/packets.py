@@ -13,11 +13,10 @@ from dataclasses import dataclass, replace
 
 from scfde.fixedpoint.formats import Formats
 from scfde.fixedpoint.limits import checked_formats
-from scfde.flow.builds.core import full_rate_interval
+from scfde.flow.builds.core import core_timing, full_rate_interval
 from scfde.flow.framing import chips_per_beat
 from scfde.flow.traffic import (
     Traffic,
-    detector_timing,
     front_end_gap,
     heading_chips,
     shortest_packet,
@@ -82,11 +81,11 @@ def _adaptive_limits(
     settings: Settings, formats: Formats, training: int, blocks: int | None
 ) -> PacketLimits:
     """Each update holds the core, and the next packet waits until it has caught up."""
-    timing, beat = detector_timing(settings, formats), chips_per_beat(settings)
+    timing, beat = core_timing(settings, formats), chips_per_beat(settings)
     frame = settings.frame_chips / beat
     start, room = WRAPPER_CLOCKS + PacketGate.latency + timing.clear, sum(buffer_depths(settings))
     stalls = (settings.track or settings.carrier_loop) and (
-        settings.update_interval < full_rate_interval(replace(settings, front_end=False), formats)
+        settings.update_interval < full_rate_interval(settings, formats)
     )
     data_interval, pilot_interval = settings.intervals
 

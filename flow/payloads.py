@@ -5,6 +5,7 @@ fields flattened. A packed row is 32-bit words, the lowest first, as Verilator s
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 from amaranth import Shape
@@ -23,7 +24,7 @@ Packed = NDArray[np.uint32]
 
 def core_layouts(settings: Settings, formats: Formats) -> dict[str, ShapeLike]:
     """The layout of the payload of each of the core's streams, by the name of its port."""
-    members = core_members(settings, formats).items()
+    members = core_members(replace(settings, front_end=False), formats).items()
     return {name: m.signature.members["payload"].shape for name, m in members if m.is_signature}
 
 

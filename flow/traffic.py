@@ -13,7 +13,7 @@ import math
 from abc import ABC, abstractmethod
 from bisect import bisect_left, bisect_right
 from collections import deque
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 
 from scfde.fixedpoint.formats import Formats
@@ -26,7 +26,7 @@ from scfde.rtl.axi.buffer import buffer_depths
 from scfde.rtl.axi.packets import PacketGate
 from scfde.rtl.core.gearbox import max_waiting
 from scfde.rtl.core.ports import UPDATES_IN_FLIGHT
-from scfde.rtl.core.top import Timing, queued_blocks
+from scfde.rtl.core.top import queued_blocks
 
 # So many packets show whether the core falls behind.
 TRIAL_PACKETS = 8
@@ -34,11 +34,6 @@ TRIAL_PACKETS = 8
 WRAPPER_BEATS, SPARE_BEATS = 30, 6
 # From the end of a frame to its admission; and from a block's admission to its rows in the trainer.
 ADMISSION_CLOCKS, ROW_CLOCKS = 6, 12
-
-
-def detector_timing(settings: Settings, formats: Formats) -> Timing:
-    """The timing of the core behind any front end."""
-    return core_timing(replace(settings, front_end=False), formats)
 
 
 def heading_chips(settings: Settings) -> int:
@@ -62,7 +57,7 @@ class _Core(ABC):
 
     def __init__(self, settings: Settings, formats: Formats, training: int) -> None:
         self.settings, self.training = settings, training
-        self.timing = detector_timing(settings, formats)
+        self.timing = core_timing(settings, formats)
         self.frame = settings.frame_chips / chips_per_beat(settings)
         # A block's admission may be `patience` clocks late, while `room` blocks gather behind it.
         gearbox = max_waiting(settings)
@@ -243,7 +238,7 @@ def traffic(settings: Settings, formats: Formats | None, training: int, payload:
 
 def shortest_packet(settings: Settings, formats: Formats | None, training: int) -> int | None:
     """The fewest blocks, training included, of packets that need no gap; None if all need one."""
-    timing = detector_timing(settings, checked_formats(settings, formats))
+    timing = core_timing(settings, checked_formats(settings, formats))
     longest = math.ceil(2 * timing.update * chips_per_beat(settings) / settings.frame_chips)
 
     def is_gapless(payload: int) -> bool:

@@ -616,10 +616,11 @@ def options_in_use(settings: Settings, *names: str) -> dict[str, Any]:
 
 
 def core_name(settings: Settings) -> str:
-    """The algorithm, and the width if it is not 1, for messages and the names of files.
+    """The algorithm, any other width than 1 and any front end, for messages and names of files.
 
     >>> core_name(Settings()), core_name(Settings(symbols_per_clock=4))
     ('da-rls', 'da-rls-x4')
     """
     width = settings.symbols_per_clock
-    return settings.algorithm + (f"-x{width}" if width > 1 else "")
+    name = settings.algorithm + (f"-x{width}" if width > 1 else "")
+    return f"{name}-front-end" if settings.front_end else name

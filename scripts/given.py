@@ -14,7 +14,7 @@ from scfde.model.algorithms import Algorithm
 from scfde.model.errors import InputError, warn
 from scfde.model.own.algorithm import algorithm_of
 from scfde.model.settings import Settings, default_training
-from scfde.scripts.effects import IGNORED, without_effect
+from scfde.scripts.effects import IGNORED, WITH_FRONT_END, without_effect
 from scfde.studies.engines import Engine
 from scfde.studies.hardware.hil import free_running
 from scfde.studies.io.config import FIELDS, axes_of, check_names, combinations, is_list_setting
@@ -56,11 +56,19 @@ class CommandOptions:
             algorithm.has_preamble for algorithm in algorithms
         ):
             axes["users"] = [len(codes) - max(self.values.get("joining_users", [0]))]
-        return axes | self.values | {"algorithm": algorithms}
+        # A receiver's settings file also serves the commands that take its detector alone.
+        alone = (
+            {}
+            if self.command in WITH_FRONT_END or "front_end" not in self
+            else {"front_end": [False]}
+        )
+        return axes | self.values | alone | {"algorithm": algorithms}
 
     def axes_of(self, algorithm: str) -> dict[str, list[Any]]:
         """The values that were given for one of the algorithms."""
-        return axes_of(algorithm_of(algorithm), self.values)
+        kept = self.command in WITH_FRONT_END
+        values = {name: v for name, v in self.values.items() if kept or name != "front_end"}
+        return axes_of(algorithm_of(algorithm), values)
 
     def algorithms(self, defaults: Sequence[str] = ()) -> list[Algorithm]:
         """The algorithms that were named, or those of the formats files, or the `defaults`."""

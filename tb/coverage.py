@@ -13,10 +13,12 @@ from scfde.fixedpoint.formats import Formats
 from scfde.fixedpoint.limits import MAX_ITERATIONS, checked_formats
 from scfde.fixedpoint.trainers import signals_of
 from scfde.flow.builds import Design, core_design
+from scfde.flow.export import axi_design
 from scfde.flow.framing import chips_per_beat
 from scfde.model.detector import Mode
 from scfde.model.errors import CheckError, InputError
 from scfde.model.settings import Settings
+from scfde.tb.axi.suite import axi_bench, run_tests
 from scfde.tb.benches.core import Workload, core_script
 from scfde.tb.benches.run import play
 
@@ -63,9 +65,9 @@ def measure(settings: Settings, formats: Formats, work: Workload = WORK) -> Cove
     Good formats leave most casts no way to saturate, so functional coverage also counts a second
     core, whose formats are `narrowed`.
     """
-    # These empty statements only wake Icarus up.
-    design = core_design(settings, formats)
-    design = replace(design, verilog=design.verilog.replace("if (wake_up_) begin end", ""))
+    if settings.front_end:
+        return _measure_front_end(settings, formats)
+    design = _without_wake_ups(core_design(settings, formats))
     with tempfile.TemporaryDirectory(prefix="scfde-") as scratch:
         counts = Path(scratch, "coverage.dat")
         script = core_script(settings, formats, work)
@@ -80,6 +82,22 @@ def measure(settings: Settings, formats: Formats, work: Workload = WORK) -> Cove
         seen += outcome.seen
     wanted = list(functional_points(settings))
     return Coverage(lines, toggles, Share(len(wanted), [name for name in wanted if not seen[name]]))
+
+
+def _measure_front_end(settings: Settings, formats: Formats) -> Coverage:
+    """The front end's share of the receiver's bench, whose tests are the functional points."""
+    training = settings.preamble_frames
+    design = _without_wake_ups(axi_design(settings, formats, training=training))
+    with tempfile.TemporaryDirectory(prefix="scfde-") as scratch:
+        counts = Path(scratch, "coverage.dat")
+        tests = run_tests(design, replace(axi_bench(settings, formats, training), coverage=counts))
+        lines, toggles = read_counts(counts.read_text(encoding="utf-8"), design, "front_end")
+    return Coverage(lines, toggles, Share(len(tests), []))
+
+
+def _without_wake_ups(design: Design) -> Design:
+    """These empty statements only wake Icarus up."""
+    return replace(design, verilog=design.verilog.replace("if (wake_up_) begin end", ""))
 
 
 def functional_points(settings: Settings) -> Iterator[str]:
@@ -130,8 +148,8 @@ def _casts(settings: Settings) -> list[str]:
     return [name for name, s in signals.items() if not (s.is_table or s.is_input)]
 
 
-def read_counts(text: str, design: Design) -> tuple[Share, Share]:
-    """Line and toggle coverage from the text of a Verilator coverage file."""
+def read_counts(text: str, design: Design, part: str = "") -> tuple[Share, Share]:
+    """Line and toggle coverage from a Verilator coverage file, of modules named with `part`."""
     source = design.verilog.splitlines()
     lines: dict[str, bool] = {}
     toggles: dict[str, bool] = {}
@@ -139,6 +157,8 @@ def read_counts(text: str, design: Design) -> tuple[Share, Share]:
         point = dict(entry.split("\x02", 1) for entry in keys.split("\x01")[1:])
         kind, _, module = point["page"].partition("/")
         name = point["o"]
+        if part not in module:
+            continue
         if kind != "v_toggle":
             line = source[int(point["l"]) - 1].strip()
             where = f"{module} line {point['l']} ({name}): {line}"

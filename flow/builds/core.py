@@ -2,6 +2,7 @@
 """The detector core as a design."""
 
 import json
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from scfde.fixedpoint.formats import Formats
@@ -52,7 +53,7 @@ def core_timing(settings: Settings, formats: Formats) -> Timing:
 def _timing(settings: Settings, formats: Formats) -> Any:
     @tally_only()
     def measured() -> str:
-        core = Core(settings, formats)
+        core = Core(replace(settings, front_end=False), formats)
         return json.dumps([core.free_running_interval, *core.timing])
 
     key = ["timing", _built_in(settings), settings.iterations, formats]
@@ -62,6 +63,7 @@ def _timing(settings: Settings, formats: Formats) -> Any:
 def _built_in(settings: Settings) -> dict[str, Any]:
     """The core is given no other settings, so that a sweep over the rest elaborates it once.
 
-    The step goes along because the default one may not fit the formats.
+    The step goes along because the default one may not fit the formats. A core alone has no front
+    end, whose notes would change nothing in its timing.
     """
-    return built_in_settings(settings) | {"mu_w": settings.mu_w}
+    return built_in_settings(replace(settings, front_end=False)) | {"mu_w": settings.mu_w}

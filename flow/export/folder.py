@@ -22,6 +22,7 @@ from scfde.flow.export.files import (
     write_folder,
 )
 from scfde.flow.export.forecast import Forecast, forecast
+from scfde.flow.export.reception import recorded_samples, shipped_samples, vectors_of
 from scfde.flow.export.texts import (
     comment,
     describe,
@@ -47,6 +48,7 @@ from scfde.rtl.axi.registers import hardware_settings
 from scfde.rtl.board.protocol import BAUD, CLOCK_MHZ, Description
 from scfde.rtl.board.top import LEDS, Top
 from scfde.rtl.board.uart import MIN_DIVISOR
+from scfde.rtl.front_end.crossing import Crossing
 from scfde.version import __version__
 
 PILOT_RAM = "pilot-ram.csv"
@@ -98,11 +100,15 @@ def export(
     facts = implementation_facts(top, mhz)
     training = training_blocks(settings, training, pilots if capture is None else capture.pilots)
     settings = with_training(settings, training)
-    frames = None if capture is None else recorded_frames(capture, settings, blocks, gain)
+    recorded = recorded_samples if settings.front_end else recorded_frames
+    frames = None if capture is None else recorded(capture, settings, blocks, gain)
     stored = stored_pilots(settings, training, pilots)
     listener(found := forecast(settings, formats, training, family))
     design = axi_design(settings, formats, training=training, top=top, pilots=pilots)
-    if frames is None:
+    if settings.front_end:
+        frames = frames or shipped_samples(settings, training, blocks, seed)
+        vectors = vectors_of(settings, formats, frames)
+    elif frames is None:
         vectors, frames = shipped_vectors(settings, formats, training, blocks, seed)
     else:
         vectors = recorded_vectors(settings, formats, frames)
@@ -111,6 +117,8 @@ def export(
     facts |= {"banner": render("banner", **facts), "ports": design.ports, "vectors": vectors}
     facts |= {"sources": list(sources), "frames": frames, "recorded": capture is not None}
     facts |= {"forecast": found, "packets": bench_packets(settings), "digits": _digits(design)}
+    vector_files = _vector_files(vectors, design, prefix)
+    facts["vector_files"] = [Path(name).stem.removeprefix(prefix) for name in vector_files]
     facts["uses_ram"] = resets_for_packets(settings) and len(vectors.pilots) <= max(training, 1)
     facts["ram_is_filled"] = vectors.pilots == stored[: len(vectors.pilots)]
     templates = {
@@ -125,10 +133,12 @@ def export(
         **{name: render(template, **facts) for name, template in templates.items()},
         **with_file_list(sources, top),
         **implementation_files(facts),
-        **_vector_files(vectors, design, prefix),
+        **vector_files,
         f"rtl/{top}.vlt": waivers(design, split),
         f"sim/{prefix}capture.npz": frames.npz(),
     }
+    if settings.front_end:
+        files |= _crossing_files(facts)
     remove(folder / f"{prefix}{PILOT_RAM}")
     if pilots is not None:
         rows = (",".join(f"{int(symbol.real):+d}" for symbol in block) for block in pilots)
@@ -137,8 +147,24 @@ def export(
     return write_folder(folder, top, files, values, formats, prefix)
 
 
+def _crossing_files(facts: dict[str, Any]) -> dict[str, str]:
+    """The clock crossing is a design of its own, since a converter's interface may bring one."""
+    name, width = f"{facts['top']}_crossing", facts["ports"]["s_axis_samples_tdata"].width
+    verilog = elaborate_once(lambda: Crossing(width), name, ["crossing", width]).verilog
+    return {
+        f"crossing/{name}.v": f"{TIMESCALE}{plain_names(verilog, name)}",
+        **{
+            f"crossing/{name}.{kind}": render(f"crossing.{kind}", **facts)
+            for kind in ("xdc", "lpf")
+        },
+    }
+
+
 def _stored_settings(settings: Settings) -> dict[str, Any]:
-    names, values = [*_OPTIONAL, *options_in_use(settings, *RECEIVER)], settings.to_dict()
+    names, values = (
+        [*_OPTIONAL, *options_in_use(settings, *RECEIVER, "front_end")],
+        settings.to_dict(),
+    )
     return hardware_settings(settings) | {name: values[name] for name in names}
 
 
@@ -165,11 +191,17 @@ def _vector_files(vectors: Vectors, design: Design, prefix: str) -> dict[str, st
 
     word = 1 << 32
     weights = (f"{im % word:08x}_{re % word:08x}" for re, im in vectors.weights)
-    files = {
-        "chips": beats(vectors.chips, "s_axis_chips"),
-        "symbols": beats(vectors.symbols, "m_axis_symbols"),
-        "weights": [_WEIGHTS_HEADING, *weights],
-    }
+    files = {"symbols": beats(vectors.symbols, "m_axis_symbols")}
+    if sample_digits := digits.get("s_axis_samples_tdata"):
+        files["chips"] = ["// TDATA", *(f"{b.data:0{sample_digits}x}" for b in vectors.chips)]
+        marks = ((*(beat.report or (0, 0)), beat.cut, beat.end) for beat in vectors.symbols)
+        files["marks"] = [
+            "// SNR_OFFSET_CUT_END",
+            *("{:08x}_{:08x}_{}_{}".format(*m) for m in marks),
+        ]
+    else:
+        files["chips"] = beats(vectors.chips, "s_axis_chips")
+        files["weights"] = [_WEIGHTS_HEADING, *weights]
     if pilot_digits := digits.get("s_axis_pilots_tdata"):
         files["pilots"] = ["// TDATA", *(f"{row:0{pilot_digits}x}" for row in vectors.pilots)]
     return {f"sim/{prefix}{name}.hex": "\n".join(lines) + "\n" for name, lines in files.items()}

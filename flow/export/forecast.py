@@ -7,11 +7,13 @@ import numpy as np
 
 from scfde.fixedpoint.detector import FixedDetector
 from scfde.fixedpoint.formats import Formats
+from scfde.fixedpoint.front_end import FixedReceiver
 from scfde.flow.builds.core import full_rate_interval
 from scfde.flow.packets import PacketLimits, packet_limits
 from scfde.flow.synth.nextpnr import CAPACITY, DEVICE
 from scfde.model.errors import InputError, ScfdeWarning, quantity
 from scfde.model.link import Link
+from scfde.model.link.packets import Arrival, converter_samples
 from scfde.model.prediction import predictable
 from scfde.model.settings import Settings, default_training, with_training
 from scfde.model.tally import Tally
@@ -20,7 +22,7 @@ from scfde.rtl.axi.top import memory_usage
 from scfde.rtl.core.top import queue_usage
 from scfde.rtl.cost import Resources, export_resources, family_named
 
-OFFSET_HZ = 80e3  # 20 ppm of 4 GHz, which an ordinary crystal is off by
+CRYSTAL_PPM, OFFSET_HZ = 20.0, 80e3  # an ordinary crystal, and what it does to 4 GHz
 # A measurement takes as many channels as this many chips allow.
 CHIPS, FEWEST_CHANNELS, MOST_CHANNELS = 30_000_000, 4, 20
 CHUNK_CHIPS = 1 << 18
@@ -63,6 +65,8 @@ class Forecast:
             return "It does not train after a reset: a processor must load weights or set TRAINING."
         kilohertz = link.offset_hz / 1e3
         offset = f" and a carrier offset of {kilohertz:g} kHz" if kilohertz else ""
+        if link.front_end:
+            offset = f" and a crystal that is off by {link.crystal_ppm:g} ppm"
         return (
             f"After {self._training} its SINR is {self.sinr_db:.2f} dB, "
             f"with {quantity(link.users, 'user')} at an Eb/N0 of {link.snr_db:g} dB"
@@ -120,7 +124,9 @@ def forecast(settings: Settings, formats: Formats, training: int, family: str = 
     if family == "ecp5":
         _check_buffer(settings, formats, training, resources)
     link, tallies = settings, []
-    if settings.carrier_loop and not settings.offset_hz:
+    if settings.front_end:
+        link = replace(settings, crystal_ppm=settings.crystal_ppm or CRYSTAL_PPM)
+    elif settings.carrier_loop and not settings.offset_hz:
         link = replace(settings, carrier_offset_hz=OFFSET_HZ)
     if training:
         data = DATA_BLOCKS
@@ -131,6 +137,7 @@ def forecast(settings: Settings, formats: Formats, training: int, family: str = 
         tallies = _measure(link, formats, training, data)
         if link.carrier_loop:
             _check_loop(link, formats, training, tallies)
+    tallies = [tally for tally in tallies if tally.energy or not link.front_end]
     sinr_db = float(np.mean([tally.sinr_db for tally in tallies])) if tallies else None
     least = full_rate_interval(settings, formats)
     return Forecast(link, training, sinr_db, len(tallies), family, resources, limits, least)
@@ -177,7 +184,7 @@ def _check_buffer(settings: Settings, formats: Formats, training: int, used: Res
 
 def _check_tracking(link: Settings, formats: Formats, training: int) -> None:
     """The link is held still, so that a failure is the rule's own."""
-    still = replace(link, carrier_loop=False, carrier_offset_hz=0, crystal_ppm=0, doppler_hz=0)
+    still = replace(_ideal(link), doppler_hz=0)
     still = replace(still, update_interval=1, train_interval=1)
     updates = -(-training // link.intervals[1])
     tracked = _measure(still, formats, updates, DATA_BLOCKS // 5, skipped=TRACKED_UPDATES)
@@ -192,8 +199,12 @@ def _check_tracking(link: Settings, formats: Formats, training: int) -> None:
 
 
 def _check_loop(link: Settings, formats: Formats, training: int, tallies: list[Tally]) -> None:
-    ideal = replace(link, carrier_loop=False, carrier_offset_hz=0, crystal_ppm=0)
-    if failed := _failures(tallies, ideal, formats, training):
+    if failed := _failures(tallies, _ideal(link), formats, training):
+        if link.front_end:
+            raise InputError(
+                f"with a crystal that is off by {link.crystal_ppm:g} ppm, the receiver fails on "
+                f"{failed}; if you steer your crystal, give what is left with --set crystal_ppm=X"
+            )
         data, pilots = link.intervals
         cure = "give --train-interval 1" if pilots > 1 else "train for longer"
         if pilots == 1 and data > 1:
@@ -206,6 +217,11 @@ def _check_loop(link: Settings, formats: Formats, training: int, tallies: list[T
             f"{failed}; {cure}, or give a smaller offset with "
             "--set carrier_offset_hz=HZ if yours never exceeds it"
         )
+
+
+def _ideal(link: Settings) -> Settings:
+    """The link with its frames marked and its clocks locked."""
+    return replace(link, front_end=False, carrier_loop=False, carrier_offset_hz=0, crystal_ppm=0)
 
 
 def _failures(tallies: list[Tally], sound: Settings, formats: Formats, training: int) -> str:
@@ -232,6 +248,10 @@ def _measure(
     affordable = CHIPS // ((training + skipped + data) * settings.frame_chips)
     chunk, tallies = max(CHUNK_CHIPS // settings.frame_chips, 1), []
     channels = channels or min(max(affordable, FEWEST_CHANNELS), MOST_CHANNELS)
+    if settings.front_end:
+        return [
+            _received(Arrival(settings, training, data, 0, n), formats) for n in range(channels)
+        ]
     for channel in range(channels):
         # The result says more than a warning of what might go wrong.
         with warnings.catch_warnings(action="ignore", category=ScfdeWarning):
@@ -243,3 +263,13 @@ def _measure(
                 tally += Tally.of(detector.process(chips, sent if are_pilots else None), sent)
         tallies.append(tally)
     return tallies
+
+
+def _received(packet: Arrival, formats: Formats) -> Tally:
+    """The payload of a packet behind the front end. If it is lost, all its symbols are 0."""
+    sent = packet.transmitter
+    with warnings.catch_warnings(action="ignore", category=ScfdeWarning):
+        receiver = FixedReceiver(packet.settings, sent.pilots, formats)
+        found = receiver.receive(np.concatenate(list(converter_samples([(0, packet)]))))
+        whole = [each.soft for each in found + receiver.finish() if not each.is_cut]
+    return Tally.of(whole[0] if whole else np.zeros(sent.payload.shape), sent.payload)

@@ -1,5 +1,6 @@
 """Test vectors for a receiver with its front end: samples in, and the bit-true model's packets."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -10,23 +11,28 @@ from scfde.fixedpoint.front_end import FixedReceiver
 from scfde.fixedpoint.front_end_formats import ratio_word
 from scfde.flow import framing
 from scfde.flow.beats import Beat, Vectors, ended
+from scfde.flow.export.forecast import CRYSTAL_PPM
 from scfde.flow.export.vectors import (
     Frames,
     detector_registers,
     mode_after_training,
+    most_blocks,
     pilot_words,
     symbol_beats,
 )
 from scfde.model.arrays import Complex, Int8, Real
 from scfde.model.detector import Detector
+from scfde.model.errors import InputError
 from scfde.model.front_end.framer import Framer
-from scfde.model.front_end.layout import GROUP
 from scfde.model.front_end.receiver import Packet
+from scfde.model.io.recordings import Recording
 from scfde.model.link.packets import Arrival, converter_samples
 from scfde.model.settings import Settings
+from scfde.model.sync.capture import MAX_LEVEL, checked_pilots
+from scfde.model.sync.converter import Converter
 
 TAIL_STEPS = 64  # more than the front end's latency
-SHIPPED_BLOCKS, SHIPPED_PILOTS, CRYSTAL_PPM = 40, 16, 20.0
+SHIPPED_BLOCKS, SHIPPED_PILOTS = 40, 16
 
 
 class _Recorder(FixedReceiver):
@@ -66,7 +72,9 @@ def receiver_vectors(
     model, lanes = _Recorder(settings, pilots, formats), framing.chips_per_beat(settings)
     model.receive(samples)
     model.finish()
-    given = np.concatenate([*model.samples, np.zeros(TAIL_STEPS * GROUP * settings.spreading)])
+    given = np.concatenate(
+        [*model.samples, np.full(TAIL_STEPS * model.layout.step, model.samples[-1][-1])]
+    )
     beats = len(given) // lanes
     data = np.frombuffer(framing.sample_bytes(given[: beats * lanes], formats), dtype=np.uint8)
     registers = {"SOURCE_WAITS": 1, "CARRIER_RATIO": ratio_word(settings)}
@@ -103,5 +111,42 @@ def shipped_samples(settings: Settings, training: int, blocks: int | None, seed:
     link = replace(settings, crystal_ppm=settings.crystal_ppm or CRYSTAL_PPM)
     packet = Arrival(link, training, blocks or SHIPPED_BLOCKS, seed)
     samples = np.concatenate(list(converter_samples([(3 * settings.frame_chips, packet)])))
-    pilots = packet.transmitter.pilots
-    return Frames(samples, np.ones((0, settings.block_size), np.int8) if pilots is None else pilots)
+    return Frames(samples, _or_empty(packet.transmitter.pilots, settings))
+
+
+def recorded_samples(
+    recording: Recording, settings: Settings, blocks: int | None, gain: float | None
+) -> Frames:
+    """A recording as `scfde detect` gives it to the receiver: the time of `blocks`, or all."""
+    has_preamble, most = settings.algorithm.has_preamble, most_blocks(settings)
+    pilots = None if has_preamble else checked_pilots(recording, settings)
+    source, parts = Converter(recording, settings, pilots), []
+    if gain is not None and not (math.isfinite(gain) and 0 < abs(gain / source.gain) <= MAX_LEVEL):
+        raise InputError(f"a gain of {gain:g} is impossible; try {source.gain:.3g}")
+    length = (blocks or most) * settings.frame_chips
+    for part in source.parts():
+        parts.append(part)
+        if sum(map(len, parts)) > length:
+            if blocks is None:
+                raise InputError(
+                    f"{recording.name} lasts over {most} blocks; take its start with --blocks"
+                )
+            break
+    samples = np.concatenate(parts)[:length]
+    return Frames(samples, _or_empty(pilots, settings), source.gain if gain is None else gain)
+
+
+def vectors_of(settings: Settings, formats: Formats, given: Frames) -> Vectors:
+    """The exported vectors of these samples."""
+    pilots = None if settings.algorithm.has_preamble else given.pilots
+    vectors = receiver_vectors(settings, formats, given.gain * given.chips, pilots)
+    if not vectors.symbols:
+        raise InputError(
+            "the receiver finds no packet in the test vectors; check the link's options, or the "
+            "capture with `scfde detect --front-end`"
+        )
+    return vectors
+
+
+def _or_empty(pilots: Int8 | None, settings: Settings) -> Int8:
+    return np.ones((0, settings.block_size), np.int8) if pilots is None else pilots

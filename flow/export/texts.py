@@ -17,6 +17,7 @@ from scfde.flow.synth import floorplan, netlist, replicate
 from scfde.flow.synth.nextpnr import Target, device_options, package_pins
 from scfde.flow.synth.yosys import synthesis_command
 from scfde.model.errors import InputError
+from scfde.model.front_end.layout import Layout
 from scfde.model.settings import Settings
 from scfde.rtl.axi.description import Field
 from scfde.rtl.axi.registers import hardware_settings, register_map
@@ -38,6 +39,7 @@ def describe(
         "has_preamble": settings.algorithm.has_preamble,
         "preamble_pair": ["".join("+-"[chip < 0] for chip in word) for word in pair],
         "offset_fraction": OFFSET.fraction,
+        "front_end": Layout(settings.packet_format) if settings.front_end else None,
         "lanes": chips_per_beat(settings),
         "formats": formats,
         "registers": register_map(settings, formats, training, stored),

@@ -210,7 +210,7 @@ def recorded_vectors(settings: Settings, formats: Formats, frames: Frames) -> Ve
 
 def bench_packets(settings: Settings) -> int:
     """How many times in a row the exported bench sends its vectors."""
-    return BENCH_PACKETS if settings.takes_packets else 1
+    return BENCH_PACKETS if settings.takes_packets and not settings.front_end else 1
 
 
 def _repeated(settings: Settings, formats: Formats, run: AxiRun) -> Vectors:

@@ -19,6 +19,7 @@ from scfde.model.preamble import PacketEstimate
 from scfde.model.settings import Settings
 
 CHUNK_SAMPLES = 1 << 16
+DC_STEPS = 256  # in 1.0: few enough for sums of that level to be exact
 
 
 @dataclass(frozen=True)
@@ -68,6 +69,7 @@ class Receiver(ABC):
         self.counts, self.crystal_ppm = Counts(), 0.0
         # The search starts with a whole window, so silence goes ahead of a packet at sample 0.
         self.lead_in = self._silence = 2 * self.layout.level_block
+        self._latest = np.zeros(self.layout.level_block, np.complex128)
 
     def receive(self, samples: ArrayLike) -> list[Packet]:
         """Take the next samples, one per chip, and return the packets that they complete.
@@ -78,7 +80,8 @@ class Receiver(ABC):
         if given.ndim != 1 or not np.isfinite(given).all():
             raise InputError("the samples must be one row of finite numbers")
         packets = self.take(np.zeros(self._silence, np.complex128)) if self._silence else []
-        self._silence = 0
+        self._silence, kept = 0, len(self._latest)
+        self._latest = np.concatenate((self._latest, given[-kept:]))[-kept:]
         for start in range(0, len(given), CHUNK_SAMPLES):
             packets += self.take(np.ascontiguousarray(given[start : start + CHUNK_SAMPLES]))
         return packets
@@ -86,7 +89,9 @@ class Receiver(ABC):
     def finish(self) -> list[Packet]:
         """Follow the samples with silence, until every packet in them has ended."""
         layout = self.layout
-        silence = np.zeros(layout.packets.length(layout.loop_lag) + 4 * layout.level_block)
+        # It keeps the DC, since a step could raise an alarm.
+        level = np.round(self._latest.mean() * DC_STEPS) / DC_STEPS
+        silence = np.full(layout.packets.length(layout.loop_lag) + 4 * layout.level_block, level)
         packets = self.receive(silence)
         while self.is_busy:
             packets += self.receive(silence)

@@ -8,7 +8,7 @@ import numpy as np
 
 from scfde.model.arrays import Complex, Int8, Real
 from scfde.model.errors import InputError
-from scfde.model.front_end.receiver import MAX_PILOT_BLOCKS
+from scfde.model.front_end.layout import MAX_PILOT_BLOCKS
 from scfde.model.io.recordings import Recording
 from scfde.model.link import Link, Transmitter
 from scfde.model.link.packets import PacketTransmitter

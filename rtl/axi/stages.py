@@ -29,7 +29,7 @@ COMPARISON_FAN_INS = (COMPARED_BITS, 6)
 
 
 class InputStage(Pipelined):
-    """Scales the chips by the gain, one beat per clock. Behind a front end it only takes up a `lag`.
+    """Scales the chips by the gain, one beat per clock. Behind a front end there is no gain.
 
     Ports:
         i, o: streams of chips. The gain's pipeline never stops, so a beat enters only if the FIFO

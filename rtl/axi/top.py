@@ -7,8 +7,8 @@
                          (interrupts), registers, meters ◄► AXI4-Lite
 
 The parts in brackets come with `front_end`, `buffer_blocks` and `packets`. No output depends on an
-input within a clock, and every input ends in a register after a gate or two. Around a core with a preamble, the
-packet tracker takes the place of the gate, the pilots and the sequencer.
+input within a clock, and every input ends in a register after a gate or two. Around a core with a
+preamble, the packet tracker takes the place of the gate, the pilots and the sequencer.
 """
 
 from collections.abc import Sequence
@@ -127,7 +127,7 @@ class AxiCore(wiring.Component):
         """The resources of the core and of all around it."""
         squares = ((OPERAND_BITS, OPERAND_BITS),) * (2 + self.settings.symbols_per_clock)
         memories = memory_usage(self.settings, self.formats, self._training)
-        parts = [self._core, self._input_stage, self._skid]
+        parts: list[Any] = [self._core, self._input_stage, self._skid]
         parts += [self._front_end] if self.settings.front_end else []
         return sum((part.usage for part in parts), CONTROL + Usage(products=squares) + memories)
 

@@ -37,7 +37,7 @@ class FrontEnd(Pipelined):
     """Finds packets among a converter's samples, and gives their frames as the core takes them.
 
     Ports:
-        samples, enable: in. A beat of samples; and whether there is one. Without it all stands still.
+        samples, enable: in. A beat of samples, and whether there is one. All else waits for it.
         ratio: in. The chip rate over the carrier's frequency.
         training, wanted: in. The frames ahead of a payload; the code that a packet must have.
         chips: out. A beat for the core, `latency` beats after its samples.

@@ -16,9 +16,9 @@ class Crossing(wiring.Component):
     """A FIFO with Gray-coded pointers, for beats of `width` bits.
 
     Ports:
-        converter_clk, converter_data, converter_valid: in. A beat in each clock in which it is valid.
+        converter_clk, converter_data, converter_valid: in. The beats, which cannot wait.
         aclk, aresetn: in. Those of the receiver. The reset empties the FIFO.
-        m_axis_samples: AXI4-Stream out, on `aclk`, which must be at least as fast as the beats come.
+        m_axis_samples: AXI4-Stream out, on `aclk`, which must keep up with the beats.
         overflow: out, on `aclk`. A beat has been lost since the reset.
     """
 

@@ -19,7 +19,7 @@ from scfde.rtl.front_end.lanes import ALWAYS, BEATS, delayed, earlier, every, fo
 
 
 class Sliced(NamedTuple):
-    """Each lane's flags for a negative I and Q; the beat's sum; and that of its chosen |I| + |Q|."""
+    """Each lane's flags for a negative I and Q, the beat's sum, and that of some |I| + |Q|."""
 
     signs: list[ComplexWord]
     total: ComplexWord

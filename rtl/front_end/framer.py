@@ -87,7 +87,7 @@ class Framer:
         with m.If(self.ticks & self._pauses):
             m.d.sync += [slot.eq(Slot.MIDAMBLE), last_chip.eq(self.lane + pause - self._lanes)]
             m.d.sync += self._is_scheduled.eq(~in_frame | is_due)
-            with m.If(in_frame & is_due & (self._index != len(runs))):
+            with m.If(in_frame & is_due & (self._index != len(runs) - 1)):
                 m.d.sync += self._index.eq(self._index + 1)
         with m.Elif(self.ticks):
             m.d.sync += [

@@ -43,8 +43,8 @@ def every(p: Pipeline, beats: int, place: int, time: int) -> Word:
 
 def folded(x: Word) -> Word:
     """x, or −1 − x where it is negative: the magnitude of a word that stands for x + ½."""
-    bits = x.bits
-    return replace(x, value=bits[:-1] ^ bits[-1].replicate(len(bits) - 1), low=0, high=-x.low - 1)
+    bits, most = x.bits, max(x.high, -x.low - 1)
+    return replace(x, value=bits[:-1] ^ bits[-1].replicate(len(bits) - 1), low=0, high=most)
 
 
 def correlate(

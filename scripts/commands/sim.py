@@ -18,7 +18,7 @@ from scfde.studies.hardware.sim import Case, Comparison, compare, sim_document, 
 from scfde.studies.io.documents import save_document, text
 from scfde.studies.io.fields import result_field
 
-CORE = ("algorithm", "symbols_per_clock", "simulator")
+CORE = ("algorithm", "symbols_per_clock", "front_end", "simulator")
 COLUMNS = (*CORE, "words_compared", "mismatches", "train", "bits")
 RATES = ("ber_float", "ber_fixed", "ber_rtl")
 USUAL = ["da-rls", "da-cg", "sce-golay"]
@@ -32,6 +32,7 @@ SNR_DB = 6.0
 @options.adaptation
 @options.sizes
 @options.width
+@options.front_end
 @options.config
 @options.setting("--snr", "DB", "Eb/N0 of one user.", SNR_DB)
 @options.users
@@ -56,7 +57,7 @@ def command(
     Every soft symbol, the weights and the count of saturations are compared, on the link and in
     scenarios of stalls, overloads and restarts. Icarus is far slower than Verilator, and gets
     fewer blocks and scenarios. Unless you choose the cores, DA-RLS also runs at four symbols per
-    clock, under Verilator.
+    clock, and sce-golay behind its front end, both under Verilator.
 
     \b
       scfde sim --algorithm da-lms --simulator verilator --snr 8 --test 5000
@@ -67,7 +68,8 @@ def command(
         if not {"link", "all"} & set(rest["scenarios"]):
             given.ignore("it belongs to the scenario link", "train", "test")
     changes = {name: value for name, value in rest.items() if value is not None}
-    cores = given.each_algorithm(algorithm=USUAL, snr_db=SNR_DB)
+    usual = USUAL[-1:] if any(given.values.get("front_end", ())) else USUAL
+    cores = given.each_algorithm(algorithm=usual, snr_db=SNR_DB)
     # Beside detectors with pilots, a preamble keeps its own length.
     if "train" in changes and all(settings.algorithm.has_preamble for settings in cores):
         cores = [with_training(settings, changes["train"]) for settings in cores]
@@ -75,11 +77,14 @@ def command(
     chosen = given.formats or any(name in given for name in CHOOSING_A_CORE)
     if "verilator" in _names(simulator) and not chosen:
         runs.append((replace(cores[0], symbols_per_clock=4), "verilator"))
+        if not cores[-1].front_end and not {"scenarios", "test"} & changes.keys():
+            runs.append((replace(cores[-1], front_end=True), "verilator"))
     cases = []
     for settings, name in runs:
         formats = given.engine("rtl", settings).formats_for(settings)
         vcd = out / f"{core_name(settings)}-{name}.vcd" if waves else None
-        cases.append(Case(settings, name, formats, workload(name, **changes), vcd))
+        work = workload(name, settings.front_end, **changes)
+        cases.append(Case(settings, name, formats, work, vcd))
     verdicts = out / "sim.json", out / "report.html"
     check_outputs(*verdicts, out / "learning.png")
     for each in cases:
@@ -115,7 +120,8 @@ def _present(results: list[Comparison], out: Path) -> None:
         saved += [*plots.curves.save_learning(result, out), out / "report.html"]
     write_report([saved[0]], saved[-1])
     waves = [result.case.waves for result in results if result.case.waves]
-    saved += [file.with_suffix(suffix) for file in waves for suffix in (".vcd", ".gtkw")]
+    views = (file.with_suffix(suffix) for file in waves for suffix in (".vcd", ".gtkw"))
+    saved += [file for file in views if file.exists()]
     console.note(f"\nSaved {', '.join(map(str, saved))}")
 
 
@@ -129,6 +135,8 @@ def _cause(result: Comparison) -> str:
     if result.first_cast and (vcd := result.case.waves):
         viewer = shlex.join(["gtkwave", str(vcd), str(vcd.with_suffix(".gtkw"))])
         return f"The first wrong cast is {result.first_cast}\nTo see it: {viewer}"
+    if result.case.settings.front_end:
+        return f"The waveforms are in {result.case.waves}."
     return "Every cast up to there equals the model's, so look at the control and the queues."
 
 
@@ -139,6 +147,8 @@ def _replay(result: Comparison, given: CommandOptions, out: Path) -> str:
     words += given.as_options(given.axes_of(algorithm))
     if "symbols_per_clock" not in given and case.settings.symbols_per_clock > 1:
         words += ["--symbols-per-clock", str(case.settings.symbols_per_clock)]
+    if case.settings.front_end and "front_end" not in given:
+        words.append("--front-end")
     for path in given.formats:
         words += ["--formats", str(path)]
     scenario, work = result.first.scenario if result.first else "all", case.workload

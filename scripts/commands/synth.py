@@ -45,6 +45,7 @@ def command(given: CommandOptions, family: str, no_route: bool, out: Path, **rou
         given.ignore(reason, *routing, *settings_in(*effects.LINK))
     variant = f"{family}-{target.speed_grade}-seed{target.seed}" if target else family
     extras = "".join(f"-{word}" for name, word in EXTRAS.items() if getattr(settings, name))
+    extras = "" if settings.front_end else extras
     check_outputs(path := out / f"{core_name(settings)}{extras}-{variant}.json")
     result = synthesis_report(settings, formats, family, target, train)
     save_document(path, result)

@@ -11,7 +11,7 @@ from scfde.fixedpoint.formats import Formats
 from scfde.fixedpoint.limits import checked_formats
 from scfde.flow.export import axi_design
 from scfde.flow.lint import lint as lint_design
-from scfde.model.algorithms import HARDWARE_ALGORITHMS
+from scfde.model.algorithms import HARDWARE_ALGORITHMS, TABLE
 from scfde.model.errors import CheckError, InputError
 from scfde.model.io.files import all_or_none, verdict_in, write_text
 from scfde.model.settings import Settings, core_name
@@ -201,6 +201,7 @@ def netlist(given: CommandOptions, train: int | None, **run: int) -> Verdict:
 
 @command.command()
 @cores()
+@options.front_end
 def coverage(given: CommandOptions) -> Verdict:
     """Measure line, toggle and functional coverage, by default of cores with N = 16, Nc = 4."""
     verdict, missed = Verdict(), []
@@ -249,7 +250,9 @@ def formal(names: tuple[str, ...]) -> Verdict:
 
 
 def _cores(given: CommandOptions, **defaults: Any) -> list[tuple[Settings, Formats]]:
-    defaults.setdefault("algorithm", list(HARDWARE_ALGORITHMS))
+    algorithms = defaults.setdefault("algorithm", list(HARDWARE_ALGORITHMS))
+    if any(given.values.get("front_end", ())):
+        defaults["algorithm"] = [name for name in algorithms if TABLE[name].takes_carrier_loop]
     return [(s, given.formats_of(s.algorithm)) for s in given.each_algorithm(**defaults)]
 
 

@@ -8,14 +8,16 @@ from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from scfde.fixedpoint.formats import Formats
 from scfde.flow import payloads
+from scfde.flow.beats import AxiJob
 from scfde.flow.builds import Design, core_design
 from scfde.flow.builds.core import watched_core
+from scfde.flow.export import axi_design
 from scfde.model.arrays import Int8, Real
 from scfde.model.errors import unknown
 from scfde.model.io.files import atomic, write_text
@@ -26,6 +28,8 @@ from scfde.rtl.core.ports import symbol_beat
 from scfde.studies.engines import Engine
 from scfde.studies.io.documents import document, soft_histogram
 from scfde.studies.pool import Progress
+from scfde.tb.axi.receiver_suite import Played, play_receptions, receiver_job
+from scfde.tb.axi.receptions import BAD_STREAMS, STREAMS, Receptions
 from scfde.tb.benches.casts import WrongCast, first_wrong_cast, view
 from scfde.tb.benches.core import ALL_SCENARIOS, LINK, Workload, core_script, model_runs
 from scfde.tb.benches.run import BenchResult, play
@@ -35,6 +39,12 @@ from scfde.tb.benches.stimuli import Mismatch, Script
 WORKLOADS = {
     "verilator": Workload(train=200, test=800, depth=4),
     "icarus": Workload(train=6, test=6, depth=1, scenarios=("power-up", "tour", LINK)),
+}
+RECEPTIONS = {
+    "verilator": Workload(
+        train=50, test=200, depth=1, scenarios=(LINK, *BAD_STREAMS), known=STREAMS
+    ),
+    "icarus": Workload(train=2, test=2, depth=1, scenarios=(LINK,), known=STREAMS),
 }
 CURVE_POINTS = 16
 
@@ -76,6 +86,7 @@ class Comparison:
         row = {
             "algorithm": self.case.settings.algorithm,
             "symbols_per_clock": self.case.settings.symbols_per_clock,
+            "front_end": self.case.settings.front_end,
             "simulator": self.case.simulator,
             "words_compared": self.words_compared,
             "mismatches": self.mismatches,
@@ -91,10 +102,10 @@ def compare(
     cases: Sequence[Case], workers: int | None = None, progress: Progress | None = None
 ) -> list[Comparison]:
     """Run the cases, `workers` simulators at a time. A mismatch is a result, not an exception."""
-    scripts = [core_script(case.settings, case.formats, case.workload) for case in cases]
+    scripts = [_script(case) for case in cases]
     shares, stopped = [0.0] * len(cases), threading.Event()
 
-    def run(index: int, design: Design) -> BenchResult:
+    def run(index: int, design: Design) -> BenchResult | Played:
         def advance(done: float, total: float) -> None:
             if stopped.is_set():
                 raise CancelledError
@@ -102,8 +113,10 @@ def compare(
             if progress:
                 progress(sum(shares), len(shares))
 
-        case = cases[index]
-        return play(design, scripts[index], case.simulator, advance, waves=waves[index])
+        simulator, script = cases[index].simulator, scripts[index]
+        if isinstance(script, Script):
+            return play(design, script, simulator, advance, waves=waves[index])
+        return play_receptions(design, script, simulator, advance, waves[index])
 
     pool = ThreadPoolExecutor(workers or os.cpu_count())
     with ExitStack() as stack:
@@ -111,28 +124,42 @@ def compare(
         stack.callback(pool.shutdown, cancel_futures=True)
         stack.callback(stopped.set)  # After an error or a signal, this ends the simulators.
         # One core is elaborated here while the simulators of the one before are at work.
-        runs = [
-            pool.submit(run, index, core_design(case.settings, case.formats))
-            for index, case in enumerate(cases)
-        ]
+        runs = [pool.submit(run, index, _design(case)) for index, case in enumerate(cases)]
         outcomes = [run.result() for run in runs]
     return list(map(_comparison, cases, scripts, outcomes))
 
 
-def workload(simulator: str, **changes: Any) -> Workload:
+def _script(case: Case) -> Script | AxiJob:
+    settings, work = case.settings, case.workload
+    if not settings.front_end:
+        return core_script(settings, case.formats, work)
+    source = Receptions(settings, work.training(settings), work.seed, work.test)
+    return receiver_job(source, case.formats, work.scenarios)
+
+
+def _design(case: Case) -> Design:
+    if case.settings.front_end:
+        return axi_design(
+            case.settings, case.formats, training=case.workload.training(case.settings)
+        )
+    return core_design(case.settings, case.formats)
+
+
+def workload(simulator: str, front_end: bool = False, **changes: Any) -> Workload:
     """The simulator's usual workload with `changes`; the scenario "all" stands for every one."""
     if simulator not in WORKLOADS:
         raise unknown("simulator", simulator, WORKLOADS)
     if "all" in changes.get("scenarios", ()):
-        changes["scenarios"] = ALL_SCENARIOS
-    return replace(WORKLOADS[simulator], **changes)
+        changes["scenarios"] = STREAMS if front_end else ALL_SCENARIOS
+    return replace((RECEPTIONS if front_end else WORKLOADS)[simulator], **changes)
 
 
 def sim_document(results: Sequence[Comparison]) -> dict[str, Any]:
     """The results as a document. Curves and histograms are those of each core's longest run."""
     longest: dict[str, Comparison] = {}
     for result in sorted(results, key=lambda result: result.record()["bits"]):
-        longest[result.case.settings.algorithm] = result
+        if result.learning or result.case.settings.algorithm not in longest:
+            longest[result.case.settings.algorithm] = result
     cores = [longest[name] for name in dict.fromkeys(r.case.settings.algorithm for r in results)]
     first = results[0].case
     return document(
@@ -147,7 +174,9 @@ def sim_document(results: Sequence[Comparison]) -> dict[str, Any]:
     )
 
 
-def _comparison(case: Case, script: Script, outcome: BenchResult) -> Comparison:
+def _comparison(case: Case, script: Script | AxiJob, outcome: BenchResult | Played) -> Comparison:
+    if isinstance(outcome, Played) or isinstance(script, AxiJob):
+        return _reception(case, cast(Played, outcome))
     wrong = _view_waves(case, case.waves, outcome.first) if case.waves else None
     result = Comparison(case, outcome.words_compared, outcome.mismatches, outcome.first, wrong)
     settings, formats = case.settings, case.formats
@@ -169,6 +198,24 @@ def _comparison(case: Case, script: Script, outcome: BenchResult) -> Comparison:
         result.tallies[engine] = Tally.of(values[test], symbols[test])
         result.learning.append({"label": label, **_curve(values[: work.train], symbols)})
         result.histograms.append(soft_histogram(label, values[test]))
+    return result
+
+
+def _reception(case: Case, outcome: Played) -> Comparison:
+    """The BERs are those of the link's packet, if every engine has received it whole."""
+    result = Comparison(case, outcome.words_compared, outcome.mismatches, outcome.first, None)
+    settings, work = case.settings, case.workload
+    source = Receptions(settings, work.training(settings), work.seed, work.test)
+    packet, samples = source.first_arrival, source.link()
+    soft = {"rtl": outcome.soft.get(LINK, np.zeros(0)) * case.formats["soft"].lsb}
+    for engine in ("float", "fixed"):
+        receiver = Engine(engine, case.formats).open_receiver(settings, source.pilots)
+        packets = receiver.receive(samples) + receiver.finish()
+        soft[engine] = packets[0].soft.ravel() if packets else np.zeros(0)
+    sent = packet.transmitter.payload.ravel()
+    if all(len(values) >= len(sent) for values in soft.values()):
+        for engine in ("float", "fixed", "rtl"):
+            result.tallies[engine] = Tally.of(soft[engine][-len(sent) :], sent)
     return result
 
 

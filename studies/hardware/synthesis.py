@@ -10,17 +10,22 @@ from scfde.fixedpoint.detector import FixedDetector, quantize
 from scfde.fixedpoint.formats import Formats
 from scfde.flow.builds.core import core_timing
 from scfde.flow.export.design import axi_design
+from scfde.flow.framing import chips_per_beat
 from scfde.flow.synth import Target, resources, route
 from scfde.flow.synth.nextpnr import DEVICE
 from scfde.flow.traffic import shortest_packet
 from scfde.model.detectors import open_detector
 from scfde.model.link import Link
+from scfde.model.link.packets import Arrival, converter_samples
 from scfde.model.preamble import NEW_PACKET
 from scfde.model.prediction import predict
 from scfde.model.settings import Settings, with_training
+from scfde.rtl.arithmetic.pipeline import tally_only
+from scfde.rtl.front_end import FrontEnd
 from scfde.studies.ber.plan import PACKET_BITS
 from scfde.studies.io.documents import document
 from scfde.tb.harness import RtlDetector
+from scfde.tb.harness.receiver import RtlReceiver
 
 RATE_UPDATES, RATE_PACKETS = 64, 8
 TRAINING_CHANNELS = 20
@@ -60,6 +65,7 @@ def synthesis_report(
     facts: dict[str, Any] = {
         "algorithm": settings.algorithm,
         "symbols_per_clock": settings.symbols_per_clock,
+        "front_end": settings.front_end,
         "update_interval": settings.update_interval,
         "device": {"ecp5": "ECP5", "xcup": "UltraScale+"}[family] + ", without timing",
         **asdict(resources(design, family)),
@@ -79,6 +85,7 @@ def synthesis_report(
 
 
 def _stream_rates(settings: Settings, formats: Formats, mhz: float) -> dict[str, Any]:
+    settings = replace(settings, front_end=False)  # These are the detector's own rates.
     rate = measure_throughput(replace(settings, train_interval=None), formats)
     in_training = replace(settings, update_interval=settings.intervals[1])
     pace = rate if in_training == settings else measure_throughput(in_training, formats)
@@ -108,6 +115,8 @@ def _packet_rates(settings: Settings, formats: Formats, mhz: float) -> dict[str,
 
 def measure_packets(settings: Settings, formats: Formats) -> Throughput:
     """Run the RTL on packets without gaps, each on a channel of its own, and count the payload."""
+    if settings.front_end:
+        return measure_receiver(settings, formats)
     blocks = settings.preamble_frames + -(-PACKET_BITS // settings.block_size)
     packets = [Link(settings, 0, n).send(blocks) for n in range(RATE_PACKETS)]
     chips, symbols = map(np.concatenate, zip(*packets, strict=True))
@@ -118,6 +127,22 @@ def measure_packets(settings: Settings, formats: Formats) -> Throughput:
         counters = detector.counters
     bits_per_clock = RATE_PACKETS * PACKET_BITS / counters.input_clocks
     return Throughput(bits_per_clock, counters.input_stalls, counters.latency)
+
+
+def measure_receiver(settings: Settings, formats: Formats) -> Throughput:
+    """The same from a converter's samples. The latency is that of the front end alone."""
+    blocks = -(-PACKET_BITS // settings.block_size)
+    arrivals = [
+        Arrival(settings, settings.preamble_frames, blocks, 0, n) for n in range(RATE_PACKETS)
+    ]
+    samples = np.concatenate(list(converter_samples((0, each) for each in arrivals)))
+    with closing(RtlReceiver(settings, formats=formats)) as receiver:
+        packets, clocks = receiver.receive(samples), receiver.clocks
+        whole = sum(not packet.is_cut for packet in packets + receiver.finish())
+    stalls = clocks - (receiver.lead_in + len(samples)) // chips_per_beat(settings)
+    with tally_only():
+        latency = FrontEnd(settings, formats).latency
+    return Throughput(whole * PACKET_BITS / clocks, stalls, latency)
 
 
 def measure_throughput(settings: Settings, formats: Formats) -> Throughput:

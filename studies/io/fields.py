@@ -164,6 +164,7 @@ _WRITTEN = (
     ResultField("ber_fixed", "BER fixed", Form.RATE),
     ResultField("ber_rtl", "BER RTL", Form.RATE),
     ResultField("symbols_per_clock", "width"),
+    ResultField("front_end", "front end"),
     ResultField("fmax_mhz", "fmax MHz"),
     ResultField("mbit_per_s", "Mbit/s"),
     ResultField("luts", "LUTs"),

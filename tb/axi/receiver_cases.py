@@ -1,8 +1,9 @@
-"""The cocotb tests of a receiver with its front end. Their job comes from `receptions.py`."""
+"""The cocotb tests of a receiver with its front end. Their job comes from `receiver_suite.py`."""
 
 import itertools
 
 import cocotb
+from cocotb.simtime import get_sim_time
 
 from scfde.flow.beats import Beat, Vectors
 from scfde.tb.axi.host import Host, case, case_with, frames, pauses
@@ -33,7 +34,7 @@ async def _compare(host: Host, name: str) -> None:
     """The caller gets the words too, so that it can count those that differ."""
     run, beats = host.runs[name], await _received(host)
     counters = await host.snapshot()
-    report(run=name, symbols=beats, counters=counters)
+    report(run=name, symbols=beats, counters=counters, clock=round(get_sim_time("ns")) // 10)
     for block, (found, wanted) in enumerate(
         itertools.zip_longest(*map(frames, (beats, run.symbols)))
     ):
@@ -54,27 +55,29 @@ def _equals_the_model(name: str, stalls: float) -> object:
     return case(body)
 
 
-for _number, _name in enumerate(job().runs):
-    globals()[f"_case_{_number}"] = _equals_the_model(_name, stalls=0.25 * (_number % 2))
+# Every other stream has stalls at both ends.
+globals().update(
+    (name, _equals_the_model(name, stalls=number % 2 / 4)) for number, name in enumerate(job().runs)
+)
 
 
-@case_with("plain", "WANTED", "crowd")
+@case_with("link", "WANTED")
 async def runs_without_a_processor(host: Host) -> None:
-    await host.pour(host.runs["plain"].chips)
-    await _compare(host, "plain")
+    await host.pour(host.runs["link"].chips)
+    await _compare(host, "link")
     assert host.stalls == 0, f"the converter was refused in {host.stalls} clocks"
 
 
-@case_with("plain", "crowd")
+@case_with("link")
 async def restarts_in_the_middle_of_a_packet(host: Host) -> None:
-    run = host.runs["plain"]
+    run = host.runs["link"]
     await _start(host, run)
     await host.pour(run.chips[: 3 * host.gaps["header"] // 2], wait=True)
     assert not await host.read("STATUS", "IDLE"), "idle in the middle of a packet"
     await _start(host, run)
     await _received(host)
     await host.pour(run.chips, wait=True)
-    await _compare(host, "plain")
+    await _compare(host, "link")
 
 
 async def _loses_packets_in_the_open(host: Host, run: Vectors) -> None:
@@ -85,12 +88,12 @@ async def _loses_packets_in_the_open(host: Host, run: Vectors) -> None:
     assert counters["FOUND"] == len(sent), "the front end missed a packet"
     assert 0 < counters["LOST"] == len(sent) - len(whole), f"{len(whole)} came, with {counters}"
     assert host.stalls == 0, "the converter was refused"
-    await host.pour(host.runs["plain"].chips)
-    assert len(_packets(await _received(host))[0]) == len(host.runs["plain"].symbols)
+    await host.pour(host.runs["link"].chips)
+    assert len(_packets(await _received(host))[0]) == len(host.runs["link"].symbols)
     assert (await host.snapshot())["LOST"] == counters["LOST"], "the next packet was lost too"
 
 
-@case_with("plain", "crowd")
+@case_with("link", "crowd")
 async def counts_the_packets_that_find_no_room(host: Host) -> None:
     run = host.runs["crowd"]
     await _start(host, run, SOURCE_WAITS=0)

@@ -3,18 +3,12 @@
 Each bad case ends with a clean packet, which must be received.
 """
 
-from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from scfde.fixedpoint.formats import Formats
-from scfde.flow.beats import AxiJob, Vectors
-from scfde.flow.builds.core import core_timing
-from scfde.flow.export.reception import receiver_vectors
-from scfde.flow.export.vectors import pilot_words
-from scfde.flow.framing import chips_per_beat
 from scfde.model.arrays import Complex, Int8
 from scfde.model.errors import unknown
 from scfde.model.front_end.layout import Layout
@@ -22,64 +16,69 @@ from scfde.model.link import Link
 from scfde.model.link.packets import Arrival, PacketTransmitter, converter_samples
 from scfde.model.packet_format import MAX_PAYLOAD, MIDAMBLES
 from scfde.model.settings import PAPER_CHANNEL, Settings, with_training
-from scfde.rtl.axi.ports import FILLER, USER_BITS
-from scfde.rtl.axi.registers import register_map
 
-BENCH = "scfde.tb.axi.receiver_cases"
-CLEAN_BLOCKS, MOST_PILOTS, CROWD = 3, 8, 8
+BAD_STREAMS = (
+    *("noise", "tone", "full-scale", "bare-data", "false-alarm", "damaged-header", "other-code"),
+    *("early-stop", "collision"),
+)
+STREAMS = ("link", "lanes", "slips", "crowd", "cable", "long", *BAD_STREAMS)
+CLEAN_BLOCKS, CROWD = 3, 8
 FULL_SCALE = 100.0  # far past any converter's
 
 
 class Receptions:
-    """The streams for a receiver with these settings, by name. All its packets have `training`."""
+    """The streams for a receiver with these settings, by name.
 
-    def __init__(self, settings: Settings, training: int, seed: int = 0) -> None:
+    All packets have so many frames of `training`, and that of the stream "link" so many `blocks`.
+    """
+
+    def __init__(self, settings: Settings, training: int, seed: int = 0, blocks: int = 35) -> None:
+        settings = with_training(settings, training)
         if settings.channel == PAPER_CHANNEL and settings.prefix < Settings.prefix:
             settings = replace(settings, channel="awgn")  # A short prefix holds no echoes.
-        self.settings, self.training, self._seed, self._sent = settings, training, seed, 0
+        self.settings, self.training, self.seed, self._sent = settings, training, seed, 0
         self._layout, self._packets = Layout(settings.packet_format), settings.packet_format
         self._random = np.random.default_rng(seed)
+        self.first_arrival = self.arrival(blocks)
 
     @cached_property
     def pilots(self) -> Int8 | None:
         """Those of every packet."""
-        return PacketTransmitter(self.settings, self.training, 1, self._seed).pilots
+        return PacketTransmitter(self.settings, self.training, 1, self.seed).pilots
 
-    def streams(self) -> dict[str, Callable[[], Complex]]:
-        """What makes each stream."""
-        good = {"plain": self.plain, "lanes": self.lanes, "slips": self.slips, "crowd": self.crowd}
-        bad = {
-            "noise": lambda: self._noise(4),
-            "tone": self.tone,
-            "full-scale": self.full_scale,
-            "bare-data": self.bare_data,
-            "false-alarm": self.false_alarm,
-            "damaged-header": self.damaged_header,
-            "other-code": self.other_code,
-            "early-stop": self.early_stop,
-            "collision": self.collision,
-        }
+    def stream(self, name: str) -> Complex:
+        """The samples of one of the `STREAMS`. They do not depend on the others."""
+        if name not in STREAMS:
+            raise unknown("scenario", name, STREAMS)
+        self._sent = 100 * STREAMS.index(name)
+        self._random = np.random.default_rng([self.seed, self._sent])
+        samples: Complex = getattr(self, name.replace("-", "_"))()
+        clean = [self.packet(CLEAN_BLOCKS)] if name in BAD_STREAMS else []
+        return np.concatenate((samples, *clean))
 
-        def then_clean(make: Callable[[], Complex]) -> Callable[[], Complex]:
-            return lambda: np.concatenate((make(), self.packet(CLEAN_BLOCKS)))
-
-        return good | {name: then_clean(make) for name, make in bad.items()}
-
-    def arrival(self, blocks: int, **changes: object) -> Arrival:
-        """The next packet, on a channel of its own. The crystal's error changes its sign each time."""
+    def arrival(self, blocks: int, **changes: Any) -> Arrival:
+        """The next packet, on a channel of its own. The crystal's error alternates in sign."""
         self._sent += 1
         ppm = (self.settings.crystal_ppm or self._most_ppm / 2) * (-1) ** self._sent
-        settings = replace(self.settings, **{"crystal_ppm": ppm, **changes})  # type: ignore[arg-type]
-        return Arrival(settings, self.training, blocks, self._seed, self._sent)
+        settings = replace(self.settings, **{"crystal_ppm": ppm, **changes})
+        return Arrival(settings, self.training, blocks, self.seed, self._sent)
 
-    def packet(self, blocks: int, gap: int | None = None, **changes: object) -> Complex:
+    def packet(self, blocks: int, gap: int | None = None, **changes: Any) -> Complex:
         """That packet's samples, behind a gap."""
         gap = 4 * self._layout.level_block if gap is None else gap
         return np.concatenate(list(converter_samples([(gap, self.arrival(blocks, **changes))])))
 
-    def plain(self) -> Complex:
-        """One packet that reaches its third midamble."""
-        return self.packet(MIDAMBLES[1] + CLEAN_BLOCKS)
+    def link(self) -> Complex:
+        """One packet, whose `first_arrival` tells what was sent."""
+        return np.concatenate(list(converter_samples([(0, self.first_arrival)])))
+
+    def long(self) -> Complex:
+        """A packet in which the loop reaches its last gain."""
+        return self.packet(7 * MIDAMBLES[-1] + 1)
+
+    def noise(self) -> Complex:
+        """Noise alone."""
+        return self._noise(4)
 
     def lanes(self) -> Complex:
         """Short packets that start in every lane of the wide core, at all levels."""
@@ -96,6 +95,11 @@ class Receptions:
         arrivals = [self.arrival(blocks, crystal_ppm=sign * self._most_ppm) for sign in (1, -1)]
         arrivals.append(self.arrival(self._packets.lead + MIDAMBLES[1] - self.training % 32))
         return np.concatenate(list(converter_samples((0, each) for each in arrivals)))
+
+    def cable(self) -> Complex:
+        """The sender's own chips, with nothing added: on the I axis, and inverted on the Q axis."""
+        sent = PacketTransmitter(self.settings, self.training, CLEAN_BLOCKS, self.seed).chips
+        return np.concatenate((sent + 0j, -1j * sent))
 
     def crowd(self) -> Complex:
         """Short packets with no gap, which come faster than a core can train."""
@@ -116,7 +120,7 @@ class Receptions:
 
     def bare_data(self) -> Complex:
         """A preamble and data with no sync word or header."""
-        link = Link(replace(self.settings, snr_db=30), self._seed)
+        link = Link(replace(self.settings, snr_db=30), self.seed)
         return link.send(4 * self._packets.header_chips // self.settings.frame_chips)[0].ravel()
 
     def false_alarm(self) -> Complex:
@@ -171,31 +175,3 @@ class Receptions:
     def _noise(self, headers: int) -> Complex:
         size = headers * self._packets.header_chips
         return np.asarray(self._random.normal(scale=0.5, size=(size, 2)) @ [1, 1j])
-
-
-def receiver_job(
-    settings: Settings,
-    formats: Formats,
-    training: int,
-    names: Iterable[str] | None = None,
-    stored: Int8 | None = None,
-    seed: int = 0,
-) -> AxiJob:
-    """The bench's job for a receiver with these pilots `stored`: all streams, or those named."""
-    settings = with_training(settings, training)
-    registers = register_map(settings, formats, training, stored is not None)
-    frames = training if settings.algorithm.has_preamble else min(training, MOST_PILOTS)
-    runs: dict[str, Vectors] = {}
-    for name in names or Receptions(settings, frames).streams():
-        # Another carrier, so that the register is seen to reach the loop.
-        link = replace(settings, carrier_hz=settings.carrier_hz * (0.75 if name == "slips" else 1))
-        source = Receptions(link, frames, seed)
-        if name not in (streams := source.streams()):
-            raise unknown("scenario", name, streams)
-        runs[name] = receiver_vectors(link, formats, streams[name](), source.pilots)
-    filler = sum(1 << FILLER + USER_BITS * lane for lane in range(settings.symbols_per_clock))
-    period = core_timing(settings, formats).period
-    gaps = {"header": settings.packet_format.length(0) // chips_per_beat(settings)}
-    return AxiJob(
-        registers, runs, gaps, [] if stored is None else pilot_words(stored), period, filler, 0
-    )

@@ -29,12 +29,14 @@ from scfde.model.settings import Settings, with_training
 from scfde.rtl.axi.buffer import has_buffer
 from scfde.rtl.axi.ports import FILLER, USER_BITS
 from scfde.rtl.axi.registers import register_map
-from scfde.tb.axi import receptions
+from scfde.tb.axi import receiver_suite
+from scfde.tb.axi.receptions import Receptions
 from scfde.tb.runner import Bench, run_bench
 
 TRAINING = 3
 # The most training blocks that a run plays, however many the core asks for.
 MAX_TRAINING = 2000
+MOST_PILOTS = 8  # in each of the many packets that a receiver gets
 OFFSET_HZ = 160e3
 LONG_PACKET_BITS = 12_000
 BENCH = "scfde.tb.axi.bench"
@@ -67,8 +69,9 @@ def axi_bench(
 ) -> Bench:
     """The tests of the core with these settings, or of the receiver if it has a front end."""
     if settings.front_end:
-        job = receptions.receiver_job(settings, formats, training, stored=pilots)
-        return Bench(receptions.BENCH, job)
+        frames = training if settings.algorithm.has_preamble else min(training, MOST_PILOTS)
+        job = receiver_suite.receiver_job(Receptions(settings, frames), formats)
+        return Bench(receiver_suite.BENCH, job)
     return Bench(BENCH, make_job(settings, formats, training, pilots))
 
 

@@ -28,6 +28,7 @@ class Workload:
 
     The scenario "link" sends `train` and then `test` blocks of the settings' own link, under
     random stalls; `depth` scales the others. A detector with a preamble trains on that instead.
+    Behind a front end, other scenarios are `known`.
     """
 
     train: int = 8
@@ -35,11 +36,12 @@ class Workload:
     depth: int = 2
     scenarios: Sequence[str] = ALL_SCENARIOS
     seed: int = 0
+    known: Sequence[str] = ALL_SCENARIOS
 
     def __post_init__(self) -> None:
         for name in self.scenarios:
-            if name not in ALL_SCENARIOS:
-                raise unknown("scenario", name, ALL_SCENARIOS)
+            if name not in self.known:
+                raise unknown("scenario", name, self.known)
 
     def training(self, settings: Settings) -> int:
         """The blocks on which the scenario "link" trains this core."""
