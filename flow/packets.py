@@ -59,6 +59,8 @@ class PacketLimits:
         blocks = "any number of" if longest is None else f"up to {longest:,}"
         clock = f"the {self.clock_mhz:,.1f} MHz that the link's rate takes"
         gap = f"{self.gap_clocks:,} clocks ({self.gap_us:.1f} µs at {clock})"
+        if not self.gap_clocks:
+            return f"a packet may have {blocks} blocks, training included, and needs no gap"
         if self.shortest_blocks:
             return (
                 f"packets of {self.shortest_blocks:,} blocks or more, preamble included, need no "

@@ -27,7 +27,7 @@ MAX_BLOCK_SIZE, MAX_BLOCK_CHIPS = 1024, 16384
 STREAM_UPDATES, PACKET_UPDATES = 500, 100
 PACKET_BUFFER = 256
 MAX_PREAMBLE_FRAMES = 256
-MAX_PPM = 1000
+MAX_PPM, MIN_FRONT_END_PREFIX = 1000, 7
 RULE_DIGEST = "rule_digest"
 SETTINGS_FORMAT = 2  # the version of settings files
 
@@ -403,8 +403,11 @@ class Settings:
                 f"the {part} works with the da- detectors and sce-golay, not with "
                 f"{self.algorithm}; run that one without --{part.replace(' ', '-')}"
             )
-        if self.front_end and not self.prefix:
-            raise InputError("the front end moves frames by a chip, so it needs a prefix")
+        if self.front_end and self.prefix < MIN_FRONT_END_PREFIX:
+            raise InputError(
+                f"the front end finds frames to within a few chips, so it needs a prefix of at "
+                f"least {MIN_FRONT_END_PREFIX}, not {self.prefix}"
+            )
         if self.algorithm.has_preamble:
             self.preamble.check(self.block_chips)
 

@@ -44,6 +44,11 @@ class CommandOptions:
     def __contains__(self, name: str) -> bool:
         return name in self.values
 
+    @property
+    def wants_front_end(self) -> bool:
+        """Whether the command is to use a front end."""
+        return self.command in WITH_FRONT_END and any(self.values.get("front_end", ()))
+
     def axes(self, **defaults: Any) -> dict[str, list[Any]]:
         """The values of each setting: the user's, else the command's `defaults`.
 

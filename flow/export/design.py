@@ -1,3 +1,4 @@
+# amaranth: UnusedElaboratable=no
 """The Verilog that is exported, tested and routed."""
 
 import re

@@ -13,7 +13,7 @@ from scfde.flow.packets import PacketLimits, packet_limits
 from scfde.flow.synth.nextpnr import CAPACITY, DEVICE
 from scfde.model.errors import InputError, ScfdeWarning, quantity
 from scfde.model.link import Link
-from scfde.model.link.packets import Arrival, converter_samples
+from scfde.model.link.packets import Arrival, check_crystal, converter_samples
 from scfde.model.prediction import predictable
 from scfde.model.settings import Settings, default_training, with_training
 from scfde.model.tally import Tally
@@ -126,6 +126,7 @@ def forecast(settings: Settings, formats: Formats, training: int, family: str = 
     link, tallies = settings, []
     if settings.front_end:
         link = replace(settings, crystal_ppm=settings.crystal_ppm or CRYSTAL_PPM)
+        check_crystal(link)
     elif settings.carrier_loop and not settings.offset_hz:
         link = replace(settings, carrier_offset_hz=OFFSET_HZ)
     if training:

@@ -198,10 +198,10 @@ class Framer:
             twice = Cat(copy, copy)
             spans = (twice[at : at + 2 * lanes - 1] for at in range(0, length, lanes))
             span = exact.mux(p, place, [Word(x, 0, (1 << len(x)) - 1, time=STATIC) for x in spans])
-            chosen = Word(
-                span.value.bit_select(shift.value, lanes), 0, (1 << lanes) - 1, 0, span.time
-            )
-            bits = p.register(chosen, "signs")
+            chosen = span.value
+            for bit in reversed(range(lane_bits)):
+                chosen = Mux(shift.value[bit], chosen[1 << bit :], chosen[: -(1 << bit)])
+            bits = p.register(Word(chosen, 0, (1 << lanes) - 1, time=span.time), "signs")
             rows.append([Word.flag(bit, bits.time, control=False) for bit in bits.value])
         p.tally(flip_flops=2 * length + 16, mux_bits=4 * lanes * lane_bits)
         return starts, [ComplexWord(*signs) for signs in zip(*rows, strict=True)]

@@ -68,7 +68,7 @@ def command(
         if not {"link", "all"} & set(rest["scenarios"]):
             given.ignore("it belongs to the scenario link", "train", "test")
     changes = {name: value for name, value in rest.items() if value is not None}
-    usual = USUAL[-1:] if any(given.values.get("front_end", ())) else USUAL
+    usual = USUAL[-1:] if given.wants_front_end else USUAL
     cores = given.each_algorithm(algorithm=usual, snr_db=SNR_DB)
     # Beside detectors with pilots, a preamble keeps its own length.
     if "train" in changes and all(settings.algorithm.has_preamble for settings in cores):
@@ -77,7 +77,11 @@ def command(
     chosen = given.formats or any(name in given for name in CHOOSING_A_CORE)
     if "verilator" in _names(simulator) and not chosen:
         runs.append((replace(cores[0], symbols_per_clock=4), "verilator"))
-        if not cores[-1].front_end and not {"scenarios", "test"} & changes.keys():
+        if (
+            not cores[-1].front_end
+            and "prefix" not in given
+            and not {"scenarios", "test"} & changes.keys()
+        ):
             runs.append((replace(cores[-1], front_end=True), "verilator"))
     cases = []
     for settings, name in runs:

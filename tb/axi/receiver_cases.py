@@ -63,6 +63,7 @@ globals().update(
 
 @case_with("link", "WANTED")
 async def runs_without_a_processor(host: Host) -> None:
+    await host.wait(4)
     await host.pour(host.runs["link"].chips)
     await _compare(host, "link")
     assert host.stalls == 0, f"the converter was refused in {host.stalls} clocks"

@@ -61,7 +61,8 @@ class Receptions:
         self._sent += 1
         ppm = (self.settings.crystal_ppm or self._most_ppm / 2) * (-1) ** self._sent
         settings = replace(self.settings, **{"crystal_ppm": ppm, **changes})
-        return Arrival(settings, self.training, blocks, self.seed, self._sent)
+        self.latest = Arrival(settings, self.training, blocks, self.seed, self._sent)
+        return self.latest
 
     def packet(self, blocks: int, gap: int | None = None, **changes: Any) -> Complex:
         """That packet's samples, behind a gap."""

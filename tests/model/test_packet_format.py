@@ -71,8 +71,8 @@ def packet(symbols, codes, powers, nc, p, preamble_frames, pilots=None):
         (4, 132, {"preamble_frames": 4, "other_users_db": (3, -6), "codes": (6, 1, 3)}),
         (12, 40, {"preamble_frames": 12, "block_size": 16, "spreading": 4, "prefix": 9}),
         (8, 3, {"block_size": 64, "spreading": 16, "prefix": 300}),
-        (8, 3, {"block_size": 32, "spreading": 1, "prefix": 3}),
-        (50, 90, {"algorithm": "da-rls", "block_size": 12, "spreading": 2, "prefix": 5}),
+        (8, 3, {"block_size": 32, "spreading": 1, "prefix": 7}),
+        (50, 90, {"algorithm": "da-rls", "block_size": 12, "spreading": 2, "prefix": 8}),
     ],
 )
 def test_the_page_defines_the_packet(train, blocks, changes):

@@ -10,6 +10,7 @@ from dataclasses import replace
 from pathlib import Path
 from xml.etree import ElementTree
 
+import numpy as np
 import pytest
 from cmsis_svd import SVDParser
 
@@ -332,3 +333,28 @@ def test_the_command_exports_again_over_its_own_files(folder, original, capsys):
 def test_the_command_refuses_a_detector_without_hardware(tmp_path, capsys):
     assert main(["export", "--algorithm", "sce-rls", "--out", str(tmp_path)]) == 2
     assert "da-rls" in capsys.readouterr().err
+
+
+@pytest.mark.filterwarnings("ignore:the channel outlasts the prefix")
+@pytest.mark.parametrize(
+    ("algorithm", "tool"), [("da-lms", "icarus"), long("sce-golay", "verilator")]
+)
+def test_a_receiver_passes_its_bench_and_detect_gives_its_words(tmp_path, algorithm, tool):
+    sizes = "--block-size 8 --spreading 4 --prefix 7 --set taps=3 --channel awgn --blocks 3"
+    if algorithm == "sce-golay":
+        sizes = sizes.replace("size 8", "size 16")
+    else:
+        sizes += " --update-interval 4 --buffer-blocks 64"
+    words = f"export --front-end --algorithm {algorithm} {sizes} --train 8 --name rx_one"
+    assert main([*words.split(), "--out", str(tmp_path)]) == 0
+    assert (tmp_path / "crossing" / "rx_one_crossing.xdc").exists()
+    result = subprocess.run(build(tmp_path, tool), cwd=tmp_path, capture_output=True, text=True)
+    assert "PASS" in result.stdout
+    out, config = tmp_path / "words.npz", tmp_path / "settings.toml"
+    words = f"detect {tmp_path}/sim/capture.npz --config {config} --engine fixed --out {out}"
+    assert main(words.split()) == 0
+    rows = (tmp_path / "sim" / "symbols.hex").read_text().splitlines()[1:]
+    shipped = np.array([int(row[-4:], 16) for row in rows], dtype=np.uint16).view(np.int16)
+    soft = np.load(out)["soft"].ravel()
+    assert soft.size
+    assert np.array_equal(soft * 1024, shipped[-soft.size :])
