@@ -4,8 +4,9 @@ from collections import Counter
 from itertools import pairwise
 from typing import Any
 
+from scfde.flow.synth.carries import trim_carries
 from scfde.flow.synth.floorplan import FLIP_FLOP, pin_blocks, pin_registers
-from scfde.flow.synth.replicate import replicate_drivers, replicate_operands, unused_bits
+from scfde.flow.synth.replicate import lut, replicate_drivers, replicate_operands, unused_bits
 from scfde.model.errors import InputError
 
 HARNESS = "harness$"
@@ -19,6 +20,7 @@ def prepare(module: dict[str, Any], pins: int | None, seed: int) -> Counter[str]
     """
     if pins is not None:
         fit_ports(module, pins)
+    trim_carries(module)
     cells, synthesized = module["cells"], set(module["cells"])
     replicate_operands(module)
     replicate_drivers(module, pin_blocks(cells, seed))
@@ -52,18 +54,6 @@ def fit_ports(module: dict[str, Any], pins: int) -> None:
         cells[f"{HARNESS}out{index}"] = _register(clock, summed, total := next(unused))
     ports["harness_in"] = {"direction": "input", "bits": bits["input"][:1]}
     ports["harness_out"] = {"direction": "output", "bits": [total]}
-
-
-def lut(table: str, inputs: list[int | str], output: int) -> dict[str, Any]:
-    """A LUT as Yosys writes it. Its `table` starts at the highest address."""
-    connections = {pin: [bit] for pin, bit in zip("ABCD", [*inputs, *"0000"], strict=False)}
-    return {
-        "type": "LUT4",
-        "parameters": {"INIT": table},
-        "attributes": {},
-        "port_directions": dict.fromkeys("ABCD", "input") | {"Z": "output"},
-        "connections": connections | {"Z": [output]},
-    }
 
 
 def _register(clock: list[int], data: int, output: int) -> dict[str, Any]:

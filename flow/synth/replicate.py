@@ -91,3 +91,15 @@ def unused_bits(module: dict[str, Any]) -> Iterator[int]:
 def _inputs(cell: dict[str, Any]) -> set[int]:
     ports = (port for port, kind in cell["port_directions"].items() if kind == "input")
     return {bit for port in ports for bit in cell["connections"].get(port, ())}
+
+
+def lut(table: str, inputs: list[int | str], output: int) -> dict[str, Any]:
+    """A LUT as Yosys writes it. Its `table` starts at the highest address."""
+    connections = {pin: [bit] for pin, bit in zip("ABCD", [*inputs, *"0000"], strict=False)}
+    return {
+        "type": "LUT4",
+        "parameters": {"INIT": table},
+        "attributes": {},
+        "port_directions": dict.fromkeys("ABCD", "input") | {"Z": "output"},
+        "connections": connections | {"Z": [output]},
+    }

@@ -77,11 +77,7 @@ def command(
     chosen = given.formats or any(name in given for name in CHOOSING_A_CORE)
     if "verilator" in _names(simulator) and not chosen:
         runs.append((replace(cores[0], symbols_per_clock=4), "verilator"))
-        if (
-            not cores[-1].front_end
-            and "prefix" not in given
-            and not {"scenarios", "test"} & changes.keys()
-        ):
+        if not ({"front_end", "prefix"} & given.values.keys() or rest["scenarios"]):
             runs.append((replace(cores[-1], front_end=True), "verilator"))
     cases = []
     for settings, name in runs:

@@ -24,8 +24,9 @@ from typing import Any
 from scfde.flow.builds import Design
 from scfde.flow.synth import Target
 from scfde.flow.synth.floorplan import FLIP_FLOP
-from scfde.flow.synth.netlist import HARNESS, lut, prepare
+from scfde.flow.synth.netlist import HARNESS, prepare
 from scfde.flow.synth.nextpnr import check_fit, package_pins
+from scfde.flow.synth.replicate import lut
 from scfde.flow.synth.yosys import resources, synthesize
 from scfde.model.errors import CheckError, ToolError
 
@@ -127,7 +128,7 @@ def _multiplexer(select: str, one: str, zero: str) -> Callable[[NetlistCell], st
 
 def _carry(cell: NetlistCell) -> str:
     """Two bits of a chain. In each, a LUT4 passes the carry on, or else its low quarter sets it."""
-    lines, carry = [], cell.word("CIN")
+    lines, carry = [], "1'bx" if cell.bits("CIN") == ["x"] else cell.word("CIN")
     for half in "01":
         cell.mode(f"INJECT1_{half}", "NO", default="YES")
         table, inputs = cell.number(f"INIT{half}"), cell.bits(*(pin + half for pin in "ABCD"))
@@ -138,7 +139,9 @@ def _carry(cell: NetlistCell) -> str:
             f"assign {cell.word('S' + half)} = {passes} ^ {carry};",
         ]
         carry = out
-    return "\n".join([*lines, f"assign {cell.word('COUT')} = {carry};"])
+    if cell.bits("COUT") != ["x"]:
+        lines.append(f"assign {cell.word('COUT')} = {carry};")
+    return "\n".join(lines)
 
 
 def _flip_flop(cell: NetlistCell) -> str:

@@ -44,10 +44,10 @@ endmodule
 
 
 class Parts(wiring.Component):
-    """RAMs that come filled and are never read while written, a ROM, and products of each sign."""
+    """RAMs that come filled and are never read while written, a ROM, products and sums."""
 
     def __init__(self):
-        super().__init__({"x": In(64), "y": Out(sum(RAMS) + 9 + 3 * 36)})
+        super().__init__({"x": In(64), "y": Out(sum(RAMS) + 9 + 3 * 36 + 49)})
 
     def elaborate(self, platform):
         m, x, words = Module(), self.x, []
@@ -68,6 +68,10 @@ class Parts(wiring.Component):
         a, b = Signal(18), Signal(18)
         m.d.sync += [a.eq(x), b.eq(x[18:])]
         products = a * b, a.as_signed() * b.as_signed(), a[:17] * b.as_signed()
+        # Chains of odd and even length, with either carry in, and without their lowest bit.
+        words += [x[:6] + x[6:12], x[12:19] + x[19:26], x[26:32] - x[32:38], x[38:45] - x[45:52]]
+        words += [(x[1:9] + x[9:17])[1:], (x[2:10] - x[20:28])[1:], x[:9] < x[30:39]]
+        words += [x[3:11] >= x[40:48], x[4:12].as_signed() < x[50:58].as_signed()]
         m.d.comb += self.y.eq(Cat(*words, *(product[:36] for product in products)))
         return m
 
@@ -122,6 +126,7 @@ def test_each_mode_behaves_as_its_rtl_behind_the_harness(parts, module, tmp_path
     monkeypatch.setattr(replicate, "MAX_FANOUT", 6)
     netlist, counts = netlist_design(parts, Target(), "clk")
     assert counts["copies"] > 50
+    assert netlist.verilog.count("? 1'bx :") >= 7  # the carry chains that need no feed
     assert wrong_clocks(parts, netlist, tmp_path) == 0
 
 
