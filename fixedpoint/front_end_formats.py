@@ -44,7 +44,7 @@ DEFAULT_FORMATS = front_end_formats(
     {
         "sample": Format(8, 5),
         "dc": Format(10, 7),
-        "correlation": Format(5, 0),
+        "correlation": Format(6, 0),
         "midamble": Format(3, 1),
         "turn": Format(8, 8),
         "phase": Format(18, 5),

@@ -27,7 +27,9 @@ MAX_BLOCK_SIZE, MAX_BLOCK_CHIPS = 1024, 16384
 STREAM_UPDATES, PACKET_UPDATES = 500, 100
 PACKET_BUFFER = 256
 MAX_PREAMBLE_FRAMES = 256
-MAX_PPM, MIN_FRONT_END_PREFIX = 1000, 7
+MAX_PPM = 1000
+# Frames are found to within a few chips, and the sync word must be far longer than the prefix.
+FRONT_END_PREFIXES = range(7, 401)
 RULE_DIGEST = "rule_digest"
 SETTINGS_FORMAT = 2  # the version of settings files
 
@@ -403,10 +405,10 @@ class Settings:
                 f"the {part} works with the da- detectors and sce-golay, not with "
                 f"{self.algorithm}; run that one without --{part.replace(' ', '-')}"
             )
-        if self.front_end and self.prefix < MIN_FRONT_END_PREFIX:
+        if self.front_end and self.prefix not in (lengths := FRONT_END_PREFIXES):
             raise InputError(
-                f"the front end finds frames to within a few chips, so it needs a prefix of at "
-                f"least {MIN_FRONT_END_PREFIX}, not {self.prefix}"
+                f"the front end takes a prefix of {lengths[0]} to {lengths[-1]} chips, "
+                f"not {self.prefix}"
             )
         if self.algorithm.has_preamble:
             self.preamble.check(self.block_chips)

@@ -11,7 +11,7 @@ from scfde.model.front_end.layout import UNIT_MAGNITUDE, Layout
 from scfde.model.front_end.receiver import CHUNK_SAMPLES, Counts, FloatReceiver
 from scfde.model.io.recordings import Recording
 from scfde.model.io.recordings.recording import Progress, quiet
-from scfde.model.settings import MIN_FRONT_END_PREFIX, Settings
+from scfde.model.settings import FRONT_END_PREFIXES, Settings
 from scfde.model.sync.sampler import ChipClock, Sampler
 from scfde.model.sync.synchroniser import likely_rates
 
@@ -87,7 +87,7 @@ class Converter:
 
 def check_no_header(sampler: Sampler, first_sample: float) -> None:
     """Refuse a packet of the front end at this preamble, as its midambles would pass for data."""
-    if sampler.settings.prefix < MIN_FRONT_END_PREFIX:
+    if sampler.settings.prefix not in FRONT_END_PREFIXES:
         return
     receiver = FloatReceiver(sampler.settings)
     ahead = receiver.layout.packets.length(0) + receiver.lead_in

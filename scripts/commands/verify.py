@@ -14,7 +14,7 @@ from scfde.flow.lint import lint as lint_design
 from scfde.model.algorithms import HARDWARE_ALGORITHMS, TABLE
 from scfde.model.errors import CheckError, InputError
 from scfde.model.io.files import all_or_none, verdict_in, write_text
-from scfde.model.settings import MIN_FRONT_END_PREFIX, Settings, core_name
+from scfde.model.settings import FRONT_END_PREFIXES, Settings, core_name
 from scfde.scripts import console, options
 from scfde.scripts.exported import read_export
 from scfde.scripts.given import CommandOptions
@@ -252,7 +252,7 @@ def formal(names: tuple[str, ...]) -> Verdict:
 def _cores(given: CommandOptions, **defaults: Any) -> list[tuple[Settings, Formats]]:
     algorithms = defaults.setdefault("algorithm", list(HARDWARE_ALGORITHMS))
     if given.wants_front_end:
-        defaults |= {"prefix": MIN_FRONT_END_PREFIX} if "prefix" in defaults else {}
+        defaults |= {"prefix": FRONT_END_PREFIXES[0]} if "prefix" in defaults else {}
         defaults["algorithm"] = [name for name in algorithms if TABLE[name].takes_carrier_loop]
     return [(s, given.formats_of(s.algorithm)) for s in given.each_algorithm(**defaults)]
 

@@ -121,7 +121,7 @@ def test_the_rtl_equals_the_model_in_every_stream(settings, training):
 @pytest.mark.parametrize(
     "words",
     [
-        {"sample": (12, 8), "dc": (12, 8), "correlation": (6, 1), "midamble": (5, 2)},
+        {"sample": (12, 8), "dc": (12, 8), "correlation": (7, 1), "midamble": (5, 2)},
         {"sample": (6, 3), "dc": (6, 2), "phase": (6, 4), "frequency": (10, 16), "crystal": (6, 2)},
     ],
 )
