@@ -1,5 +1,6 @@
 """Filling the templates of the exported files, with the constraints and flows of syn/."""
 
+import inspect
 import re
 from collections import defaultdict
 from functools import cache
@@ -12,7 +13,8 @@ from scfde.fixedpoint.formats import Formats
 from scfde.fixedpoint.solver_tables import OFFSET
 from scfde.fixedpoint.wrapper import error_fraction, power_fraction
 from scfde.flow.framing import chips_per_beat
-from scfde.flow.synth.nextpnr import Target, device_options, package_pins, step_sources
+from scfde.flow.synth import carries, floorplan, netlist, replicate
+from scfde.flow.synth.nextpnr import Target, device_options, package_pins
 from scfde.flow.synth.yosys import synthesis_command
 from scfde.model.errors import InputError
 from scfde.model.front_end.layout import Layout
@@ -112,9 +114,10 @@ def implementation_files(facts: dict[str, Any]) -> dict[str, str]:
 
 def _steps() -> dict[str, Any]:
     """The source of the steps between Yosys and nextpnr, to make one script that needs no scfde."""
+    sources = [inspect.getsource(step) for step in (floorplan, replicate, carries, netlist)]
     imports: dict[str, set[str]] = defaultdict(set)
     steps = []
-    for source in step_sources():
+    for source in sources:
         for start, names in _IMPORT.findall(source):
             imports[start] |= set(names.split(", "))
         _, heading, code = source.split('"""', 2)

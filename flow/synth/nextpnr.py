@@ -1,6 +1,5 @@
 """Place and route on an LFE5U-85F, and the timing that results."""
 
-import inspect
 import json
 import logging
 import re
@@ -13,8 +12,8 @@ from typing import Any
 
 from scfde.flow.builds import Design
 from scfde.flow.builds.cache import cached
-from scfde.flow.synth import carries, floorplan, replicate, yowasp
-from scfde.flow.synth import netlist as netlist_steps
+from scfde.flow.synth import floorplan, yowasp
+from scfde.flow.synth.netlist import prepare
 from scfde.flow.synth.yosys import Utilization, resources, synthesize
 from scfde.model.errors import CheckError, InputError, ToolError
 
@@ -76,16 +75,14 @@ def route(design: Design, target: Target) -> Routed:
     def make(folder: Path) -> None:
         log.info("placing and routing %s, seed %d; this takes minutes", design.name, target.seed)
         netlist = json.loads((synthesis / "netlist.json").read_text(encoding="utf-8"))
-        copies = netlist_steps.prepare(
-            netlist["modules"][design.name], package_pins(target), target.seed
-        )
+        copies = prepare(netlist["modules"][design.name], package_pins(target), target.seed)
         (folder / "copies.json").write_text(json.dumps(copies), encoding="utf-8")
         (folder / "netlist.json").write_text(json.dumps(netlist), encoding="utf-8")
         (folder / "pins.lpf").write_text(target.lpf, encoding="utf-8")
         yowasp.run(yowasp.NEXTPNR, arguments, folder)
         (folder / "netlist.json").unlink()
 
-    inputs = [synthesis.name, arguments, target.lpf, version, step_sources()]
+    inputs = [synthesis.name, arguments, target.lpf, version]
     folder = cached("route", inputs, make)
     report = json.loads((folder / "report.json").read_text(encoding="utf-8"))
     if not report["fmax"]:
@@ -98,11 +95,6 @@ def route(design: Design, target: Target) -> Routed:
     luts, flip_flops = used.luts + copies["LUT4"], used.flip_flops + copies[floorplan.FLIP_FLOP]
     used = replace(used, luts=luts, flip_flops=flip_flops)
     return Routed(report["fmax"][clock]["achieved"], used, _critical_path(report, clock), folder)
-
-
-def step_sources() -> list[str]:
-    """The source of the steps between Yosys and nextpnr, each ahead of those that use it."""
-    return [inspect.getsource(step) for step in (floorplan, replicate, carries, netlist_steps)]
 
 
 def check_fit(used: Utilization) -> None:
