@@ -47,9 +47,7 @@ def front_end_gap(settings: Settings) -> int:
     if not settings.front_end:
         return 0
     layout = Layout(settings.packet_format)
-    # Where a packet is found varies by a step, and with its channel by a prefix.
-    early = (layout.takeover_steps + 1) * layout.step + settings.prefix
-    return max(layout.loop_lag - (heading_chips(settings) - early) // settings.frame_chips, 0)
+    return layout.closing_frames - layout.header_frames
 
 
 class _Core(ABC):

@@ -34,7 +34,7 @@ class Framer:
     Attributes:
         frames: those that have come so far.
         is_framing: its last midamble has yet to come. `framed_to` is how far it has got.
-        is_whole: None while it is open; then whether every midamble was there.
+        is_whole: None while it is open; then whether every midamble was there and in phase.
         crystal_ppm: the error that the midambles have shown, if there were two.
     """
 
@@ -63,7 +63,7 @@ class Framer:
     def _follow(self, count: int) -> Iterator[int]:
         """Gives the last chip of each slot, and deals with that slot when it is resumed.
 
-        A slot is a frame, a midamble, or a frame's time of waiting for the last midamble to act.
+        A slot is a frame, a midamble, or a frame's time of waiting behind the last midamble.
         """
         layout, packets, arithmetic = self._layout, self._layout.packets, self._arithmetic
         midambles, scheduled = packets.midambles(count), len(packets.scheduled(count))
@@ -71,7 +71,7 @@ class Framer:
         places = {frames + n: n for n, frames in enumerate(midambles)}
         end, quarters, phase, frequency, origin = self.packet.start - 1, 0, 0.0, 0.0, 0.0
         drift, errors = 0.0, dict[int, float | None]()
-        for slot in range(max(places) + 1 + lag):
+        for slot in range(max(places) + 1 + layout.closing_frames):
             index, before = places.get(slot), end
             if index is None:
                 wanted = math.floor(QUARTERS * drift + 0.5)
@@ -84,8 +84,14 @@ class Framer:
             if index is not None:
                 turn = self._measure(before, quarters)
                 origin = origin if index or turn is None else turn
-                lead = origin + arithmetic.turn(phase)
-                errors[index] = None if turn is None else (turn - lead + 0.5) % 1 - 0.5
+                error = (
+                    None
+                    if turn is None
+                    else (turn - origin - arithmetic.turn(phase) + 0.5) % 1 - 0.5
+                )
+                # Once the frequency is known, a jump of the phase tells of lost samples.
+                has_jumped = self.crystal_ppm is not None and not -0.25 <= (error or 0) < 0.25
+                errors[index] = None if has_jumped else error
                 self.is_framing = index < len(midambles) - 1
             elif self.is_framing:
                 self.frames.append(Frame(end, quarters, slot > 1 and slot - 1 in places))

@@ -101,6 +101,24 @@ class Layout:
         return min(-(-LOOP_STEPS * self.step // self.packets.frame_chips), LOOP_FRAMES)
 
     @property
+    def header_frames(self) -> int:
+        """The whole frames from a packet's first chip until its header may take the framer.
+
+        Where a packet is found varies by a step, and with its channel by a prefix.
+        """
+        packets, early = self.packets, (self.takeover_steps + 1) * self.step
+        chips = len(packets.sync) + packets.header_chips - early - packets.preamble.prefix
+        return chips // packets.frame_chips
+
+    @property
+    def closing_frames(self) -> int:
+        """A packet stays open so long behind its last midamble.
+
+        The next one's header could pass for that midamble, so it must first have had its say.
+        """
+        return max(self.header_frames, self.loop_lag)
+
+    @property
     def loop_gains(self) -> list[float]:
         """For each scheduled midamble but the first, one over the frames since that first one.
 

@@ -194,7 +194,8 @@ def _gain() -> Register:
 
 def _preamble(settings: Settings) -> list[Register]:
     words, frames = code_words(settings.active_codes), settings.preamble_frames
-    later = " Acts on the packets whose payload begins after the write."
+    event = "header ends" if settings.front_end else "payload begins"
+    later = f" Acts on the packets whose {event} after the write."
     return [
         _number("TRAINING", 0x40, Access.CONSTANT, "The frames of a preamble.", reset=frames),
         _number(

@@ -275,7 +275,6 @@ class AxiCore(wiring.Component):
             tracker.mark.eq(first[-1]),
             tracker.after_cut.eq(after_cut[-1]),
             self._meters.packets.eq(first[-1]),
-            core.wanted.eq(self._registers.wanted),
             stage.new_packet.eq(tracker.begins),
             stage.decided.eq(1),
             stage.ending.eq(tracker.ending),
@@ -284,7 +283,10 @@ class AxiCore(wiring.Component):
             self.packet_offset.eq(self._skid.o.payload.report.offset),
         ]
         if not self.settings.front_end:
-            m.d.comb += core.codes.eq(self._registers.codes)
+            m.d.comb += [
+                core.codes.eq(self._registers.codes),
+                core.wanted.eq(self._registers.wanted),
+            ]
         return tracker.busy
 
     def _send_descriptors(self, m: Module) -> Value:

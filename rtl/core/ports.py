@@ -62,12 +62,22 @@ def chip_beat(settings: Settings, formats: Formats) -> data.StructLayout:
     return data.StructLayout(chips | frame_note(settings))
 
 
+def _code_shapes(settings: Settings) -> dict[str, Any]:
+    return {"codes": settings.spreading, "wanted": range(max(2, settings.spreading))}
+
+
+def code_members(settings: Settings) -> dict[str, Any]:
+    """The ports that tell a preamble's solver the active codes, and the wanted one."""
+    words = code_words(settings.active_codes)
+    return {name: In(shape, init=words[name]) for name, shape in _code_shapes(settings).items()}
+
+
 def frame_note(settings: Settings) -> dict[str, Any]:
     """The field in which a front end tells of the frame that ends in a beat.
 
-    It is `late` by a midamble, and with a preamble its packet has these active `codes`.
+    It is `late` by a midamble, and with a preamble its packet has these `codes` and `wanted`.
     """
-    codes = {"codes": settings.spreading} if settings.algorithm.has_preamble else {}
+    codes = _code_shapes(settings) if settings.algorithm.has_preamble else {}
     return {"note": data.StructLayout({"late": 1, **codes})} if settings.front_end else {}
 
 
@@ -125,12 +135,8 @@ def report_layout(formats: Formats) -> data.StructLayout:
 
 def packet_members(settings: Settings, formats: Formats) -> dict[str, Any]:
     """The ports that a core with a preamble has beside the others."""
-    words = code_words(settings.active_codes)
-    return {
-        **({} if settings.front_end else {"codes": In(settings.spreading, init=words["codes"])}),
-        "wanted": In(range(max(2, settings.spreading)), init=words["wanted"]),
-        "reports": Out(stream.Signature(report_layout(formats))),
-    }
+    reports = {"reports": Out(stream.Signature(report_layout(formats)))}
+    return reports if settings.front_end else code_members(settings) | reports
 
 
 def core_members(settings: Settings, formats: Formats) -> dict[str, Any]:

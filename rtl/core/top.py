@@ -120,7 +120,7 @@ class Core(Pipelined):
         codes, wanted: in. The active codes, read as the first block of each payload enters.
         reports: stream out. One for each payload, ahead of its symbols.
 
-    Behind a front end, each frame brings a `frame_note`, which stands in for `codes`.
+    Behind a front end, each frame brings a `frame_note`, which stands in for those two inputs.
 
     The `latency` runs from a block's admission to its first symbol, if nothing stalls. The frame
     must have arrived by then, so `scfde synth`, which counts from its first chip, measures more.
@@ -250,6 +250,7 @@ class Core(Pipelined):
             m.d.sync += tags.i.payload.late.eq(self._gearbox.note.late)
             if self._has_preamble:
                 m.d.sync += self._trainer.codes.eq(self._gearbox.note.codes)
+                m.d.sync += self._trainer.wanted.eq(self._gearbox.note.wanted)
         m.d.comb += self._trainer.admitted.eq(tags.i.valid & tags.i.payload.adapt)
         # The block that the equalizer is reading still takes room.
         in_front = in_flight(m, start, self._launch.start, self._queued - 1, "in_front")

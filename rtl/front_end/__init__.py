@@ -11,7 +11,7 @@ Only the loop has multipliers, and only the delay is large enough for block RAM.
 from dataclasses import replace
 from typing import Any
 
-from amaranth import Array, Cat, EnableInserter, Mux, Shape, Signal
+from amaranth import Array, Cat, Const, EnableInserter, Mux, Shape, Signal
 from amaranth.lib import data
 from amaranth.lib.wiring import In, Out
 
@@ -95,22 +95,15 @@ class FrontEnd(Pipelined):
         fmt, time = replace(self._formats["input"], rounding=Rounding.FLOOR), framer.time
         taken = framer.flag(framer.takes_over)
         gain = Word(verdict.gain, 0, len(GAIN_SHIFTS) - 1, time=time)
-        halves = [1 << GAIN_SHIFTS[-1] - shift for shift in GAIN_SHIFTS]
-        half = Word(
-            Array(halves)[gain.value].as_value(),
-            1,
-            halves[0],
-            fmt.fraction + 1 + GAIN_SHIFTS[-1],
-            time,
-        )
-        # Half of the last bit goes in with the DC, so that dropping bits rounds.
-        offset = per_part(
-            lambda dc: p.hold(exact.signed_sum(p, half, replace(dc, time=time), -1), taken).earlier(
-                1
-            ),
-            verdict.dc,
-        )
-        gain = p.hold(gain, taken).earlier(1)
+        point = fmt.fraction + 1 + GAIN_SHIFTS[-1]
+        halves = [Const(1 << GAIN_SHIFTS[-1] - shift) for shift in GAIN_SHIFTS]
+        half = Word(Array(halves)[gain.value].as_value(), 1, halves[0].value, point, time)
+
+        def correction(dc: Word) -> Word:
+            """Half of the last bit goes in with the DC, so that dropping bits rounds."""
+            return p.hold(exact.signed_sum(p, half, replace(dc, time=time), -1), taken).earlier(1)
+
+        offset, gain = per_part(correction, verdict.dc), p.hold(gain, taken).earlier(1)
 
         old = Word(framer.quarters[:QUARTER_BITS], 0, (1 << QUARTER_BITS) - 1, time=time)
         last = Word(
@@ -160,12 +153,14 @@ class FrontEnd(Pipelined):
             (beat.note.late, framer.is_late),
         ]
         if "codes" in beat.note.shape().members:
-            codes = Signal.like(beat.note.codes)
+            noted = Signal(len(Cat(beat.note.codes, beat.note.wanted)))
+            checked = Signal.like(self.wanted)  # the code that the verdict is about
+            m.d.sync += checked.eq(self.wanted)
             with m.If(framer.takes_over):
-                m.d.sync += codes.eq(verdict.codes)
-            late.append((beat.note.codes, codes))
+                m.d.sync += noted.eq(Cat(verdict.codes, checked))
+            late.append((Cat(beat.note.codes, beat.note.wanted), noted))
         ports, values = (Cat(column) for column in zip(*late, strict=True))
-        bits = Word(values, 0, (1 << Shape.cast(values.shape()).width) - 1, 0, framer.time, True)
+        bits = Word(values, 0, (1 << len(values)) - 1, 0, framer.time, True)
         opened = [p.at(framer.flag(framer.is_open), t) for t in (framer.time, self.latency)]
         m.d.comb += [
             ports.eq(p.at(bits, self.latency).value),

@@ -59,6 +59,7 @@ class Framer:
         self._is_scheduled, self._pauses = Signal(name="is_scheduled"), Signal(name="pauses")
         self._index = Signal(range(len(layout.loop_gains) + 1), name="midamble_index")
         self._up, self._down, self._missing = (Signal(name=n) for n in ("up", "down", "missing"))
+        self._has_frequency, self._has_jumped = Signal(), Signal()
         self.quarters = Signal(signed(PHASE_WHOLE_BITS + QUARTER_BITS + 2))
 
     def flag(self, value: Value) -> Word:
@@ -119,12 +120,17 @@ class Framer:
         waiting, steering = (Signal(layout.loop_lag, name=n) for n in ("waiting", "steering"))
         in_midamble, is_waiting = self._slot == Slot.MIDAMBLE, self._slot == Slot.WAITING
         acts = self.ticks & waiting[-1]
-        self._is_whole = acts & ~self._missing & is_waiting & ~waiting[:-1].any()
+        waited = Signal(range(layout.closing_frames))
+        is_over = self.ticks & is_waiting & (waited == layout.closing_frames - 1)
+        self._is_whole = is_over & ~self._missing
         self._steers = steering[-1]
         self.is_cut = acts & self._missing | self.takes_over & self.is_open & ~self._is_whole
         self.closes = self._is_whole | self.is_cut
         with m.If(self.ticks):
-            m.d.sync += waiting.eq(Cat(in_midamble, waiting))
+            m.d.sync += [
+                waiting.eq(Cat(in_midamble, waiting)),
+                waited.eq(Mux(is_waiting, waited + 1, 0)),
+            ]
             m.d.sync += steering.eq(Cat(in_midamble & self._is_scheduled, steering))
         with m.If(self.closes):
             m.d.sync += [self.is_open.eq(0), waiting.eq(0), steering.eq(0)]
@@ -165,11 +171,12 @@ class Framer:
                 p.at(self.flag(epoch), time).value == epoch
             )
 
-        with m.If(arrives(done, is_there.time) & ~is_there.value):
+        with m.If(arrives(done, is_there.time) & ~is_there.value | self._has_jumped):
             m.d.sync += self._missing.eq(1)
         with m.If(self.takes_over):
             m.d.sync += self._missing.eq(0)
         self._turn, self._arrives = turn, arrives(done & self._is_scheduled, turn.time)
+        self._is_tested = arrives(done & self._has_frequency, turn.time)
         self._latency = is_there.time + 1
         p.describe("Correlates the midambles with the header's reference.", turn.time - self.time)
 
@@ -212,12 +219,14 @@ class Framer:
         pause, point = layout.packets.midamble_frames, turn.width + LOOP_GAIN_FRACTION
         phase = Signal(signed(PHASE_WHOLE_BITS + point))
         frequency, advance = Signal(signed(point)), Signal(signed(point + stage_count(pause) + 2))
-        origin, expected, error = Signal(turn.width), Signal(turn.width), Signal(signed(turn.width))
+        origin, error = Signal(turn.width), Signal(signed(turn.width))
         in_midamble, is_first = self._slot == Slot.MIDAMBLE, self._index == 0
-        with m.If(in_midamble & self._is_scheduled):
-            m.d.sync += expected.eq(origin + phase[point - turn.width : point])
+        expected = Word.of(phase[point - turn.width : point], turn, self.time)
+        miss = (self._turn.bits - origin - p.at(expected, self._turn.time).value)[: turn.width]
+        # Once the frequency is known, a jump by a quarter of a cycle tells of lost samples.
+        m.d.comb += self._has_jumped.eq(self._is_tested & (miss[-1] != miss[-2]))
         with m.If(self._arrives):
-            m.d.sync += error.eq(Mux(is_first, 0, self._turn.bits - expected))
+            m.d.sync += error.eq(Mux(is_first, 0, miss))
         with m.If(self._arrives & is_first):
             m.d.sync += origin.eq(self._turn.bits)
 
@@ -233,8 +242,9 @@ class Framer:
             m.d.sync += phase.eq(phase + advance)
         with m.If(self.ticks & self._steers):
             m.d.sync += frequency.eq(frequency + change.with_fraction(point).bits)
+            m.d.sync += self._has_frequency.eq(~is_first)
         with m.If(self.takes_over):
-            m.d.sync += [phase.eq(0), frequency.eq(0), advance.eq(0)]
+            m.d.sync += [x.eq(0) for x in (phase, frequency, advance, self._has_frequency)]
         p.tally(
             flip_flops=len(Cat(phase, frequency, advance)) + 3 * turn.width, adder_bits=5 * point
         )

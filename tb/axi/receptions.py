@@ -19,7 +19,7 @@ from scfde.model.settings import PAPER_CHANNEL, Settings, with_training
 
 BAD_STREAMS = (
     *("noise", "tone", "full-scale", "bare-data", "false-alarm", "damaged-header", "other-code"),
-    *("early-stop", "collision"),
+    *("early-stop", "collision", "lost-samples"),
 )
 STREAMS = ("link", "lanes", "slips", "crowd", "cable", "long", *BAD_STREAMS)
 CLEAN_BLOCKS, CROWD = 3, 8
@@ -146,12 +146,24 @@ class Receptions:
         return self.packet(CLEAN_BLOCKS, codes=(other,), users=1, joining_users=0)
 
     def early_stop(self) -> Complex:
-        """Packets that stop: in the training, one block short, and with the next hard behind."""
+        """Packets that stop: in the training, a block short, and twice with the next hard behind.
+
+        The first of those two has that one's header, through its own channel, for a last midamble.
+        """
         frame, last = self.settings.frame_chips, self._packets.midamble_frames + 2
         in_training = self.packet(2 * MIDAMBLES[1], 0)[: self._packets.length(0) + frame]
         short = self.packet(CLEAN_BLOCKS + 2, level_spread_db=0)[: -last * frame]
         longest = self.packet(2 * MIDAMBLES[-1])[: self._packets.length(MIDAMBLES[1] + 16)]
-        return np.concatenate((in_training, self._noise(3), short, self._noise(2), longest))
+        twice = self.packet(2 * MIDAMBLES[1], 0)
+        overlap = len(self._packets.sync) + 2 * self._packets.midamble_frames * frame
+        stops = in_training, self._noise(3), short, self._noise(2), twice[:-overlap], twice
+        return np.concatenate((*stops, longest))
+
+    def lost_samples(self) -> Complex:
+        """A packet that lacks half a symbol's samples, so that its next midamble is inverted."""
+        samples, frames = self.packet(2 * MIDAMBLES[1]), self.training + MIDAMBLES[1] + 16
+        at = 4 * self._layout.level_block + self._packets.length(frames)
+        return np.delete(samples, slice(at, at + len(self._packets.symbol) // 2))
 
     def collision(self) -> Complex:
         """A strong packet in the middle of a weak one, and then two that start together."""

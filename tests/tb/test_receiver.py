@@ -59,7 +59,8 @@ OUTCOMES = {
     "false-alarm": (None, 0, 0),  # The higher of the two alarms wins.
     "damaged-header": ([], 0, 2),
     "other-code": ([], 0, 1),
-    "early-stop": ([], 3, 0),
+    "early-stop": ([64], 4, 0),
+    "lost-samples": ([], 1, 0),
     "collision": (None, 1, 0),  # Of two that start together, one may get through.
 }
 
@@ -77,6 +78,17 @@ def test_a_bad_case_is_counted_and_the_next_packet_is_received(name, kind):
         assert model.counts.lost == lost
         assert model.counts.rejected >= rejected
         assert model.counts.found == lost + 1 + sum(not packet.is_cut for packet in earlier)
+
+
+def test_the_next_header_never_passes_for_a_last_midamble():
+    settings = receiver(snr_db=20, level_spread_db=0)
+    model, random = FixedReceiver(settings), np.random.default_rng(0)
+    for draw in range(0, 80, 2):
+        first, second = (Arrival(settings, 8, 20, realization=draw + n) for n in range(2))
+        stopped, following, _ = converter_samples([(2000, first), (0, second)])
+        samples = np.concatenate((stopped[: -random.integers(1400, 4000)], following))
+        packets = model.receive(samples) + model.finish()
+        assert [packet.is_cut for packet in packets] == [True, False]
 
 
 @pytest.mark.parametrize("missing", [1, 2, 20])

@@ -36,7 +36,7 @@ class Trainer(Pipelined):
         preamble: in. The rows of a preamble's frames, in whose place the filter sees silence.
         whole: in. Pulses behind the last of them, if a payload follows.
         holding: out. The next preamble must wait.
-        codes: in. With `admitted`, the active codes that a front end has read for that block.
+        codes, wanted: in. With `admitted`, those that a front end has noted for that block.
 
     Its `outer_ports` lead straight to the core's ports of those names, and the core gains any that
     it lacks. They are `access` and `weight`, and whatever else it needs from outside the core.

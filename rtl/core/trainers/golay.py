@@ -10,7 +10,13 @@ from scfde.model.settings import Settings
 from scfde.rtl.arithmetic.word import Word
 from scfde.rtl.core.golay.estimator import Estimator
 from scfde.rtl.core.golay.solver import Orthogonaliser, Spectrum, TapMaker
-from scfde.rtl.core.ports import UPDATES_IN_FLIGHT, access_members, packet_members, preamble_row
+from scfde.rtl.core.ports import (
+    UPDATES_IN_FLIGHT,
+    access_members,
+    code_members,
+    packet_members,
+    preamble_row,
+)
 from scfde.rtl.core.trainers import Trainer
 from scfde.rtl.streams import in_flight
 
@@ -27,7 +33,7 @@ class GolayTrainer(Trainer):
         row = stream.Signature(preamble_row(settings, formats), always_ready=True)
         ports = {"preamble": In(row), "whole": In(1), "holding": Out(1)}
         if settings.front_end:
-            ports["codes"] = In(settings.spreading)
+            ports |= code_members(settings)
         outer = access_members(settings, formats) | packet_members(settings, formats)
         super().__init__(settings, formats, 1, ports, outer)
         p, m = self.pipeline, self.pipeline.m
