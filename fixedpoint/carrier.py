@@ -11,16 +11,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from scfde.fixedpoint import tables
-from scfde.fixedpoint.arithmetic import FormatTable, aligned, cast_word, caster, point, put, rows
+from scfde.fixedpoint.arithmetic import FormatTable, aligned, cast_word, caster, point, put
 from scfde.fixedpoint.signals import CARRIER_LOOP, Bits, Bounds, SignalFormats
 from scfde.fixedpoint.tables import LOOP_GAIN_FRACTION, Words
 from scfde.model.detectors.direct.carrier import GEAR_CHANGES, check_offset
 from scfde.model.errors import warn
 from scfde.model.jit import no_alloc_kernel
-from scfde.model.jit.words import WIDTH, complex_of, inner, load, narrow, top_bit
+from scfde.model.jit.words import WIDTH, load, top_bit
 from scfde.model.settings import Settings
 
-(SOFT,) = rows("soft")
 # The loop's rows are the last of the table, behind the trainer's.
 _ROWS: Any = np.arange(-len(CARRIER_LOOP), 0)
 UNROTATED, ANGLE, ROTATION, PHASE_ERROR, PHASE_STEP, FREQUENCY = _ROWS
@@ -79,30 +78,28 @@ def make_oscillator(formats: SignalFormats) -> Oscillator:
 
 
 @no_alloc_kernel
-def rotate(
-    table: FormatTable, oscillator: Oscillator, z: Words, fraction: int, soft: Words
-) -> None:
-    """Cast z in place, from `fraction` bits, set `soft` to Re(z·exp(−iφ)), and advance φ."""
+def advance(table: FormatTable, oscillator: Oscillator, z: Words, fraction: int) -> None:
+    """Cast a block's z in place, from `fraction` bits, take its rotation, and advance φ."""
     words, bits, rotations, _ = oscillator
     phase = words[PHASE] & (1 << bits) - 1
     angle = phase >> bits - point(table, ANGLE)
     words[COSINE], words[SINE] = rotations[0, angle], rotations[1, angle]
     words[PHASE] = phase + (words[IN_USE] << bits - point(table, FREQUENCY))
     to_z = caster(table, UNROTATED, fraction, z.size)
-    to_soft = caster(table, SOFT, point(table, UNROTATED) + oscillator.fraction, soft.size)
-    phasor = complex_of(words[COSINE], words[SINE])
-    for n in range(0, soft.size, WIDTH):
+    for n in range(0, z.shape[1], WIDTH):
         put(table, to_z, z, n, load(z, n))
-        put(table, to_soft, soft, n, inner(narrow(phasor), narrow(load(z, n))))
 
 
 @no_alloc_kernel
 def phase_error(table: FormatTable, oscillator: Oscillator, z: Words, targets: Words) -> int:
-    """ε = mean(b·Im(z·exp(−iφ))) of the latest block."""
+    """ε = Σ Im(conj(b)·z·exp(−iφ)) of the latest block, over its count of bits."""
     cosine, sine = oscillator.words[COSINE], oscillator.words[SINE]
     total, fraction = 0, point(table, UNROTATED) + oscillator.fraction
-    for n in range(targets.size):
-        total += targets[n] * (cosine * z[1, n] - sine * z[0, n])
+    parts = targets.size // z.shape[1]
+    for n in range(z.shape[1]):
+        total += targets[parts * n] * (cosine * z[1, n] - sine * z[0, n])
+    for n in range(z.shape[1] * (parts - 1)):
+        total -= targets[2 * n + 1] * (cosine * z[0, n] + sine * z[1, n])
     return cast_word(table, PHASE_ERROR, total, fraction + top_bit(targets.size))
 
 
@@ -135,7 +132,7 @@ def bounds(settings: Settings, x: Mapping[str, Bits], z: Bits) -> Bounds:
     yield "unrotated", z
     rotated = (x["unrotated"] * x["rotation"]).summed(2)
     yield "soft", rotated
-    yield "phase_error", rotated * Bits(0, tables.stage_count(settings.block_size))
+    yield "phase_error", rotated * Bits(0, tables.stage_count(settings.block_bits))
     steps = x["phase_error"] * Bits(0, LOOP_GAIN_FRACTION + 2 * len(GEAR_CHANGES) + 2)
     yield "phase_step", steps
     yield "frequency", x["frequency"] + steps

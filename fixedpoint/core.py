@@ -33,7 +33,7 @@ class Core:
     def run(self, words: Words, pilots: Int8, modes: Int8) -> Words:
         """Soft words from the converter's words, blocks × (prefix + M) × 2."""
         blocks, settings = len(words), self.settings
-        shapes = (blocks, settings.frame_chips, 2), (blocks, settings.block_size), (blocks,)
+        shapes = (blocks, settings.frame_chips, 2), (blocks, settings.block_bits), (blocks,)
         if (np.shape(words), np.shape(pilots), np.shape(modes)) != shapes:
             raise InputError(f"words, pilots and modes must have the shapes {shapes}")
         soft = np.empty(shapes[1], dtype=np.int64)
@@ -46,7 +46,7 @@ class Core:
 
     def start_trace(self, blocks: int) -> Words:
         """Record all casts from now on, in a buffer with room for so many blocks."""
-        of_filter = self.settings.block_size * (16 * self.settings.spreading + 32)
+        of_filter = self.settings.block_size * (16 * self.settings.spreading + 34)
         trace = np.empty(1 + blocks * (of_filter + self.trainer.traced_words), dtype=np.int64)
         trace[0] = 1
         self.table = self.table._replace(trace=trace)

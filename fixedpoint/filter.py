@@ -12,8 +12,10 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from scfde.fixedpoint import carrier
-from scfde.fixedpoint.arithmetic import FormatTable, caster, point, put, rows
+from scfde.fixedpoint.arithmetic import FormatTable, caster, point, put, rows, times
 from scfde.fixedpoint.fft import BUTTERFLIES, Twiddles, bound, forward, inverse, twiddles
 from scfde.fixedpoint.signals import Bits, Bounds, Signal, SignalFormats
 from scfde.fixedpoint.solver_tables import Report
@@ -24,6 +26,8 @@ from scfde.model.jit import method, no_alloc_kernel
 from scfde.model.jit.words import (
     WIDTH,
     complex_of,
+    conj,
+    inner,
     load,
     load_every,
     load_pairs,
@@ -46,6 +50,7 @@ class Filter(NamedTuple):
     v: Words
     y: Words
     z: Words  # the inverse FFT of y
+    parts: Words  # 2 × N: the soft words of a complex modulation, ahead of their interleaving
     chips: Words  # 2 × M, transformed in place
     chip_fft: Twiddles
     symbol_fft: Twiddles
@@ -125,9 +130,11 @@ class Trainer(ABC):
 def make_filter(settings: Settings, formats: SignalFormats) -> Filter:
     """A filter whose taps are zero."""
     bins, phases = settings.block_size, settings.spreading
-    (taps, v), (y, z) = zeros(2, phases, 2, bins), zeros(2, 2, bins)
+    (taps, v), signals = zeros(2, phases, 2, bins), zeros(3, 2, bins)
     ffts = twiddles(bins, phases, formats), twiddles(bins, 1, formats)
-    return Filter(taps, carrier.make_oscillator(formats), v, y, z, zeros(2, bins * phases), *ffts)
+    return Filter(
+        taps, carrier.make_oscillator(formats), v, *signals, zeros(2, bins * phases), *ffts
+    )
 
 
 def filter_bounds(settings: Settings, x: Mapping[str, Bits]) -> Bounds:
@@ -145,7 +152,7 @@ def run(
     table: FormatTable, bin_filter: Filter, trainer: Any, data: tuple[Words, Int8, Int8, Words]
 ) -> None:
     """Take words, blocks × (prefix + M) × 2, with their pilots and modes, to soft words."""
-    taps, oscillator, v, y, z, chips, chip_fft, symbol_fft = bin_filter
+    taps, oscillator, v, y, z, parts, chips, chip_fft, symbol_fft = bin_filter
     words, pilots, modes, soft = data
     for row in range(len(words)):
         block = Block(words[row], pilots[row], modes[row], soft[row])
@@ -154,9 +161,9 @@ def run(
         _estimate(table, v, taps, y)
         fraction = _symbols(table, symbol_fft, y, z)
         if oscillator.phase_bits:
-            carrier.rotate(table, oscillator, z, fraction, block.soft)
-        else:
-            _soft(table, z, fraction, block.soft)
+            carrier.advance(table, oscillator, z, fraction)
+            fraction = point(table, carrier.UNROTATED) + oscillator.fraction
+        _soft(table, oscillator, z, fraction, parts, block.soft)
         _after_block(trainer, table, bin_filter, block)
 
 
@@ -194,11 +201,26 @@ def _symbols(table: FormatTable, fft: Twiddles, y: Words, z: Words) -> int:
 
 
 @no_alloc_kernel
-def _soft(table: FormatTable, z: Words, fraction: int, soft: Words) -> None:
-    """The real part of z."""
-    to = caster(table, SOFT, fraction, soft.size)
-    for n in range(0, soft.size, WIDTH):
-        put(table, to, soft, n, load_real(z, (0, n)))
+def _soft(
+    table: FormatTable,
+    oscillator: carrier.Oscillator,
+    z: Words,
+    fraction: int,
+    parts: Words,
+    soft: Words,
+) -> None:
+    """The real part of z·exp(−iφ), or both parts in turn if `soft` has room for them."""
+    to, size = caster(table, SOFT, fraction, soft.size), z.shape[1]
+    phasor = complex_of(oscillator.words[carrier.COSINE], oscillator.words[carrier.SINE])
+    for n in range(0, size, WIDTH):
+        if soft.size > size:
+            put(table, to, parts, n, times(load(z, n), conj(phasor)))
+        elif oscillator.phase_bits:
+            put(table, to, soft, n, inner(narrow(phasor), narrow(load(z, n))))
+        else:
+            put(table, to, soft, n, load_real(z, (0, n)))
+    for n in range(size if soft.size > size else 0):
+        soft[2 * n], soft[2 * n + 1] = parts[0, n], parts[1, n]
 
 
 # The stages one at a time, for the benches of the core's blocks.
@@ -220,5 +242,6 @@ def estimate(table: FormatTable, v: Words, w: Words) -> Words:
 def soft_symbols(table: FormatTable, fft: Twiddles, y: Words) -> Words:
     """The real part of the inverse FFT of y."""
     z, soft = zeros(*y.shape), zeros(y.shape[1])
-    _soft(table, z, _symbols(table, fft, y, z), soft)
+    still = carrier.Oscillator(np.array([0, 0, 1, 0]), 0, zeros(2, 0), 0)
+    _soft(table, still, z, _symbols(table, fft, y, z), z, soft)
     return soft

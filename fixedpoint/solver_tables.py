@@ -15,6 +15,7 @@ from scfde.fixedpoint.signals import Bits, Format, SignalFormats
 from scfde.fixedpoint.tables import Words, bit_reversed, stage_count
 from scfde.model.arrays import Complex, Real
 from scfde.model.detectors.golay import code_spectra
+from scfde.model.modulation import Modulation
 from scfde.model.preamble import PacketEstimate, Preamble
 from scfde.model.settings import Settings
 
@@ -92,14 +93,16 @@ class SolverTables(NamedTuple):
 
 def solver_tables(settings: Settings, formats: SignalFormats) -> SolverTables:
     """The tables for these sizes, this preamble and these formats."""
-    return _tables(settings.preamble, settings.block_size, formats)
+    return _tables(settings.preamble, settings.block_size, settings.modulation, formats)
 
 
 @lru_cache(maxsize=16)
-def _tables(preamble: Preamble, size: int, formats: SignalFormats) -> SolverTables:
+def _tables(
+    preamble: Preamble, size: int, modulation: Modulation, formats: SignalFormats
+) -> SolverTables:
     spreading, chips = preamble.spreading, size * preamble.spreading
     frequencies, bins = bit_reversed(chips), bit_reversed(size)
-    mirror_bins = bins[-bins]
+    mirror_bins = bins[-bins] if modulation.is_real else np.arange(size)
     is_solved = mirror_bins <= np.arange(size)
     solved = np.flatnonzero(is_solved)
 
@@ -118,6 +121,7 @@ def _tables(preamble: Preamble, size: int, formats: SignalFormats) -> SolverTabl
     even_sign = np.where(is_solved.repeat(spreading) | (spreading == 1), 1, -1)
     powers = np.array([preamble.power(count) for count in range(spreading + 1)])
     amplitudes = np.sqrt(powers / 2 ** (stage_count(spreading) % 2)) * 2**AMPLITUDE_FRACTION
+    amplitudes /= modulation.amplitude
     tangents = np.fft.ifftshift(np.arange(tangent.smallest, tangent.largest + 1)) * tangent.lsb
     offsets = np.rint(4 * np.arctan(tangents) / (math.tau * preamble.frames) / OFFSET.lsb)
     first_frequencies = bit_reversed(chips // preamble.length)

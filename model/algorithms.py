@@ -117,11 +117,6 @@ class Algorithm(str):
         return ("float", "fixed", "rtl", "board") if self.has_hardware else ("float",)
 
     @property
-    def bound(self) -> str:
-        """The MMSE detector that it cannot beat."""
-        return "wl-mmse" if self.widely_linear else "mmse"
-
-    @property
     def takes_carrier_loop(self) -> bool:
         """Whether it trains, and rotating its output is the same as rotating its input."""
         is_linear_da = self.scheme == Scheme.DA and not self.widely_linear

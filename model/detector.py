@@ -50,6 +50,7 @@ class Detector(ABC):
         """Detect whole blocks and return their soft symbols, blocks × N, a symbol being ±1.
 
         `chips` holds the blocks with their prefixes, flat or one per row. `pilots` is T × N, ±1.
+        With QPSK, soft symbols and pilots have 2·N columns: I and then Q of each symbol.
         The first T blocks train and the rest track or stay frozen, as the settings say. If `modes`
         gives one `Mode` per block, each training block takes the next row of `pilots`.
 
@@ -103,11 +104,11 @@ def schedule(
     settings: Settings, blocks: int, pilots: ArrayLike | None, modes: ArrayLike | None
 ) -> tuple[Int8, Int8]:
     """Check the pilots and modes given to `Detector.process`; return them for every block."""
-    size = settings.block_size
+    size = settings.block_bits
     rows = np.ones((blocks, size), dtype=np.int8)
     given = rows[:0] if pilots is None else np.asarray(pilots)
     if given.ndim != 2 or given.shape[1] != size:
-        raise InputError(f"pilots must have {size} symbols per row, not the shape {given.shape}")
+        raise InputError(f"pilots must have {size} values per row, not the shape {given.shape}")
     if given.size and np.count_nonzero(given == 1) + np.count_nonzero(given == -1) != given.size:
         raise InputError("pilots must be +1 or -1")
     training: slice | NDArray[np.bool_]

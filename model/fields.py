@@ -90,7 +90,7 @@ def _parsed_item(kind: type, text: str) -> object:
     if kind is bool:
         return _BOOLEANS.get(text.strip().lower(), text)
     try:
-        return text if kind is str else float(text)
+        return text if issubclass(kind, str) else float(text)
     except ValueError:
         return text
 
@@ -102,11 +102,11 @@ def _checked_item(spec: Field[Any], kind: type, value: Any) -> Any:
     if isinstance(value, str):
         value = _parsed_item(kind, value)
     if not _is_a(kind, value):
-        raise InputError(f"{spec.name} must be {_KINDS[kind]}, not {value!r}")
+        raise InputError(f"{spec.name} must be {_KINDS.get(kind, 'text')}, not {value!r}")
     if "choices" in limits:
         if value.lower() not in limits["choices"]:
             raise unknown(spec.name, value, limits["choices"])
-        return value.lower()
+        return kind(value.lower())
     if "most" in limits:
         high_enough = value > limits["above"] if "above" in limits else value >= limits["least"]
         if not (high_enough and value <= limits["most"]):
@@ -116,8 +116,8 @@ def _checked_item(spec: Field[Any], kind: type, value: Any) -> Any:
 
 
 def _is_a(kind: type, value: Any) -> bool:
-    if kind in (bool, str):
-        return isinstance(value, kind)
+    if kind is bool or issubclass(kind, str):
+        return isinstance(value, bool if kind is bool else str)
     if isinstance(value, bool) or not isinstance(value, Real):
         return False
     if isinstance(value, Integral):

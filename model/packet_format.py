@@ -16,13 +16,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from scfde.model.arrays import Real
+from scfde.model.arrays import Complex, Real
 from scfde.model.errors import InputError
+from scfde.model.modulation import Modulation
 from scfde.model.preamble import Preamble, golay_pair
 
 LENGTH_BITS, CHECK_BITS = 12, 16
 MAX_PAYLOAD = (1 << LENGTH_BITS) - 1
-CHECK_POLYNOMIAL, CHECK_START = 0x1021, 0xFFFF  # CRC-16/CCITT, as `binascii.crc_hqx` has it
+CHECK_POLYNOMIAL = 0x1021  # CRC-16/CCITT, as `binascii.crc_hqx` has it
 # The signs of the reference. DC cancels in their sum, and so do most echoes of their neighbours.
 REFERENCE = (1, 1, -1, -1, -1, 1)
 BOOST = 2
@@ -49,6 +50,7 @@ class PacketFormat:
 
     preamble: Preamble
     block_chips: int
+    modulation: Modulation = Modulation.BPSK
 
     @property
     def frame_chips(self) -> int:
@@ -78,6 +80,11 @@ class PacketFormat:
     def header_bits(self) -> int:
         """The length, a bit for each code, and the check."""
         return LENGTH_BITS + self.preamble.spreading + CHECK_BITS
+
+    @property
+    def check_start(self) -> int:
+        """What the check starts from. A packet of another modulation then fails it."""
+        return 0xFFFF - self.modulation.code
 
     @property
     def header_chips(self) -> int:
@@ -119,7 +126,7 @@ class PacketFormat:
         rows = [int(row in header.codes) for row in reversed(range(self.preamble.spreading))]
         message = [*_bits(header.blocks, LENGTH_BITS), *rows]
         # Zeros in front fill whole bytes, and a receiver's register starts from their remainder.
-        check = binascii.crc_hqx(_number(message).to_bytes(-(-len(message) // 8)), CHECK_START)
+        check = binascii.crc_hqx(_number(message).to_bytes(-(-len(message) // 8)), self.check_start)
         return [*message, *_bits(check, CHECK_BITS)]
 
     def decode(self, bits: Sequence[int]) -> Header | None:
@@ -129,7 +136,9 @@ class PacketFormat:
         header = Header(_number(bits[:LENGTH_BITS]), codes)
         return header if header.blocks and self.encode(header) == list(bits) else None
 
-    def chips(self, header: Header, frames: Real, preamble_amplitude: float) -> Real:
+    def chips(
+        self, header: Header, frames: Real | Complex, preamble_amplitude: float
+    ) -> Real | Complex:
         """A whole packet around its `frames` of training and payload, which stay as they are."""
         amplitude = math.sqrt(BOOST) * preamble_amplitude
         # A 1 changes the sign, so a turn of the carrier does no harm.

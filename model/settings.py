@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, Self
 from scfde.model.algorithms import ALGORITHMS, CORE_SETTINGS, TABLE, Algorithm, algorithm_named
 from scfde.model.errors import InputError, unknown
 from scfde.model.fields import Scope, checked, setting
+from scfde.model.modulation import Modulation
 from scfde.model.own.algorithm import algorithm_of
 from scfde.model.packet_format import PacketFormat
 from scfde.model.preamble import Preamble
@@ -87,6 +88,9 @@ class Settings:
         most=MAX_BLOCK_CHIPS,
         label="channel length (chips)",
     )
+    modulation: Modulation = setting(
+        Modulation.BPSK, Scope.SIZE, "every user's modulation", choices=tuple(Modulation)
+    )
     codes: tuple[int, ...] | None = setting(
         None,
         Scope.SIGNAL,
@@ -109,6 +113,7 @@ class Settings:
     channel: str = setting(
         PAPER_CHANNEL, Scope.CHANNEL, "cm1 to cm9, cm2-paper, awgn, or a file of impulse responses"
     )
+    uplink: bool = setting(False, Scope.CHANNEL, "give each user a channel of its own")
     channel_rate: float = setting(
         8e9,
         Scope.CHANNEL_FILE,
@@ -216,6 +221,14 @@ class Settings:
         least=4,
         most=MAX_PREAMBLE_FRAMES,
         label="preamble (frames)",
+    )
+    cancellation_passes: int = setting(
+        0,
+        Scope.RULE,
+        "passes of soft cancellation behind mmse, wl-mmse and sce-golay",
+        least=0,
+        most=16,
+        label="passes of cancellation",
     )
     side_info: str = setting(
         "known",
@@ -405,6 +418,15 @@ class Settings:
                 f"the {part} works with the da- detectors and sce-golay, not with "
                 f"{self.algorithm}; run that one without --{part.replace(' ', '-')}"
             )
+        algorithm, modulation = self.algorithm, self.modulation
+        if algorithm.widely_linear and not (algorithm.has_preamble or modulation.is_real):
+            linear = (
+                algorithm.removeprefix("wl-") if algorithm == "wl-mmse" else f"da{algorithm[2:]}"
+            )
+            raise InputError(
+                f"{algorithm} gains from the empty Q of BPSK, which {modulation.upper()} fills; "
+                f"use {linear}"
+            )
         if self.front_end and self.prefix not in (lengths := FRONT_END_PREFIXES):
             raise InputError(
                 f"the front end takes a prefix of {lengths[0]} to {lengths[-1]} chips, "
@@ -417,6 +439,26 @@ class Settings:
     def block_chips(self) -> int:
         """M, the chips of a block without its prefix."""
         return self.block_size * self.spreading
+
+    @property
+    def block_bits(self) -> int:
+        """The bits of a block, each of which has a pilot or a soft value."""
+        return self.block_size * self.modulation.bits
+
+    @property
+    def beat_bits(self) -> int:
+        """Those that a core gives in a clock."""
+        return self.symbols_per_clock * self.modulation.bits
+
+    @property
+    def noise_variance(self) -> float:
+        """σ² of a chip, where the wanted user's symbols have the energy 1."""
+        return self.modulation.noise_variance(self.snr_db)
+
+    @property
+    def bound(self) -> str:
+        """The MMSE detector that the algorithm cannot beat with a filter alone."""
+        return "wl-mmse" if self.algorithm.widely_linear and self.modulation.is_real else "mmse"
 
     @property
     def frame_chips(self) -> int:
@@ -468,7 +510,7 @@ class Settings:
     @property
     def packet_format(self) -> PacketFormat:
         """The format of the packets that the front end receives."""
-        return PacketFormat(self.preamble, self.block_chips)
+        return PacketFormat(self.preamble, self.block_chips, self.modulation)
 
     @property
     def offset_hz(self) -> float:
@@ -601,7 +643,9 @@ def with_training(settings: Settings, blocks: int) -> Settings:
 def built_in_settings(settings: Settings) -> dict[str, Any]:
     """The settings that a core is built for, and that no register changes."""
     names = CORE_SETTINGS + settings.algorithm.build_settings
-    optional = options_in_use(settings, "symbols_per_clock", "carrier_loop", "front_end")
+    optional = options_in_use(
+        settings, "modulation", "symbols_per_clock", "carrier_loop", "front_end"
+    )
     if settings.algorithm.has_preamble:  # Its buffer is inside the core, behind the FFTs.
         optional["buffer_blocks"] = settings.buffer_blocks
     if settings.front_end:  # No midamble falls among so many frames.
@@ -621,11 +665,12 @@ def options_in_use(settings: Settings, *names: str) -> dict[str, Any]:
 
 
 def core_name(settings: Settings) -> str:
-    """The algorithm, any other width than 1 and any front end, for messages and names of files.
+    """The algorithm and what sets its core apart, for messages and the names of files.
 
     >>> core_name(Settings()), core_name(Settings(symbols_per_clock=4))
     ('da-rls', 'da-rls-x4')
     """
     width = settings.symbols_per_clock
     name = settings.algorithm + (f"-x{width}" if width > 1 else "")
+    name += "" if settings.modulation == Settings.modulation else f"-{settings.modulation}"
     return f"{name}-front-end" if settings.front_end else name

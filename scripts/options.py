@@ -286,6 +286,7 @@ sizes = section(
     setting("--spreading", "NC"),
     setting("--prefix", "CHIPS"),
     setting("--codes", "ROWS"),
+    setting("--modulation", "bpsk|qpsk"),
 )
 width = setting("--symbols-per-clock", "1|4")
 core = together(algorithm(), adaptation, sizes, width, config)
@@ -309,6 +310,7 @@ channel_file = section(
     setting("--channel-axis", "rows|columns"),
 )
 channel = together(setting("--channel", "NAME|FILE"), channel_file)
+uplink = switch("--uplink")
 link = together(snr, users, channel)
 side_info = setting("--side-info", "SOURCE")
 

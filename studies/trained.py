@@ -99,7 +99,7 @@ def train_one(
         except NotImplementedError as error:
             own = None
             warn(f"{error}, so the view has no filter")
-    best, last, bound = None, train + test - 1, settings.algorithm.bound
+    best, last, bound = None, train + test - 1, settings.bound
     if predictable(settings) and settings.algorithm != bound:
         known = replace(link.side_info, users=settings.users_at(last))
         best = filter_response(solver(bound)(settings, known))

@@ -64,7 +64,7 @@ class AdaptiveTrainer(Trainer):
             weights=zeros(*bin_filter.taps.shape),
             taps=zeros(*bin_filter.taps.shape),
             is_pending=np.zeros(1, dtype=np.bool_),
-            targets=zeros(settings.block_size),
+            targets=zeros(settings.block_bits),
             e=zeros(2, settings.block_size),
         )
 
@@ -77,6 +77,7 @@ class AdaptiveTrainer(Trainer):
         mu_word(settings, formats)  # It refuses a step size that its format cannot hold.
         rule = bit_true_rule(settings.algorithm)
         target = x["soft"] + ONE if settings.algorithm.widely_linear else x.get("rotation", ONE)
+        target = target.summed(settings.modulation.parts)
         yield bound(x, "target", target)
         yield "error", (x["target"] + target) * BUTTERFLIES + x["estimate"]
         yield "weight", x["weight"] + (x[rule.direction] * x["step"]).summed(2)
@@ -163,13 +164,19 @@ class _State(NamedTuple):
 def errors(
     table: FormatTable, fft: Twiddles, targets: Words, y: Words, phasor: Phasor, e: Words
 ) -> None:
-    """e = FFT(targets·phasor) − y, for targets of ±1."""
-    for n in range(0, targets.size, WIDTH):
-        store(e, n, load_real(targets, n) * complex_of(phasor[0], phasor[1]))
+    """e = FFT(targets·phasor) − y, for targets of ±1: one for each symbol, or I and then Q."""
+    size, turn = e.shape[1], complex_of(phasor[0], phasor[1])
+    for n in range(size if targets.size > size else 0):
+        e[0, n], e[1, n] = targets[2 * n], targets[2 * n + 1]
+    for n in range(0, size, WIDTH):
+        if targets.size > size:
+            store(e, n, load(e, n) * turn)
+        else:
+            store(e, n, load_real(targets, n) * turn)
     wanted = forward(table, TARGET, fft, e, phasor[2])
     fraction, lift_wanted, lift_y = aligned(wanted, point(table, ESTIMATE))
     to = caster(table, ERROR, fraction, e.size)
-    for n in range(0, targets.size, WIDTH):
+    for n in range(0, size, WIDTH):
         put(table, to, e, n, (load(e, n) << lift_wanted) - (load(y, n) << lift_y))
 
 

@@ -122,7 +122,8 @@ class _Solver:
         least = Exact(np.array(1), self._formats["variance"].fraction)
         variance = self._cast("variance", variance.plus(least))
         noise = variance.times(Exact(tables.loads[users], stage_count(preamble.spreading)))
-        snr = self._divide("snr", energy, noise)
+        per_bit = Exact(energy.words, energy.fraction + stage_count(self._settings.modulation.bits))
+        snr = self._divide("snr", per_bit, noise)
 
         turn = kept.times(Exact(change.words[:, ::-1] * CONJUGATE, change.fraction)).summed(None)
         offset = tables.offsets[self._divide("tangent", turn, energy).words]
@@ -137,7 +138,12 @@ class _Solver:
         response = self._cast("response", Exact(words.reshape(-1, 2), fraction - halvings))
         squares = response.times(response).summed()
         power = self._cast("power", Exact(squares.words, squares.fraction + 1))
-        total = power.plus(power.at(tables.mirrors)).plus(Exact(noise.words, noise.fraction + 1))
+        if self._settings.modulation.is_real:
+            total = power.plus(power.at(tables.mirrors)).plus(
+                Exact(noise.words, noise.fraction + 1)
+            )
+        else:
+            total = power.plus(power).plus(noise)
         in_bins = total.words.reshape(self._settings.block_size, -1)[tables.solved]
         return response, self._cast("density", Exact(in_bins, total.fraction))
 
@@ -215,7 +221,7 @@ class GolayTrainer(Trainer):
         super().__init__(settings, formats, bin_filter)
         self._position = PacketPosition(settings.preamble_frames)
         self._blocks = np.zeros((settings.preamble_frames, settings.block_chips, 2), np.int64)
-        targets = zeros(settings.block_size)
+        targets = zeros(settings.block_bits)
         self.state = _PacketLoop(carrier.make_loop(), zeros(LOOP_DELAY), targets)
 
     @staticmethod
@@ -234,7 +240,7 @@ class GolayTrainer(Trainer):
         yield fft.bound(x, "channel_fft", x["channel_fft"])
         yield "response", x["channel_fft"] * BUTTERFLIES * Bits(stage_count(length), 0)
         yield "power", (x["response"] * x["response"] * Bits(0, 1)).summed(2)
-        noise = x["variance"] * Bits(1, stage_count(settings.spreading) + 1)
+        noise = x["variance"] * Bits(2, stage_count(settings.spreading) + 1)
         yield "density", x["power"].summed(2) + noise
         yield "weighted", x["density"] * x["basis"]
         yield "product", (x["weighted"] * x["basis"]).summed(settings.spreading)

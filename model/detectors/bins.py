@@ -112,15 +112,19 @@ def _within_32(table: Real, column: tuple[Complex | Real, int, int], b: int) -> 
 
 
 @no_alloc_kernel
-def real_inverse(dft: Dft, spectrum: Real, values: Real) -> None:
-    """values = the real part of the inverse DFT of lanes [g]."""
-    groups = len(spectrum)
+def inverse(dft: Dft, spectrum: Real, values: Real) -> None:
+    """The inverse DFT of lanes [g]: its real part, or both in turn if `values` has room."""
+    groups, size = len(spectrum), len(dft.within)
     for b in range(groups):
         summed = broadcast(0j)
         for g in range(groups):
             summed += load(spectrum, g) * conj(broadcast(dft.across[g, b]))
-        for m in range(b, len(values), groups):
-            values[m] = sum_lanes(inner(load(dft.within, m), summed))
+        for m in range(b, size, groups):
+            if len(values) == size:
+                values[m] = sum_lanes(inner(load(dft.within, m), summed))
+            else:
+                values[2 * m] = sum_lanes(inner(load(dft.within, m), summed))
+                values[2 * m + 1] = sum_lanes(inner(load(dft.within, m) * 1j, summed))
 
 
 @inline_kernel

@@ -1,7 +1,8 @@
 """The filter of every floating-point detector, and its interface to the trainer.
 
 The filter takes the DFT v of each of a block's Nc chip phases, turned by −φ. In each of the N bins
-it forms vᵀ·w with its bank of taps w, and the soft symbols are the real part of the inverse DFT.
+it forms vᵀ·w with its bank of taps w, and the soft symbols are the parts of the inverse DFT
+that the modulation uses.
 The phase φ grows by ω after every block. The filter only reads the taps; a trainer writes them.
 
 To add a trainer, subclass `Trainer` in a new file, list it in `TRAINERS` of this package, and name
@@ -99,7 +100,7 @@ class FloatDetector(Detector):
         self._filtered, self._pause = 0, self.trainer.between_blocks(0)
 
     def detect(self, frames: Complex, pilots: Int8, modes: Int8) -> Real:
-        soft = np.empty((len(frames), self.settings.block_size))
+        soft = np.empty((len(frames), self.settings.block_bits))
         for rows, seen in self.trainer.stretches(frames, modes):
             self._filter_frames(seen, pilots[rows], modes[rows], soft[rows])
         return soft if _all_finite(soft) else self._without_overflow(frames, soft)
@@ -160,7 +161,7 @@ def _run(bin_filter: Filter, trainer: Any, data: tuple[Complex, Int8, Int8, Real
 def _filter_block(bin_filter: Filter, frame: Complex, soft: Real) -> None:
     taps, oscillator, v, output, dft = bin_filter
     groups, phases = v.shape[:2]
-    bins.transform(dft, frame[len(frame) - len(soft) * phases :], v)
+    bins.transform(dft, frame[len(frame) - len(dft.within) * phases :], v)
     phase, frequency = oscillator[PHASE], oscillator[FREQUENCY]
     if phase or frequency:
         oscillator[PHASE] = (phase + frequency) % math.tau
@@ -170,7 +171,7 @@ def _filter_block(bin_filter: Filter, frame: Complex, soft: Real) -> None:
                 store(v, (g, p), load(v, (g, p)) * rotation)
     for g in range(groups):
         store(output, g, bins.filtered(taps, v, g))
-    bins.real_inverse(dft, output, soft)
+    bins.inverse(dft, output, soft)
 
 
 @no_alloc_kernel

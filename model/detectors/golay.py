@@ -4,6 +4,7 @@
    The sum of the halves gives the channel h, and the turn between them the carrier's offset. Their
    difference, at the lags that the channel does not reach, gives the noise.
 2. With H the M-point DFT of h, frequency f gets the weight D[f] = (|H[f]|² + |H[−f]|² + σ²)/2.
+   QPSK has no widely linear gain, and takes D[f] = |H[f]|² + σ².
 3. Walsh codes are even or odd about their middle, so each has a real spectrum q_k. In each bin n,
    which holds the Nc frequencies n + N·j, x = Q·(Qᵀ·D·Q)⁻¹·e₀ passes the wanted code alone.
 4. The taps are conj(H)·x, taken from those frequencies to the chip phases.
@@ -104,10 +105,13 @@ def solve_taps(settings: Settings, estimate: ChannelEstimate, codes: Sequence[in
     power = np.abs(response) ** 2
     noise = max(estimate.noise, _LEAST_NOISE * power.mean(), rules.TINY)
     frequencies = bin_frequencies(size, spreading)
-    weights = (power[frequencies] + power[-frequencies] + noise) / 2
+    weights = power[frequencies] + noise
+    if settings.modulation.is_real:
+        weights = (weights + power[-frequencies]) / 2
     q = code_spectra(size, spreading, codes)
     gram = q.swapaxes(1, 2) @ (weights[..., None] * q)
     x = q @ np.linalg.inv(gram)[:, :, :1] * math.sqrt(preamble.power(len(codes)))
+    x /= settings.modulation.amplitude
     equalizer = response[frequencies].conj() * x[..., 0] * (1j if is_odd(codes[0]) else 1)
     return np.asarray((equalizer[:, None] @ phase_transform(size, spreading))[:, 0])
 
@@ -126,7 +130,8 @@ class GolayTrainer(Trainer):
             settings.carrier_loop,
             errors=np.zeros(LOOP_DELAY),
             measured=np.zeros(1, dtype=np.int64),
-            targets=np.zeros(settings.block_size),
+            targets=(targets := np.zeros(settings.block_bits)),
+            symbols=settings.modulation.points(targets),
             spectrum=bins.zeros(settings, 1),
         )
 
@@ -145,7 +150,7 @@ class GolayTrainer(Trainer):
         settings, codes = self.settings, self.settings.active_codes
         found = estimate_channel(settings.preamble, self._blocks, len(codes))
         self.filter.taps[:] = bins.to_lanes(solve_taps(settings, found, codes))
-        energy = float(np.sum(np.abs(found.channel) ** 2))
+        energy = float(np.sum(np.abs(found.channel) ** 2)) / settings.modulation.bits
         snr_db = 10 * math.log10(max(energy, rules.TINY) / max(found.noise, rules.TINY))
         self.estimate = PacketEstimate(
             min(max(snr_db, -SINR_LIMIT_DB), SINR_LIMIT_DB),
@@ -163,6 +168,7 @@ class _Loop(NamedTuple):
     errors: Real  # a ring of the measurements that have yet to act
     measured: NDArray[np.int64]  # how many blocks have been
     targets: Real
+    symbols: Real | Complex  # the same memory
     spectrum: Real
 
     @no_alloc_kernel
@@ -175,7 +181,7 @@ class _Loop(NamedTuple):
     def after_block(self, bin_filter: Filter, block: Block) -> bool:
         if self.is_on:
             rules.choose_targets(self.targets, Mode.TRACK, block.pilots, block.soft)
-            bins.transform(bin_filter.dft, self.targets, self.spectrum)
+            bins.transform(bin_filter.dft, self.symbols, self.spectrum)
             error = carrier.quadrature(self.spectrum, bin_filter.output) / len(self.targets)
             self.errors[self.measured[0] % LOOP_DELAY] = error
             self.measured[0] += 1

@@ -194,7 +194,7 @@ class FloatReceiver(Receiver):
         detector = self.open_detector(settings)
         pilots, modes = schedule(settings, len(frames), self.pilots[: len(frames)], None)
         pauses = [n for n, frame in enumerate(framer.frames) if frame.is_late]
-        soft = np.empty((len(frames), settings.block_size))
+        soft = np.empty((len(frames), settings.block_bits))
         for first, stop in pairwise([0, *pauses, len(frames)]):
             if first:
                 detector.skip(self.layout.packets.midamble_frames)

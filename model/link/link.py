@@ -6,14 +6,14 @@ from dataclasses import replace
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from scfde.model.arrays import Complex, Int8, Real
+from scfde.model.arrays import Complex, Int8
 from scfde.model.detector import SideInfo
 from scfde.model.errors import InputError, warn
 from scfde.model.link.channel import LATE_ENERGY, Channel, prefix_shortfall
 from scfde.model.link.kernels import SLACK, add_noise, convolve
 from scfde.model.link.pulse import SPAN, matched_filter, pulse_taps
 from scfde.model.link.streams import Stream, key
-from scfde.model.link.transmitter import Transmitter
+from scfde.model.link.transmitter import Chips, Transmitter
 from scfde.model.settings import Settings
 
 # glibc hands every freed chunk of chips back to the system, and faulting the next one in takes a
@@ -55,7 +55,7 @@ class Link:
         self._noise_key = key(seed, realization, Stream.NOISE)
         self.channel = Channel(settings, seed, realization)
         taps = self.channel.chip_taps()[0]
-        self._noise_variance = 10 ** (-settings.snr_db / 10)
+        self._noise_variance = settings.noise_variance
         level = settings.interferer_db
         self._tone_power = 0.0 if level is None else 10 ** (level / 10) / settings.spreading
         power = self._signal_power(taps) + self._noise_variance + self._tone_power
@@ -104,7 +104,7 @@ class Link:
         pulse = self.gain * self.channel.waveform_taps(first, count)
         phases = np.empty((factor, count, length), dtype=np.complex128)
         for phase in range(factor):
-            convolve(sent, start, np.ascontiguousarray(pulse[:, phase::factor]), phases[phase])
+            _filter(sent, start, np.ascontiguousarray(pulse[:, phase::factor]), phases[phase])
         samples = np.ascontiguousarray(phases.transpose(1, 2, 0)).reshape(count, length * factor)
         add_noise(samples, self._noise_key, first, self.gain * math.sqrt(self._noise_variance))
         return samples
@@ -120,7 +120,7 @@ class Link:
         energy = sum(np.linalg.norm(np.convolve(taps, code)) ** 2 for code in codes)
         return float(energy) / self.settings.spreading
 
-    def _sent(self, first: int, count: int) -> tuple[Real, int, Int8]:
+    def _sent(self, first: int, count: int) -> tuple[Chips, int, Int8]:
         """Flat chips of these blocks and of every neighbour that the channel brings into them.
 
         Also the index of the chip that the first tap carries to the first received chip, and the
@@ -137,7 +137,7 @@ class Link:
         drifts = self.settings.doppler_hz
         taps = self.gain * self.channel.chip_taps(first, count) if drifts else self.taps[None]
         chips = np.empty((count, self.settings.frame_chips), dtype=np.complex128)
-        convolve(sent, start, taps, chips)
+        _filter(sent, start, taps, chips)
         add_noise(chips, self._noise_key, first, self.gain * math.sqrt(self._noise_variance))
         return chips, symbols
 
@@ -164,3 +164,13 @@ class Link:
         starts = np.arange(first, first + count) * (length * cycles_per_chip % 1)
         within = np.arange(length) * cycles_per_chip
         return np.outer(np.exp(2j * np.pi * starts), np.exp(2j * np.pi * within))
+
+
+def _filter(sent: Chips, start: int, taps: Complex, received: Complex) -> None:
+    """`convolve`, whose chips are real, once for each part of these."""
+    convolve(np.ascontiguousarray(sent.real), start, taps, received)
+    if np.iscomplexobj(sent):
+        convolve(
+            np.ascontiguousarray(sent.imag), start, 1j * taps, other := np.empty_like(received)
+        )
+        received += other

@@ -8,12 +8,12 @@ from functools import cached_property
 
 import numpy as np
 
-from scfde.model.arrays import Complex, Int8, Real
+from scfde.model.arrays import Complex, Int8
 from scfde.model.errors import warn
 from scfde.model.link.kernels import add_noise
 from scfde.model.link.link import Link
 from scfde.model.link.streams import Stream, generator, key
-from scfde.model.link.transmitter import Transmitter
+from scfde.model.link.transmitter import Chips, Transmitter
 from scfde.model.packet_format import MIDAMBLES, Header
 from scfde.model.settings import Settings
 
@@ -67,13 +67,13 @@ class PacketTransmitter(Transmitter):
         header, frames = Header(payload, settings.active_codes), np.concatenate((lead, data))
         self.chips = settings.packet_format.chips(header, frames, self.preamble_amplitude)
 
-    def blocks(self, first: int, count: int) -> tuple[Real, Int8]:
+    def blocks(self, first: int, count: int) -> tuple[Chips, Int8]:
         """Its chips in rows as long as frames, which need not be its frames; and no symbols."""
         length = self.settings.frame_chips
-        chips, start = np.zeros(count * length), first * length
+        chips, start = np.zeros(count * length, self.chips.dtype), first * length
         sent = self.chips[max(start, 0) : max(start + len(chips), 0)]
         chips[max(-start, 0) :][: len(sent)] = sent
-        return chips.reshape(count, length), np.zeros((count, self.settings.block_size), np.int8)
+        return chips.reshape(count, length), np.zeros((count, self.settings.block_bits), np.int8)
 
 
 @dataclass(frozen=True)
@@ -117,7 +117,7 @@ class Arrival:
     @property
     def gain(self) -> float:
         """The factor that brings a symbol of energy 1, and the noise, to that level."""
-        noise = 10 ** (-self.settings.snr_db / 10)
+        noise = self.settings.noise_variance
         return math.sqrt(10 ** (self.level_db / 10) / (self.link.gain**-2 + noise))
 
     @property
@@ -163,7 +163,7 @@ def converter_samples(arrivals: Iterable[tuple[int, Arrival]]) -> Iterator[Compl
 def _impaired(samples: Complex, arrival: Arrival, position: int, piece: int) -> Complex:
     """The samples with noise, the interferer's tone and DC added in place."""
     settings, noise = arrival.settings, key(arrival.seed, arrival.realization, Stream.NOISE)
-    add_noise(samples[None], noise, piece, arrival.gain * 10 ** (-settings.snr_db / 20))
+    add_noise(samples[None], noise, piece, arrival.gain * math.sqrt(settings.noise_variance))
     if settings.interferer_db is not None:
         amplitude = arrival.gain * math.sqrt(
             10 ** (settings.interferer_db / 10) / settings.spreading

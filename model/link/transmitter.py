@@ -4,11 +4,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from scfde.model.arrays import Int8, Real
+from scfde.model.arrays import Complex, Int8, Real
 from scfde.model.jit.lanes import WIDTH
 from scfde.model.link.kernels import draw_symbols, spread_symbols
 from scfde.model.link.streams import Stream, key
 from scfde.model.settings import Settings
+
+Chips = Real | Complex
+"""Sent chips, which are real if the modulation is."""
 
 
 def walsh_rows(rows: Sequence[int], spreading: int) -> Real:
@@ -44,9 +47,9 @@ class Transmitter:
             self._preamble = self.preamble_amplitude * settings.preamble.chips(settings.block_chips)
 
     def symbols(self, first: int, count: int) -> Int8:
-        """Users × count × N, ±1; 0 before block 0, and before a joining user's first block."""
+        """Users × count × the bits of a block, ±1; 0 before block 0 and before a user joins."""
         settings = self.settings
-        symbols = np.empty((len(self._codes), count, settings.block_size), dtype=np.int8)
+        symbols = np.empty((len(self._codes), count, settings.block_bits), dtype=np.int8)
         draw_symbols(symbols, self._key, first)
         if first < len(self._preamble):
             symbols[:, : len(self._preamble) - first] = 1
@@ -56,14 +59,21 @@ class Transmitter:
             symbols[settings.users :, : settings.join_block - first] = 0
         return symbols
 
-    def blocks(self, first: int, count: int) -> tuple[Real, Int8]:
-        """The real chips of all users, count × (prefix + M), and the wanted user's symbols."""
-        settings = self.settings
-        symbols = self.symbols(first, count)
-        chips = np.empty(count * settings.frame_chips + WIDTH)
-        spread_symbols(chips, symbols, self._codes, (settings.spreading, settings.prefix))
-        frames = chips[:-WIDTH].reshape(count, settings.frame_chips)
+    def blocks(self, first: int, count: int) -> tuple[Chips, Int8]:
+        """The chips of all users, count × (prefix + M), and the wanted user's symbols."""
+        symbols, modulation = self.symbols(first, count), self.settings.modulation
+        if modulation.is_real:
+            frames: Chips = self._spread(symbols)
+        else:
+            i, q = (self._spread(np.ascontiguousarray(symbols[..., n::2])) for n in range(2))
+            frames = (i + 1j * q) * modulation.amplitude
         if first < len(self._preamble):
             sent = self._preamble[max(first, 0) : max(first + count, 0)]
             frames[max(-first, 0) :][: len(sent)] = sent
         return frames, symbols[0]
+
+    def _spread(self, symbols: Int8) -> Real:
+        settings, count = self.settings, symbols.shape[1]
+        chips = np.empty(count * settings.frame_chips + WIDTH)
+        spread_symbols(chips, symbols, self._codes, (settings.spreading, settings.prefix))
+        return chips[:-WIDTH].reshape(count, settings.frame_chips)

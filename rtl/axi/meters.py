@@ -117,10 +117,10 @@ class Meters(wiring.Component):
         return _sum_of_squares(p, complex_mux_tree(p, lane, chips), fmt)
 
     def _error(self, p: Pipeline) -> Word:
-        """Σ(soft − target)² over a beat; a target bit of 1 stands for −1."""
+        """Σ(soft − target)² over the I of a beat; a target bit of 1 stands for −1."""
         fmt, errors = error_format(self.formats), []
         one, shift = 1 << fmt.fraction, fmt.fraction - self.formats["soft"].fraction
-        for x in symbols_of(self.symbols.payload):
+        for x in symbols_of(self.symbols.payload)[:: self.settings.modulation.bits]:
             error = x.soft.shift_left(shift) + Mux(x.target, one, -one)
             errors.append(p.register(Word.of(error, fmt), "error"))
         return _sum_of_squares(p, errors, fmt)

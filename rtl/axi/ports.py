@@ -28,12 +28,12 @@ def slot_bits(fmt: Format) -> int:
 def packet_bits(settings: Settings) -> tuple[int, int]:
     """The bits of TUSER that mark the first beat of a packet, in the chips and in the symbols."""
     lane_bits = max(1, (Geometry.of(settings).lanes - 1).bit_length())
-    return lane_bits, settings.symbols_per_clock * USER_BITS
+    return lane_bits, settings.beat_bits * USER_BITS
 
 
 def axi_members(settings: Settings, formats: Formats) -> dict[str, Any]:
     """The members of the top's signature; `a.b` becomes the port `a_b`."""
-    lanes, width = Geometry.of(settings).lanes, settings.symbols_per_clock
+    lanes, width = Geometry.of(settings).lanes, settings.beat_bits
     chip_user, symbol_user = (bit + settings.takes_packets for bit in packet_bits(settings))
     members = {
         "aclk": In(1),
@@ -41,7 +41,7 @@ def axi_members(settings: Settings, formats: Formats) -> dict[str, Any]:
         "s_axis_chips": In(
             _stream(tdata=2 * lanes * slot_bits(formats["input"]), tlast=1, tuser=chip_user)
         ),
-        "s_axis_pilots": In(_stream(tdata=settings.block_size)),
+        "s_axis_pilots": In(_stream(tdata=settings.block_bits)),
         "m_axis_symbols": Out(
             _stream(tdata=width * slot_bits(formats["soft"]), tlast=1, tuser=symbol_user)
         ),

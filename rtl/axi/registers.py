@@ -13,6 +13,7 @@ from scfde.model.algorithms import HARDWARE_ALGORITHMS
 from scfde.model.detector import Mode
 from scfde.model.errors import InputError
 from scfde.model.front_end.layout import MAX_PILOT_BLOCKS
+from scfde.model.modulation import Modulation
 from scfde.model.settings import Settings, built_in_settings, default_training, with_training
 from scfde.rtl.axi.buffer import has_buffer
 from scfde.rtl.axi.description import WORD_BITS, Access, Field, Register, RegisterMap
@@ -79,6 +80,7 @@ def register_map(
         *_weights(settings, formats),
         *_counters(formats),
         *_buffer(settings),
+        *(_modulation(settings) if settings.modulation.code else ()),
         *(_packets(settings) if settings.takes_packets else ()),
         *(_pilot_ram(settings, training, stored) if resets_for_packets(settings) else ()),
         *(_carrier(formats) if settings.carrier_loop else ()),
@@ -326,6 +328,15 @@ def _counters(formats: Formats) -> list[Register]:
     ]
 
 
+def _modulation(settings: Settings) -> list[Register]:
+    doc = (
+        "A core without this register has BPSK. With QPSK, a symbol has two soft values and two "
+        "pilots, I and then Q, and ERROR_SUM takes I alone."
+    )
+    code, choices = settings.modulation.code, tuple(each.name for each in Modulation)
+    return [_number("MODULATION", 0xAC, Access.CONSTANT, doc, reset=code, choices=choices)]
+
+
 def _buffer(settings: Settings) -> list[Register]:
     lost = "Packets cut short" if settings.takes_packets else "Beats lost"
     registers = [_number("OVERFLOWS", 0xA0, Access.STATUS, f"{lost} for want of room" + _TOTAL)]
@@ -363,7 +374,7 @@ def _packets(settings: Settings) -> list[Register]:
 
 
 def _pilot_ram(settings: Settings, training: int, stored: bool) -> list[Register]:
-    words, bits = words_per_block(settings.block_size), min(settings.block_size, WORD_BITS)
+    words, bits = words_per_block(settings.block_bits), min(settings.block_bits, WORD_BITS)
     return [
         _number(
             "PILOT_SOURCE",

@@ -35,7 +35,7 @@ class Sequencer(wiring.Component):
         super().__init__(
             {
                 "frame_end": In(1),
-                "pilots": In(stream.Signature(settings.block_size)),
+                "pilots": In(stream.Signature(settings.block_bits)),
                 "descriptors": Out(stream.Signature(block_descriptor(settings))),
                 "length": In(TRAINING_BLOCKS),
                 "retrain": In(1),

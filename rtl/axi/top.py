@@ -51,7 +51,7 @@ def memory_usage(settings: Settings, formats: Formats, training: int) -> Usage:
         options = settings.takes_packets, settings.front_end
         usage += buffer_usage(chip_beat(settings, formats), buffer_depths(settings), *options)
     if resets_for_packets(settings):
-        usage += PilotRam.usage_of(settings.block_size, training)
+        usage += PilotRam.usage_of(settings.block_bits, training)
     return usage
 
 
@@ -321,7 +321,7 @@ class AxiCore(wiring.Component):
 
     def _store_pilots(self, m: Module) -> None:
         registers, pilots = self._registers, self._sequencer.pilots
-        memory = PilotRam(self.settings.block_size, self._training, self._pilots)
+        memory = PilotRam(self.settings.block_bits, self._training, self._pilots)
         m.submodules.pilot_ram = self._inner(memory)
         m.d.comb += [
             memory.rewind.eq(self._sequencer.retrain),

@@ -3,6 +3,7 @@
 
 from dataclasses import replace
 
+import numpy as np
 from amaranth import Cat, Mux, Signal
 from amaranth.lib import stream
 from amaranth.lib.wiring import In, Out
@@ -191,41 +192,64 @@ class PacketLoop(Pipelined):
 
 
 class Rotator:
-    """Products with the cosine and the sine of `angle`, as shifts and adds."""
+    """Products with the cosine and the sine of `angle`, as shifts and adds.
+
+    A symbol has so many `parts`, and a sign for each, which is set for −1.
+    """
 
     lead = 2  # The angle is needed so many clocks ahead of a symbol.
 
-    def __init__(self, p: Pipeline, formats: Formats, angle: Word) -> None:
-        self._p, self._angle = p, angle
+    def __init__(self, p: Pipeline, formats: Formats, angle: Word, parts: int = 1) -> None:
+        self._p, self._angle, self._parts = p, angle, parts
         self._cos, self._sin = tables.rotations(formats).tolist()
+        self._minus_sin = [-word for word in self._sin]
         self._point = formats["rotation"].fraction
 
-    def real(self, z: ComplexWord) -> Word:
-        """Re(z·exp(−iφ))."""
-        return self._products((z.re, self._cos), (z.im, self._sin))
+    def rotated(self, z: ComplexWord) -> list[Word]:
+        """Those parts of z·exp(−iφ)."""
+        factors = (
+            ((z.re, self._cos), (z.im, self._sin)),
+            ((z.im, self._cos), (z.re, self._minus_sin)),
+        )
+        return [self._products(*pair) for pair in factors[: self._parts]]
 
-    def phase_error(self, z: list[ComplexWord], signs: list[Word], valid: Word, beats: int) -> Word:
-        """mean(b·Im(z·exp(−iφ))) over a block, at its last beat. A sign is set for b = −1."""
+    def phase_error(
+        self, z: list[ComplexWord], signs: list[list[Word]], valid: Word, beats: int
+    ) -> Word:
+        """Σ Im(conj(b)·z·exp(−iφ)) over a block's count of bits, at its last beat."""
         p, sums = self._p, []
-        for part in zip(*z, strict=True):
-            late = [p.at(x, sign.time) for x, sign in zip(part, signs, strict=True)]
-            term = adder_tree(
-                p, (select(p, sign, negated(p, x), x) for x, sign in zip(late, signs, strict=True))
-            )
+
+        def signed(sign: Word, x: Word, way: int) -> Word:
+            x = p.at(x, sign.time)
+            return select(p, sign, *(negated(p, x), x)[::way])
+
+        for part, way in enumerate((1, -1)):
+            terms = [signed(b[0], x[part], 1) for x, b in zip(z, signs, strict=True)]
+            terms += [
+                signed(q, x[1 - part], way) for x, b in zip(z, signs, strict=True) for q in b[1:]
+            ]
+            term = adder_tree(p, terms)
             first = p.strobe(valid, [1] + [0] * (beats - 1), term.time)
             sums.append(accumulate(p, term, first, beats))
         re, im = sums
-        total = self._products((im, self._cos), (re, [-word for word in self._sin]))
-        return total.shifted(-tables.stage_count(beats * len(z)))
+        total = self._products((im, self._cos), (re, self._minus_sin))
+        return total.shifted(-tables.stage_count(beats * len(z) * self._parts))
 
-    def target_angle(self, sign: Word) -> Word:
-        """The angle of b·exp(iφ): half a cycle more where b = −1."""
-        sign, angle = self._p.align(sign, self._angle)
-        return replace(angle, value=Cat(angle.bits[:-1], angle.bits[-1] ^ sign.value))
+    def target_angle(self, *signs: Word) -> Word:
+        """The angle that turns the symbol whose signs are all +1 into b·exp(iφ)."""
+        *signs_now, angle = self._p.align(*signs, self._angle)
+        turns = Cat(
+            *(sign.value ^ signs_now[-1].value for sign in signs_now[:-1]), signs_now[-1].value
+        )
+        high = angle.bits[-len(turns) :]
+        turned = high ^ turns if len(turns) == 1 else (high + turns)[: len(turns)]
+        return replace(angle, value=Cat(angle.bits[: -len(turns)], turned))
 
     def phasor(self, angle: Word) -> ComplexWord:
-        """exp(2πi·angle)."""
-        return ComplexWord(*(self._p.lookup(t, angle, self._point) for t in (self._cos, self._sin)))
+        """That symbol times exp(2πi·angle)."""
+        cos, sin, q = np.array(self._cos), np.array(self._sin), self._parts - 1
+        words = (cos - q * sin).tolist(), (sin + q * cos).tolist()
+        return ComplexWord(*(self._p.lookup(table, angle, self._point) for table in words))
 
     def _products(self, *factors: tuple[Word, list[int]]) -> Word:
         index = self._p.at(self._angle, max(x.time for x, _ in factors) - self.lead)

@@ -31,7 +31,7 @@ class Equalizer(Pipelined):
     Ports:
         valid: in. High for the clocks in a row that bring a block.
         spectrum, taps: in. Those of as many bins per clock as the width, in bit-reversed order.
-        pilots: in. As many symbols, set for −1. They are the targets where `train` is high.
+        pilots: in. Those of as many symbols, set for −1: the targets where `train` is high.
         adapt, train: in. They hold through a block. Only a block that adapts gives errors.
         symbols: out. One beat per clock, from `latency` clocks after the first bin.
         errors: out, with `errors` only. One bin per clock, from `error_latency` clocks after the
@@ -51,6 +51,7 @@ class Equalizer(Pipelined):
 
     def __init__(self, settings: Settings, formats: Formats, errors: bool = True) -> None:
         self._geometry = geometry = Geometry.of(settings)
+        self._parts = settings.modulation.parts
         beat, optional = symbol_beat(settings, formats), {}
         if errors:
             error = complex_layout(formats["error"])
@@ -69,12 +70,12 @@ class Equalizer(Pipelined):
                 "taps": In(vector(formats["tap"], geometry.lanes)),
                 "adapt": In(1),
                 "train": In(1),
-                "pilots": In(geometry.width),
+                "pilots": In(settings.beat_bits),
                 "symbols": Out(stream.Signature(beat, always_ready=True)),
                 **optional,
             }
         )
-        p, valid, size = self.pipeline, Word.flag(self.valid), geometry.size
+        p, valid = self.pipeline, Word.flag(self.valid)
         v = [ComplexWord.of(lane, formats["spectrum"]) for lane in self.spectrum]
         w = [ComplexWord.of(lane, formats["tap"]) for lane in self.taps]
         y = filtered(p.part("filter"), v, w, geometry, formats, valid)
@@ -86,17 +87,27 @@ class Equalizer(Pipelined):
         if settings.carrier_loop:
             rotator, targets = self._follow_carrier(symbols, valid, settings, formats)
             if errors:
-                angles = [rotator.target_angle(target) for target in targets]
+                angles = [rotator.target_angle(*signs) for signs in self._by_symbol(targets)]
                 self._measure_errors(y, angles, rotator.phasor, formats)
         else:
-            soft = cast_lanes(
-                inverse, [x.re for x in symbols], formats["soft"], valid, "soft", size
-            )
-            targets = self._slice(soft := p.align(*soft), valid)
+            targets = self._slice(soft := self._soft(inverse, symbols, valid, formats), valid)
             if errors and settings.algorithm.widely_linear:
                 self._measure_real_errors(soft, targets, formats)
             elif errors:
                 self._measure_errors(y, targets, _sign, formats)
+
+    def _by_symbol(self, words: list[Word]) -> list[list[Word]]:
+        return [words[at : at + self._parts] for at in range(0, len(words), self._parts)]
+
+    def _soft(
+        self, p: Pipeline, symbols: Sequence[Sequence[Word]], valid: Word, formats: Formats
+    ) -> list[Word]:
+        """The parts of the symbols that the modulation uses, as soft words in turn."""
+        fmt, size = formats["soft"], self._geometry.size
+        if self._parts == 1:
+            return p.align(*cast_lanes(p, [x[0] for x in symbols], fmt, valid, "soft", size))
+        both = [ComplexWord(*x) for x in symbols]
+        return p.align(*parts(cast_lanes(p, both, fmt, valid, "soft", size)))
 
     def _follow_carrier(
         self, symbols: list[ComplexWord], valid: Word, settings: Settings, formats: Formats
@@ -109,9 +120,8 @@ class Equalizer(Pipelined):
         if settings.algorithm.has_preamble:
             self.angle_latency = z[0].time - Rotator.lead
         angle = Word(self.angle, 0, formats["angle"].largest, time=self.angle_latency)
-        rotator = Rotator(p, formats, angle)
-        rotated = [rotator.real(x) for x in z]
-        soft = p.align(*cast_lanes(p, rotated, formats["soft"], valid, "soft", size))
+        rotator = Rotator(p, formats, angle, self._parts)
+        soft = self._soft(p, [rotator.rotated(x) for x in z], valid, formats)
         p.describe("Rotates the symbols z by −φ, and measures ε.", soft[0].time - z[0].time)
         targets = self._slice(soft, valid)
 
@@ -120,7 +130,7 @@ class Equalizer(Pipelined):
         bits = (Word.flag(x.value < 0, x.time, control=False) for x in soft)
         signs = [select(p, trains, *pair) for pair in zip(targets, bits, strict=True)]
         due, out = Word.flag(self.valid & self.due), self.phase_errors
-        error = rotator.phase_error(z, signs, due, beats)
+        error = rotator.phase_error(z, self._by_symbol(signs), due, beats)
         last = p.strobe(due, [0] * (beats - 1) + [1], error.time)
         error = cast(p, error, formats["phase_error"], last, "phase_error")
         self.phase_latency = beats - 1 + p.send(out, last, (out.payload, error))
@@ -144,15 +154,15 @@ class Equalizer(Pipelined):
         self,
         y: list[ComplexWord],
         targets: list[Word],
-        value_of: Callable[[Word], ComplexWord],
+        value_of: Callable[..., ComplexWord],
         formats: Formats,
     ) -> None:
         """e = FFT(the targets' values) − y, at the one bin per clock that the rules take."""
         p, geometry = self.pipeline.part("target_fft"), self._geometry
         adapting, sizes = Word.flag(self.valid & self.adapt), (geometry.width, geometry.beats)
         estimate, _ = serialized(p, parts(y), adapting, *sizes)
-        (target,), valid = serialized(p, targets, adapting, *sizes)
-        (wanted,) = Fft(p, geometry, formats, "target", valid).forward([value_of(target)])
+        target, valid = serialized(p, targets, adapting, *sizes)
+        (wanted,) = Fft(p, geometry, formats, "target", valid).forward([value_of(*target)])
         self._send_errors(p, per_part(subtract, p, wanted, ComplexWord(*estimate)), valid, formats)
         p.describe("The errors, e = FFT(targets) − y.", self.error_latency - targets[0].time)
 
@@ -172,9 +182,10 @@ class Equalizer(Pipelined):
         self.error_latency = p.send(self.errors, valid, *fields([self.errors.payload], [e]))
 
 
-def _sign(bit: Word) -> ComplexWord:
-    """+1, or −1 where the bit is set."""
-    return ComplexWord(Word(Cat(Const(1, 1), bit.value).as_signed(), -1, 1, 0, bit.time), ZERO)
+def _sign(*bits: Word) -> ComplexWord:
+    """For I and any Q: +1, or −1 where its bit is set."""
+    signs = [Word(Cat(Const(1, 1), bit.value).as_signed(), -1, 1, 0, bit.time) for bit in bits]
+    return ComplexWord(*[*signs, ZERO][:2])
 
 
 def filtered(

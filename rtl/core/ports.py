@@ -82,8 +82,8 @@ def frame_note(settings: Settings) -> dict[str, Any]:
 
 
 def block_descriptor(settings: Settings) -> data.StructLayout:
-    """A block's `Mode`, and its pilots if it trains: bit n is set where symbol n is −1."""
-    return data.StructLayout({"pilots": settings.block_size, "mode": 2})
+    """A block's `Mode`, and its pilots if it trains: a bit is set for each pilot that is −1."""
+    return data.StructLayout({"pilots": settings.block_bits, "mode": 2})
 
 
 def symbol(formats: Formats) -> data.StructLayout:
@@ -92,8 +92,8 @@ def symbol(formats: Formats) -> data.StructLayout:
 
 
 def symbol_beat(settings: Settings, formats: Formats) -> data.Layout:
-    """One `symbol`, or in a wide core an array of them."""
-    width = settings.symbols_per_clock
+    """One `symbol`, or an array of them for a wide core or for the I and Q of QPSK."""
+    width = settings.beat_bits
     return symbol(formats) if width == 1 else data.ArrayLayout(symbol(formats), width)
 
 

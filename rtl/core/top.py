@@ -136,7 +136,7 @@ class Core(Pipelined):
         self._pause = settings.packet_format.midamble_frames if settings.front_end else 0
         self._has_preamble = has_preamble = trainer.takes("preamble")
         depth, beat = self._blocks * geometry.beats, vector(formats["spectrum"], geometry.lanes)
-        pilots = {} if has_preamble else {"pilots": settings.block_size}
+        pilots = {} if has_preamble else {"pilots": settings.block_bits}
         late = {"late": 1} if settings.front_end else {}
         tag = data.StructLayout({**pilots, "train": 1, "adapt": 1, "due": 1, **late})
         self._gearbox = p.include("gearbox", Gearbox(settings, formats))
@@ -357,7 +357,7 @@ class Core(Pipelined):
         ]
         tag = Signal.like(tags.payload, reset_less=True)
         if not self._has_preamble:
-            m.d.sync += tag.pilots.eq(tag.pilots >> self._geometry.width)
+            m.d.sync += tag.pilots.eq(tag.pilots >> self.settings.beat_bits)
         with m.If(launch.start):
             m.d.sync += tag.eq(tags.payload)
 

@@ -13,7 +13,6 @@ from scfde.model.front_end.layout import GROUP, HEADER_SHARE, Layout
 from scfde.model.packet_format import (
     CHECK_BITS,
     CHECK_POLYNOMIAL,
-    CHECK_START,
     LENGTH_BITS,
     REFERENCE,
 )
@@ -172,7 +171,7 @@ class HeaderReader:
         previous, check = Signal(turn.shape), Signal(CHECK_BITS, name="check", reset_less=True)
         bits = Signal(packets.header_bits, reset_less=True)
         bit = (turn.bits - previous + (1 << len(previous) - 2))[len(previous) - 1]
-        start = CHECK_START
+        start = packets.check_start
         for _ in range(-message_bits % 8):
             start = (start << 1 ^ (start >> CHECK_BITS - 1) * CHECK_POLYNOMIAL) % (1 << CHECK_BITS)
         with m.If(is_first):

@@ -163,7 +163,7 @@ def measure_training(settings: Settings, formats: Formats) -> TrainingTime:
     every_block = replace(settings, update_interval=1, train_interval=None, carrier_loop=False)
     lengths = np.unique(np.geomspace(1, TRAINING_UPDATES, 64).round().astype(int))
     curves, bounds = [], []
-    bound = settings.algorithm.bound
+    bound = settings.bound
     for realization in range(TRAINING_CHANNELS):
         link, detector = Link(every_block, 0, realization), FixedDetector(every_block, formats)
         mmse = open_detector(replace(every_block, algorithm=bound), link.side_info)

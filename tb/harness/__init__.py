@@ -73,7 +73,7 @@ class RtlDetector(WordDetector):
 
     def detect_words(self, words: Words, pilots: Int8, modes: Int8, pauses: ArrayLike = 0) -> Words:
         """`pauses` are the clocks for which the source is silent ahead of each frame."""
-        blocks, size, length = len(words), self.settings.block_size, self.settings.frame_chips
+        blocks, size, length = len(words), self.settings.block_bits, self.settings.frame_chips
         frames = checked_words("chip", words, (blocks, length, 2), self.formats["input"])
         if (np.shape(pilots), np.shape(modes)) != ((blocks, size), (blocks,)):
             raise InputError(f"each of the {blocks} blocks needs {size} pilots and a mode")

@@ -63,7 +63,7 @@ class RtlReceiver(Receiver):
         self._close = weakref.finalize(self, self._library.receiver_close, self._handle)
         self._timeout = timeout_clocks(settings) + round(1000 / (1 - stalls))
         self._rest = np.zeros(0, dtype=np.complex128)
-        bits = settings.symbols_per_clock * slot_bits(self.formats["soft"])
+        bits = settings.beat_bits * slot_bits(self.formats["soft"])
         self._beats = np.zeros((0, SOFT + -(-bits // WORD_BITS)), dtype=np.uint32)
         self._write("SOURCE_WAITS", waits)
         if settings.algorithm.has_preamble:
@@ -100,7 +100,7 @@ class RtlReceiver(Receiver):
 
     def _packets(self) -> list[Packet]:
         """The packets whose last symbols have left."""
-        settings, soft, width = self.settings, self.formats["soft"], self.settings.symbols_per_clock
+        settings, soft, width = self.settings, self.formats["soft"], self.settings.beat_bits
         words = np.empty(self._library.receiver_symbols(self._handle, None), dtype=np.uint32)
         self._library.receiver_symbols(self._handle, words.ctypes.data)
         beats = np.concatenate((self._beats, words.reshape(-1, self._beats.shape[1])))
@@ -109,7 +109,7 @@ class RtlReceiver(Receiver):
         for rows in whole:
             slots = rows[:, SOFT:].astype("<u4").view(np.uint8)[:, : width * size].reshape(-1, size)
             values = _signed(slots @ (1 << 8 * np.arange(size)), 8 * size) * soft.lsb
-            blocks, estimate = values.reshape(-1, settings.block_size), None
+            blocks, estimate = values.reshape(-1, settings.block_bits), None
             if settings.algorithm.has_preamble:
                 offset = _signed(int(rows[-1, REPORTED_OFFSET]), OFFSET.width)
                 estimate = Report(int(rows[-1, SNR]), offset).estimate(settings, self.formats)
@@ -119,7 +119,7 @@ class RtlReceiver(Receiver):
         return packets
 
     def _store_pilots(self) -> None:
-        count = words_per_block(self.settings.block_size)
+        count = words_per_block(self.settings.block_bits)
         for block, number in enumerate(pilot_words(self.pilots)):
             for word in range(count):
                 self._write("PILOT_WORD", number >> word * WORD_BITS & (1 << WORD_BITS) - 1)

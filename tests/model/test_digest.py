@@ -19,7 +19,7 @@ from scfde.studies.pool.checkpoints import fingerprint
 
 cached_text("core", str)
 newest = max(builds_dir().glob("design-*/"), key=lambda folder: folder.stat().st_mtime_ns)
-print(carrier.rotate._cache._cache_file._version.split()[-1], newest.name, fingerprint())
+print(carrier.advance._cache._cache_file._version.split()[-1], newest.name, fingerprint())
 """
 
 

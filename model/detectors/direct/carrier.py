@@ -1,8 +1,9 @@
 """The carrier loop of the DA detectors: second order, and updated only by due blocks.
 
 Block i is multiplied by exp(−iφ), and φ grows by ω after every block. A due block, frozen or not,
-measures ε = mean(b·Im s), where s is its complex output and b its pilots or decisions. At the next
-due block, d blocks later, φ += 2^−g·ε and ω += 2^−(2g+2)·ε/d.
+measures ε = mean(b·Im s), where s is its complex output and b its pilots or decisions. With QPSK
+that is Im(conj(b)·s), per bit. At the next due block, d blocks later, φ += 2^−g·ε and
+ω += 2^−(2g+2)·ε/d.
 """
 
 import numpy as np
@@ -60,7 +61,7 @@ def steer(loop: Real, oscillator: Real) -> None:
 
 @no_alloc_kernel
 def quadrature(wanted: Real, output: Real) -> float:
-    """Σ b·Im s, by Parseval's theorem from the spectra of b and s."""
+    """Σ Im(conj(b)·s), by Parseval's theorem from the spectra of b and s."""
     total = 0.0
     for g in range(len(wanted)):
         total += sum_lanes(inner(load(wanted, g) * 1j, load(output, g)))

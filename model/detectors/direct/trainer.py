@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from scfde.model.arrays import Real
+from scfde.model.arrays import Complex, Real
 from scfde.model.detector import Mode, SideInfo
 from scfde.model.detectors import bins, rules
 from scfde.model.detectors.direct import carrier
@@ -34,7 +34,8 @@ class AdaptiveTrainer(Trainer):
             rule=rules.float_rule(settings).start(settings),
             schedule=rules.make_schedule(settings),
             weights=bins.zeros(settings, settings.spreading),
-            targets=np.zeros(settings.block_size),
+            targets=(targets := np.zeros(settings.block_bits)),
+            symbols=settings.modulation.points(targets),
             error=bins.zeros(settings, 1),
             has_loop=settings.carrier_loop,
             loop=carrier.start(),
@@ -54,6 +55,7 @@ class _DirectState(NamedTuple):
     schedule: rules.Schedule
     weights: Real  # the newest, which the filter gets at the next due block
     targets: Real
+    symbols: Real | Complex  # the same memory
     error: Real
     has_loop: bool
     loop: Real
@@ -70,7 +72,7 @@ class _DirectState(NamedTuple):
         if not counts[IS_DUE] or not (adapts or self.has_loop):
             return False
         rules.choose_targets(self.targets, block.mode, block.pilots, block.soft)
-        bins.transform(bin_filter.dft, self.targets, e)
+        bins.transform(bin_filter.dft, self.symbols, e)
         if self.has_loop:
             error = carrier.quadrature(e, bin_filter.output) / len(self.targets)
             carrier.measure(self.loop, error, block.mode == Mode.TRAIN, counts[UNTIL_DUE] + 1)

@@ -38,6 +38,7 @@ class Estimator(Pipelined):
     def __init__(self, settings: Settings, formats: Formats) -> None:
         self._geometry, self._preamble = Geometry.of(settings), settings.preamble
         self._formats, self._tables = formats, solver_tables(settings, formats)
+        self._bits = settings.modulation.bits
         most_noise = formats["variance"].largest * settings.spreading
         super().__init__(
             {
@@ -159,7 +160,8 @@ class Estimator(Pipelined):
         noise = exact.table_products(p, loads, stage_count(self._preamble.spreading), users)
         noise = noise.with_fraction(variance.fraction + stage_count(self._preamble.spreading))
         noise = replace(noise, low=0, high=variance.high * self._preamble.spreading)
-        snr = Divider(p, noise, formats).quotient(energy, formats["snr"], last, "snr")
+        per_bit = energy.shifted(-stage_count(self._bits))
+        snr = Divider(p, noise, formats).quotient(per_bit, formats["snr"], last, "snr")
 
         swapped = ComplexWord(change.im, change.re)
         turn = total(exact.subtract(p, *per_part(exact.multiply, p, channel, swapped)), kept)

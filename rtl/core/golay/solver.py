@@ -105,14 +105,17 @@ class Spectrum(Pipelined):
 
         square = replace(exact.dot(p, response, response), low=0)
         power = cast(p, square.shifted(-1), formats["power"], valid, "power")
-        memory = p.memory(power.shape, chips)
-        p.write(memory, p.count(p.at(valid, power.time), chips), power, valid)
-        # A solved bin comes after its mirror image, or is its own. So −f is at most a bin ahead.
-        index = p.count(p.at(valid, power.time + spreading - 2), chips)
-        mirror = p.read(memory, p.lookup(tables.mirrors.tolist(), index), power)
-        fraction = formats["variance"].fraction + stage_count(spreading) + 1
+        fraction = formats["variance"].fraction + stage_count(spreading)
         noise = Word(self.noise, 0, (1 << noise_bits) - 1, fraction, STATIC)
-        total = exact.add(p, exact.add(p, power, noise), mirror)
+        if settings.modulation.is_real:
+            memory = p.memory(power.shape, chips)
+            p.write(memory, p.count(p.at(valid, power.time), chips), power, valid)
+            # A solved bin comes after its mirror image, or is its own: −f is at most a bin ahead.
+            index = p.count(p.at(valid, power.time + spreading - 2), chips)
+            mirror = p.read(memory, p.lookup(tables.mirrors.tolist(), index), power)
+            total = exact.add(p, exact.add(p, power, noise.shifted(-1)), mirror)
+        else:
+            total = exact.add(p, power.shifted(1), noise)
         bins, places = np.divmod(np.arange(chips), spreading)
         is_solved = np.isin(bins, tables.solved)
         solved = p.strobe(valid, is_solved, total.time)
