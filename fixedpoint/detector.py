@@ -36,6 +36,7 @@ class WordDetector(Detector):
 
     def __init__(self, settings: Settings, formats: Formats | None = None) -> None:
         super().__init__(settings)
+        settings.check_hardware()
         self.formats = checked_formats(settings, formats)
         carrier.check_range(settings, self.formats)
         self.clipped, self.codes = 0, settings.active_codes

@@ -54,6 +54,8 @@ class Algorithm(str):
         geared: the rule halves its step as the updates add up.
         step_size: the setting that makes the rule diverge if it is too high.
         widely_linear: it minimises the error of the real output alone.
+        cancels: it knows the channels and the codes, so soft cancellation can follow it.
+        knows_symbols: it is told every other symbol, and so meets no interference.
 
     `model/own/algorithm.py` adds these to an algorithm of a user's:
         digest: what changes with the user's code.
@@ -73,6 +75,8 @@ class Algorithm(str):
     geared: bool = False
     step_size: str | None = None
     widely_linear: bool = False
+    cancels: bool = False
+    knows_symbols: bool = False
 
     digest: str = ""
     source: "UserClass | None" = None
@@ -180,7 +184,7 @@ _WL = {"scheme": Scheme.DA, "widely_linear": True}
 _GOLAY = {**_SCE, "trainer": "golay", "build_settings": ("preamble_frames",)}
 
 ALGORITHMS = (
-    Algorithm("mmse", **_DA, trainer="bound"),
+    Algorithm("mmse", **_DA, trainer="bound", cancels=True),
     Algorithm("sce-mmse", scheme=Scheme.SCE, trainer="bound"),
     Algorithm("da-lms", **_DA, **_DA_LMS, code=0),
     Algorithm("da-rls", **_DA, **_RLS, code=1),
@@ -192,12 +196,13 @@ ALGORITHMS = (
     Algorithm("sce-cg", **_SCE, **_CG),
     Algorithm("sce-cg-geared", **_SCE, **_CG, geared=True),
     Algorithm("sce-cg-averaged", **_SCE, **_CG_AVERAGED),
-    Algorithm("sce-golay", **_GOLAY, widely_linear=True, code=7),
-    Algorithm("wl-mmse", **_WL, trainer="bound"),
+    Algorithm("sce-golay", **_GOLAY, widely_linear=True, cancels=True, code=7),
+    Algorithm("wl-mmse", **_WL, trainer="bound", cancels=True),
     Algorithm("wl-lms", **_WL, **_DA_LMS, code=4),
     Algorithm("wl-rls", **_WL, **_RLS),
     Algorithm("wl-cg", **_WL, **_CG, code=5),
     Algorithm("wl-cg-geared", **_WL, **_CG, code=6, geared=True),
+    Algorithm("mf-bound", **_DA, trainer="bound", knows_symbols=True),
 )
 TABLE = {str(algorithm): algorithm for algorithm in ALGORITHMS}
 # Commands list them in this order: the paper's first, and the cheapest rule of a kind last.

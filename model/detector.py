@@ -1,7 +1,8 @@
 """What every detector offers, whichever engine runs it."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from enum import IntEnum
 
 import numpy as np
@@ -26,7 +27,8 @@ class SideInfo:
     """The true channel, σ² and K of a link, scaled by the same gain as its chips.
 
     `channel` has lags 0 to M − 1. If it had to be folded into those, `unfolded` is the response as
-    it is, from lag −`lead` on.
+    it is, from lag −`lead` on. Both are the wanted user's, and `uplink` has such a response for
+    each user who has one of its own. `signal` is the `Link.signal` that only `mf-bound` may ask.
     """
 
     channel: Complex
@@ -34,6 +36,15 @@ class SideInfo:
     users: int
     unfolded: Complex | None = None
     lead: int = 0
+    uplink: Complex | None = None
+    signal: Callable[[int, int], tuple[Complex, Int8]] | None = field(default=None, repr=False)
+
+    @property
+    def responses(self) -> Complex:
+        """The responses from lag −`lead` on: a row for each of the `users`, or one for all."""
+        if self.uplink is not None:
+            return self.uplink[: self.users]
+        return np.asarray(self.channel if self.unfolded is None else self.unfolded)[None]
 
 
 class Detector(ABC):

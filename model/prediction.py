@@ -1,12 +1,13 @@
 """The output SINR and the BER that a set of weights gives on a known link, without counting."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import ndtr
 
 from scfde.model.arrays import Complex, Real
+from scfde.model.detector import SideInfo
 from scfde.model.detectors.bounds import signatures
 from scfde.model.errors import InputError
 from scfde.model.jit import kernel
@@ -21,13 +22,14 @@ _MAX_ENTRIES = 1 << 25  # of the matrix from symbols to chips, when blocks inter
 class Prediction:
     """A soft symbol as s·b + Σ a_i·b_i + n, for equally likely symbols and Gaussian noise n.
 
-    There is one row if all symbols of a block behave alike, and N rows if blocks interfere.
+    There is one row if all symbols of a block behave alike, and N rows if blocks interfere. With
+    QPSK, b is the bit in I; the one in Q fares the same.
     """
 
     amplitudes: Real
     """s"""
     interference: Real
-    """The a_i of the other symbols, of all users."""
+    """The a_i of the other bits, of all users."""
     noise_variance: float
     """The variance of n."""
 
@@ -60,44 +62,51 @@ def predictable(settings: Settings) -> bool:
 
 
 def predict(link: Link, weights: Complex) -> Prediction:
-    """What `weights`, N × Nc as `Detector.weights` gives them, do to the link's next block."""
-    settings, side_info = link.settings, link.side_info
+    """What `weights`, N × Nc as `Detector.weights` gives them, do to the link's next block.
+
+    On a link whose algorithm is `mf-bound`, the other symbols are known and do not interfere.
+    """
+    settings = link.settings
+    side_info = replace(link.side_info, users=settings.users_at(link.position))
     if not predictable(settings):
         raise InputError("under a carrier offset or loop, drift or a tone, errors must be counted")
     if np.shape(weights) != (settings.block_size, settings.spreading):
         raise InputError(f"weights must be N × Nc, not of the shape {np.shape(weights)}")
     if not (np.abs(weights) < 1e100).all():
         weights = np.zeros_like(weights)  # A detector that diverged only guesses.
-    users = settings.users_at(link.position)
-    if link.channel.lead or link.taps[settings.prefix + 1 :].any():
-        rows = _linear_response(link, weights, users)
+    is_alone = settings.algorithm.knows_symbols
+    if not is_alone and (side_info.lead or side_info.responses[:, settings.prefix + 1 :].any()):
+        gains = _linear_response(settings, side_info, weights)
     else:
-        spectra = (signatures(settings, side_info.channel, users) * weights).sum(axis=2)
-        rows = np.fft.ifft(spectra).real.reshape(1, -1)
+        gains = np.fft.ifft((signatures(settings, side_info) * weights).sum(axis=2)).reshape(1, -1)
+    rows = settings.modulation.amplitude * settings.modulation.values(gains)
     noise = side_info.noise_variance * np.vdot(weights, weights).real / (2 * settings.block_size)
-    return Prediction(rows[:, 0], rows[:, 1:], float(noise))
+    return Prediction(rows[:, 0], rows[:, 1 : 1 if is_alone else None], float(noise))
 
 
-def _linear_response(link: Link, weights: Complex, users: int) -> Real:
-    """[m, i]: the gain from symbol i, of any block, to soft symbol m. Column 0 is m's own."""
-    settings, taps, lead = link.settings, link.taps, link.channel.lead
+def _linear_response(settings: Settings, side_info: SideInfo, weights: Complex) -> Complex:
+    """[m, i]: the gain from symbol i, of any block, to output m. Column 0 is m's own."""
+    responses, lead, users = side_info.responses, side_info.lead, side_info.users
     size, length, frame = settings.block_size, settings.block_chips, settings.frame_chips
-    before, after = math.ceil(len(taps) / frame), math.ceil(lead / frame)
+    before, after = math.ceil(responses.shape[1] / frame), math.ceil(lead / frame)
     blocks = before + 1 + after
     if size * blocks * frame > _MAX_ENTRIES:
         raise InputError("blocks this long that interfere are too large to predict; count errors")
     # Soft symbol m is Σ filters[m, t]·y[t], and so Σ overall[m, t]·x[t] over the chips x sent.
     response = np.fft.ifft(weights, axis=0)
     filters = response[np.subtract.outer(np.arange(size), np.arange(size))].reshape(size, length)
-    span = length + len(taps) - 1
-    cascade = np.fft.ifft(np.fft.fft(filters, 2 * span) * np.fft.fft(taps[::-1], 2 * span))
-    overall = np.zeros((size, blocks, frame))
-    end = (before + 1) * frame + lead
-    overall.reshape(size, -1)[:, end - span : end] = cascade[:, :span].real
-    overall[:, :, length:] += overall[:, :, : settings.prefix]
-    chips = np.roll(overall[:, :, settings.prefix :], -before, axis=1)
-    gains = chips.reshape(size, blocks * size, -1) @ spreading_codes(settings)[:users].T
-    return np.array([np.roll(row.ravel(), -m * users) for m, row in enumerate(gains)])
+    span, end = length + responses.shape[1] - 1, (before + 1) * frame + lead
+    spectra, gains = np.fft.fft(filters, 2 * span), []
+    senders = np.split(spreading_codes(settings)[:users], len(responses))
+    for taps, codes in zip(responses, senders, strict=True):
+        cascade = np.fft.ifft(spectra * np.fft.fft(taps[::-1], 2 * span))[:, :span]
+        seen = cascade.real if settings.modulation.is_real else cascade
+        overall = np.zeros((size, blocks, frame), seen.dtype)
+        overall.reshape(size, -1)[:, end - span : end] = seen
+        overall[:, :, length:] += overall[:, :, : settings.prefix]
+        chips = np.roll(overall[:, :, settings.prefix :], -before, axis=1)
+        gains.append(chips.reshape(size, blocks * size, -1) @ codes.T)
+    return np.array([np.roll(row.ravel(), -m * users) for m, row in enumerate(np.dstack(gains))])
 
 
 @kernel

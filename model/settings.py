@@ -113,7 +113,12 @@ class Settings:
     channel: str = setting(
         PAPER_CHANNEL, Scope.CHANNEL, "cm1 to cm9, cm2-paper, awgn, or a file of impulse responses"
     )
-    uplink: bool = setting(False, Scope.CHANNEL, "give each user a channel of its own")
+    uplink: bool = setting(
+        False,
+        Scope.CHANNEL,
+        "give each user a channel of its own",
+        idle=(lambda s: len(s.active_codes) == 1, "there is only one user"),
+    )
     channel_rate: float = setting(
         8e9,
         Scope.CHANNEL_FILE,
@@ -427,6 +432,16 @@ class Settings:
                 f"{algorithm} gains from the empty Q of BPSK, which {modulation.upper()} fills; "
                 f"use {linear}"
             )
+        if self.uplink and self.front_end:
+            raise InputError(
+                "the front end follows the sync word and the clock of one sender, and an uplink "
+                "has one for each user; leave out --front-end or --uplink"
+            )
+        if self.uplink and algorithm.has_preamble:
+            raise InputError(
+                f"{algorithm} needs every user's channel, and its preamble shows only one; "
+                "in an uplink, use da-rls or sce-rls"
+            )
         if self.front_end and self.prefix not in (lengths := FRONT_END_PREFIXES):
             raise InputError(
                 f"the front end takes a prefix of {lengths[0]} to {lengths[-1]} chips, "
@@ -459,6 +474,11 @@ class Settings:
     def bound(self) -> str:
         """The MMSE detector that the algorithm cannot beat with a filter alone."""
         return "wl-mmse" if self.algorithm.widely_linear and self.modulation.is_real else "mmse"
+
+    @property
+    def cancels(self) -> bool:
+        """Whether soft cancellation follows the filter."""
+        return self.algorithm.cancels and self.cancellation_passes > 0
 
     @property
     def frame_chips(self) -> int:
@@ -530,6 +550,14 @@ class Settings:
     def users_at(self, block: int) -> int:
         """How many users send in that block."""
         return self.users + (self.joining_users if block >= self.join_block else 0)
+
+    def check_hardware(self) -> None:
+        """Refuse a detector that only floating point can run."""
+        self.algorithm.check_hardware()
+        if self.cancels:
+            raise InputError(
+                "soft cancellation runs on the float engine only; leave out cancellation_passes"
+            )
 
     def to_dict(self) -> dict[str, Any]:
         """Every setting and parameter, ready for JSON. Leave out the None values to write TOML."""

@@ -26,7 +26,9 @@ _RUN_TIME = _because(
 # For each command, what it never reads.
 IGNORED = {
     "channel": _NO_DETECTOR
-    | _because("this command sends no signal", Scope.USERS, Scope.IMPAIRMENT, also=["codes"]),
+    | _because(
+        "this command sends no signal", Scope.USERS, Scope.IMPAIRMENT, also=["codes", "uplink"]
+    ),
     "transmit": _NO_DETECTOR | {"oversampling": "--samples-per-chip sets the rate"},
     "detect": _because("it describes a simulated link", *CHANNEL, Scope.IMPAIRMENT),
     "paper": _NO_RTL | {"track": "the paper's detectors freeze after their training"},
@@ -50,6 +52,8 @@ def without_effect(
     reasons: dict[str, str] = {}
     if command not in WITH_WRAPPER:
         reasons |= _because("it belongs to the AXI wrapper, which is not built here", Scope.WRAPPER)
+    if command not in ("ber", "detect", "view"):
+        reasons["cancellation_passes"] = "only `ber`, `detect` and `view` cancel, in floating point"
     if command in WITH_FRONT_END:
         reasons.pop("front_end", None)
     if command not in ("ber", "view") or not any(point.front_end for point in points):
@@ -105,6 +109,8 @@ def _adapts_on_data(settings: Settings) -> bool:
 
 
 def _reads(algorithm: Algorithm, name: str) -> bool:
+    if name == "cancellation_passes":
+        return algorithm.cancels
     if algorithm.has_preamble:
         return algorithm.uses(name)
     if name in settings_in(Scope.ADAPTATION):

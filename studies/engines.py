@@ -43,7 +43,7 @@ class Engine:
         if self.name == "board" and settings.front_end:
             raise InputError("the board has no front end; use --engine float, fixed or rtl")
         if self.name != "float":
-            settings.algorithm.check_hardware()
+            settings.check_hardware()
             self.formats_for(settings)
 
     def formats_for(self, settings: Settings) -> Formats:

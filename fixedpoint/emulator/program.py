@@ -27,6 +27,7 @@ _NOT_EMULATED = {
     "doppler_hz": 0,
     "interferer_db": None,
     "joining_users": 0,
+    "uplink": False,
 }
 
 

@@ -3,7 +3,8 @@
 from dataclasses import replace
 
 from scfde.model.detector import Detector, SideInfo
-from scfde.model.detectors.bounds import BoundTrainer
+from scfde.model.detectors.bounds import BoundTrainer, MatchedFilterBound
+from scfde.model.detectors.cancellation import CancellingDetector
 from scfde.model.detectors.direct.trainer import AdaptiveTrainer
 from scfde.model.detectors.filter import FloatDetector, Trainer
 from scfde.model.detectors.golay import GolayTrainer
@@ -23,7 +24,7 @@ TRAINERS: dict[str, type[Trainer]] = {
 def open_detector(settings: Settings, side_info: SideInfo | None = None) -> Detector:
     """A fresh floating-point detector of `settings.algorithm`.
 
-    The MMSE bounds need `side_info`, and so does SCE while `settings.side_info` is "known".
+    The bounds need `side_info`, and so does SCE while `settings.side_info` is "known".
     """
     algorithm = settings.algorithm
     if algorithm.is_own_detector and algorithm.source:
@@ -34,4 +35,6 @@ def open_detector(settings: Settings, side_info: SideInfo | None = None) -> Dete
     trainer = TRAINERS[algorithm.trainer]
     if trainer is StructuredTrainer:
         return StructuredDetector(settings, side_info)
-    return FloatDetector(settings, side_info, trainer)
+    if algorithm.knows_symbols:
+        return MatchedFilterBound(settings, side_info, trainer)
+    return (CancellingDetector if settings.cancels else FloatDetector)(settings, side_info, trainer)

@@ -1,4 +1,4 @@
-"""The detectors that know the channel: the exact MMSE bounds, and SCE's diagonal equalizer."""
+"""The detectors that know the channel: the MMSE and matched-filter bounds, and SCE's equalizer."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -10,15 +10,17 @@ import scipy.fft
 from numpy.typing import NDArray
 
 from scfde.model.algorithms import Scheme, algorithm_named
-from scfde.model.arrays import Complex
+from scfde.model.arrays import Complex, Int8, Real
 from scfde.model.detector import SideInfo
 from scfde.model.detectors import bins
 from scfde.model.detectors.direct.widely_linear import augmented, halved
-from scfde.model.detectors.filter import Block, Filter, Trainer
+from scfde.model.detectors.filter import Block, Filter, FloatDetector, Trainer
 from scfde.model.detectors.sce.equalizer import design, make_equalizer, phase_rotation
 from scfde.model.errors import InputError, warn
 from scfde.model.jit import no_alloc_kernel
+from scfde.model.link.channel import folded
 from scfde.model.link.transmitter import spreading_codes
+from scfde.model.modulation import Modulation
 from scfde.model.settings import Settings
 
 # Interference between blocks below this share of the noise changes the bound by under 0.01 dB.
@@ -26,28 +28,46 @@ NEGLIGIBLE = 0.05
 _PIECE_ENTRIES = 1 << 20
 
 
-def signatures(settings: Settings, channel: Complex, users: int) -> Complex:
+def signatures(settings: Settings, side_info: SideInfo) -> Complex:
     """g[k, n, p], such that v[n] = Σ_k g[k, n]·B_k[n] + noise, for a circular channel."""
-    size, spreading = settings.block_size, settings.spreading
-    codes = np.fft.fft(spreading_codes(settings)[:users], settings.block_chips)
-    symbol = np.fft.ifft(codes * np.fft.fft(channel, settings.block_chips))
-    return np.fft.fft(symbol.reshape(users, size, spreading), axis=1)
+    codes = np.fft.fft(spreading_codes(settings)[: side_info.users], settings.block_chips)
+    channels = folded(side_info.responses, side_info.lead, settings.block_chips)
+    symbol = np.fft.ifft(codes * np.fft.fft(channels))
+    return np.fft.fft(symbol.reshape(-1, settings.block_size, settings.spreading), axis=1)
+
+
+def circular_model(settings: Settings, side_info: SideInfo) -> tuple[Complex, float]:
+    """The signatures, and σ² together with the power of all that a block has beside them.
+
+    A tap that lies d chips outside the prefix gives d chips another's symbol in place of their own.
+    """
+    lags = np.arange(side_info.responses.shape[1]) - side_info.lead
+    wrong = np.clip(np.maximum(-lags, lags - settings.prefix) / settings.block_chips, 0, 1)
+    leaked = 2 * float(_power_by_lag(settings, side_info) @ wrong)
+    return signatures(settings, side_info), side_info.noise_variance + leaked
+
+
+def matched_weights(settings: Settings, side_info: SideInfo) -> Complex:
+    """The filter that is matched to the wanted user's symbol, and gives it the amplitude 1."""
+    g = signatures(settings, side_info)[0]
+    energy = max(float(np.vdot(g, g).real) / settings.block_size, 1e-280)
+    return np.asarray(g.conj() / energy / settings.modulation.amplitude)
 
 
 def mmse_weights(settings: Settings, side_info: SideInfo) -> Complex:
     """The paper's W_MMSE: conj((G·Gᴴ + σ²·I)⁻¹·g₀), solved in each bin for the K users."""
     if _blocks_interfere(settings, side_info):
-        return _wiener_between_blocks(settings, side_info, widely_linear=False)
-    return _wiener(
-        signatures(settings, side_info.channel, side_info.users), side_info.noise_variance
-    )
+        weights = _wiener_between_blocks(settings, side_info, widely_linear=False)
+    else:
+        weights = _wiener(signatures(settings, side_info), side_info.noise_variance)
+    return weights / settings.modulation.amplitude
 
 
 def widely_linear_weights(settings: Settings, side_info: SideInfo) -> Complex:
     """The weights that minimise the error of the real output."""
     if _blocks_interfere(settings, side_info):
         return halved(_wiener_between_blocks(settings, side_info, widely_linear=True))
-    g = augmented(signatures(settings, side_info.channel, side_info.users))
+    g = augmented(signatures(settings, side_info))
     return halved(_wiener(g, side_info.noise_variance / 2))
 
 
@@ -58,16 +78,17 @@ def _wiener(signatures: Complex, noise_variance: float) -> Complex:
     return np.asarray((g @ np.linalg.inv(gram)[:, :, :1])[:, :, 0].conj())
 
 
-def _response(side_info: SideInfo) -> Complex:
-    return np.asarray(side_info.channel if side_info.unfolded is None else side_info.unfolded)
+def _power_by_lag(settings: Settings, side_info: SideInfo) -> Real:
+    """The power of a received chip that all users bring with each lag."""
+    sent = (spreading_codes(settings)[: side_info.users] ** 2).mean(axis=1, keepdims=True)
+    return np.asarray((sent * np.abs(side_info.responses) ** 2).sum(axis=0))
 
 
 def _blocks_interfere(settings: Settings, side_info: SideInfo) -> bool:
     """Whether so much of the channel lies outside the prefix that the filter should know."""
-    power = np.abs(_response(side_info)) ** 2
+    power = _power_by_lag(settings, side_info)
     outside = power.sum() - power[side_info.lead : side_info.lead + settings.prefix + 1].sum()
-    sent = (spreading_codes(settings)[: side_info.users] ** 2).sum() / settings.spreading
-    return bool(outside * sent > max(NEGLIGIBLE * side_info.noise_variance, 1e-12 * power.sum()))
+    return bool(outside > max(NEGLIGIBLE * side_info.noise_variance, 1e-12 * power.sum()))
 
 
 def _wiener_between_blocks(settings: Settings, side_info: SideInfo, widely_linear: bool) -> Complex:
@@ -97,10 +118,10 @@ def _symbol_spectra(
     The array is users × symbols × blocks × N × Nc, and the symbol's own block comes first.
     """
     size, spreading, frame = settings.block_size, settings.spreading, settings.frame_chips
-    codes, response = spreading_codes(settings)[: side_info.users], _response(side_info)
-    blocks = math.ceil(side_info.lead / frame) + 1 + math.ceil(len(response) / frame)
+    codes, responses = spreading_codes(settings)[: side_info.users], side_info.responses
+    blocks = math.ceil(side_info.lead / frame) + 1 + math.ceil(responses.shape[1] / frame)
     length = scipy.fft.next_fast_len(blocks * frame)
-    transfer = scipy.fft.fft(response, length)
+    transfer = scipy.fft.fft(responses, length)[:, None]
     pieces = math.ceil(len(codes) * size * length / _PIECE_ENTRIES)
     for symbols in np.array_split(np.arange(size), min(pieces, size)):
         chips = np.einsum("kp,is->kisp", codes, np.eye(size)[symbols])
@@ -116,7 +137,8 @@ def _symbol_spectra(
 def equalized_mmse_weights(settings: Settings, side_info: SideInfo) -> Complex:
     """The same bound in SCE's form: C_MMSE = (Λ·F·D·Dᴴ·Fᴴ·Λᴴ + σ²·I)⁻¹·Λ, then despreading.
 
-    C_MMSE couples only the Nc bins n + N·j that share an n.
+    C_MMSE couples only the Nc bins n + N·j that share an n. It has one channel, so it is for a
+    downlink.
     """
     size, spreading = settings.block_size, settings.spreading
     codes = np.fft.fft(spreading_codes(settings)[: side_info.users], size * spreading)
@@ -125,16 +147,16 @@ def equalized_mmse_weights(settings: Settings, side_info: SideInfo) -> Complex:
     received, identity = channel * codes, np.eye(spreading)
     covariance = received @ received.conj().swapaxes(1, 2) + side_info.noise_variance * identity
     equalizer = np.linalg.solve(covariance, channel * identity)
-    despread = (equalizer @ codes[:, :, :1]).conj()
+    despread = (equalizer @ codes[:, :, :1]).conj() / settings.modulation.amplitude
     return np.asarray((despread * phase_rotation(size, spreading)).sum(axis=1))
 
 
 def diagonal_weights(settings: Settings, side_info: SideInfo) -> Complex:
-    """SCE's filter, from the true channel."""
-    equalizer = make_equalizer(settings)
+    """SCE's filter, from the wanted user's true channel."""
+    equalizer = make_equalizer(replace(settings, modulation=Modulation.BPSK))
     taps = np.array(side_info.channel, dtype=np.complex128)
     design(equalizer, taps, side_info.noise_variance / side_info.users)
-    return bins.from_lanes(equalizer.weights, settings.block_size)
+    return bins.from_lanes(equalizer.weights, settings.block_size) / settings.modulation.amplitude
 
 
 _SOLVERS = {Scheme.DA: mmse_weights, Scheme.SCE: diagonal_weights}
@@ -143,11 +165,13 @@ _SOLVERS = {Scheme.DA: mmse_weights, Scheme.SCE: diagonal_weights}
 def solver(bound: str) -> Callable[[Settings, SideInfo], Complex]:
     """The function that gives the weights of a bound."""
     algorithm = algorithm_named(bound)
+    if algorithm.knows_symbols:
+        return matched_weights
     return widely_linear_weights if algorithm.widely_linear else _SOLVERS[algorithm.scheme]
 
 
 class BoundTrainer(Trainer):
-    """It writes the taps of an MMSE bound, and writes them again when users join."""
+    """It writes the taps of a bound, and writes them again when users join."""
 
     def __init__(self, settings: Settings, side_info: SideInfo | None, bin_filter: Filter) -> None:
         super().__init__(settings, side_info, bin_filter)
@@ -162,20 +186,38 @@ class BoundTrainer(Trainer):
             )
         if not 1 <= side_info.users <= settings.users:
             raise InputError(f"side information of {side_info.users} users needs as many in users")
+        told = 1 if side_info.uplink is None else len(side_info.uplink)
+        if settings.uplink and told < len(settings.active_codes):
+            raise InputError("the side information of an uplink needs a response for each user")
         if settings.doppler_hz or settings.offset_hz or settings.crystal_ppm:
             message = "knows the channel of block 0 only, so it is no bound on one that changes"
             warn(f"{settings.algorithm} {message}")
-        solve = solver(settings.algorithm)
-        self._before = self._after = solve(settings, side_info)
+        stages = [side_info]
         if settings.joining_users:
-            joined = replace(side_info, users=side_info.users + settings.joining_users)
-            self._after = solve(settings, joined)
+            stages.append(replace(side_info, users=side_info.users + settings.joining_users))
+        self._weights = [solver(settings.algorithm)(settings, stage) for stage in stages]
+        self._known = [circular_model(settings, s) if settings.cancels else None for s in stages]
         self.state = _Idle()
 
     def between_blocks(self, block: int) -> int | None:
         joined = block >= self.settings.join_block
-        self.filter.taps[:] = bins.to_lanes(self._after if joined else self._before)
+        stage = -1 if joined else 0
+        self.filter.taps[:], self.known = bins.to_lanes(self._weights[stage]), self._known[stage]
         return None if joined else self.settings.join_block
+
+
+class MatchedFilterBound(FloatDetector):
+    """Each symbol as if it were sent alone, in the noise that it really met.
+
+    It takes the link's true signal off the chips, and gives each symbol back behind the filter. So
+    it must see the link's blocks in order, from block 0 on.
+    """
+
+    def detect(self, frames: Complex, pilots: Int8, modes: Int8) -> Real:
+        if not (self.side_info and self.side_info.signal):
+            raise InputError(f"{self.settings.algorithm} needs the `side_info` of a `Link`")
+        signal, symbols = self.side_info.signal(self.blocks, len(frames))
+        return super().detect(frames - signal, pilots, modes) + symbols
 
 
 class _Idle(NamedTuple):

@@ -25,6 +25,7 @@ from scfde.model.preamble import PacketEstimate
 from scfde.model.settings import Settings
 
 PHASE, FREQUENCY = range(2)
+HISTORY = 64
 _before_block, _after_block = method("before_block"), method("after_block")
 
 
@@ -53,10 +54,13 @@ class Trainer:
     `state` is a NamedTuple with two `no_alloc_kernel`s, each of which takes the `Filter` and the
     `Block`. What `before_block` writes applies to that very block. `after_block` can also read the
     block's signals, and returns True to have `between_blocks` called at once.
+
+    For soft cancellation, a trainer keeps in `known` the users' signatures g[k, n, p] and σ².
     """
 
     state: Any
     estimate: PacketEstimate | None = None
+    known: tuple[Complex, float] | None = None
 
     def __init__(self, settings: Settings, side_info: SideInfo | None, bin_filter: Filter) -> None:
         self.settings, self.side_info, self.filter = settings, side_info, bin_filter
@@ -74,6 +78,10 @@ class Trainer:
         Returns a later block ahead of which it must be called, if there is one.
         """
         return None
+
+    def phases(self, blocks: int) -> Real:
+        """The φ of each of the latest blocks, for soft cancellation. At most `HISTORY` are kept."""
+        return np.zeros(blocks)
 
     @property
     def newest_taps(self) -> Real:

@@ -15,6 +15,7 @@ block measures ε = mean(b·Im s), and `LOOP_DELAY` blocks later φ += 2⁻⁴·
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -24,11 +25,13 @@ from numpy.typing import NDArray
 from scfde.model.arrays import Complex, Int8, Real
 from scfde.model.detector import Mode, SideInfo
 from scfde.model.detectors import bins, rules
+from scfde.model.detectors.bounds import circular_model
 from scfde.model.detectors.direct import carrier
-from scfde.model.detectors.filter import FREQUENCY, PHASE, Block, Filter, Trainer
+from scfde.model.detectors.filter import FREQUENCY, HISTORY, PHASE, Block, Filter, Trainer
+from scfde.model.errors import warn
 from scfde.model.jit import no_alloc_kernel
 from scfde.model.link.transmitter import walsh_rows
-from scfde.model.preamble import SIGNS, WORDS, PacketEstimate, PacketPosition, Preamble
+from scfde.model.preamble import MARGIN, SIGNS, WORDS, PacketEstimate, PacketPosition, Preamble
 from scfde.model.settings import Settings
 from scfde.model.tally import SINR_LIMIT_DB
 
@@ -124,11 +127,14 @@ class GolayTrainer(Trainer):
     def __init__(self, settings: Settings, side_info: SideInfo | None, bin_filter: Filter) -> None:
         super().__init__(settings, side_info, bin_filter)
         carrier.check_offset(settings)
+        if settings.cancels and any(settings.other_users_db):
+            warn(f"{settings.algorithm} takes all users for equally strong, so it cancels badly")
         self._position = PacketPosition(settings.preamble_frames)
         self._blocks = np.zeros((settings.preamble_frames, settings.block_chips), np.complex128)
         self.state = _Loop(
             settings.carrier_loop,
             errors=np.zeros(LOOP_DELAY),
+            phases=np.zeros(HISTORY),
             measured=np.zeros(1, dtype=np.int64),
             targets=(targets := np.zeros(settings.block_bits)),
             symbols=settings.modulation.points(targets),
@@ -146,10 +152,18 @@ class GolayTrainer(Trainer):
             if position + len(blocks) == len(self._blocks) and np.isfinite(self._blocks).all():
                 self._train()
 
+    def phases(self, blocks: int) -> Real:
+        return np.roll(self.state.phases, blocks - self.state.measured[0])[:blocks]
+
     def _train(self) -> None:
         settings, codes = self.settings, self.settings.active_codes
         found = estimate_channel(settings.preamble, self._blocks, len(codes))
         self.filter.taps[:] = bins.to_lanes(solve_taps(settings, found, codes))
+        if settings.cancels:
+            power = settings.preamble.power(len(codes))
+            taps = np.roll(found.channel, MARGIN) / math.sqrt(power)
+            estimated = SideInfo(taps, found.noise / power, len(codes), taps, MARGIN)
+            self.known = circular_model(replace(settings, other_users_db=()), estimated)
         energy = float(np.sum(np.abs(found.channel) ** 2)) / settings.modulation.bits
         snr_db = 10 * math.log10(max(energy, rules.TINY) / max(found.noise, rules.TINY))
         self.estimate = PacketEstimate(
@@ -166,6 +180,7 @@ class GolayTrainer(Trainer):
 class _Loop(NamedTuple):
     is_on: bool
     errors: Real  # a ring of the measurements that have yet to act
+    phases: Real  # a ring of the φ of the latest blocks
     measured: NDArray[np.int64]  # how many blocks have been
     targets: Real
     symbols: Real | Complex  # the same memory
@@ -176,6 +191,7 @@ class _Loop(NamedTuple):
         error = self.errors[self.measured[0] % LOOP_DELAY]
         bin_filter.oscillator[PHASE] += error / (1 << LOOP_GEAR)
         bin_filter.oscillator[FREQUENCY] += error / (4 << 2 * LOOP_GEAR)
+        self.phases[self.measured[0] % HISTORY] = bin_filter.oscillator[PHASE]
 
     @no_alloc_kernel
     def after_block(self, bin_filter: Filter, block: Block) -> bool:

@@ -36,9 +36,11 @@ class Channel:
     that ‖h‖ = 1 in block 0 with perfect timing.
     """
 
-    def __init__(self, settings: Settings, seed: int = 0, realization: int = 0) -> None:
+    def __init__(
+        self, settings: Settings, seed: int = 0, realization: int = 0, user: int = 0
+    ) -> None:
         self.settings = settings
-        taps, rate = impulse_response(settings, seed, realization)
+        taps, rate = impulse_response(settings, seed, realization, user)
         if settings.kept_taps:
             taps = taps[: math.ceil(settings.kept_taps * rate / ieee.RATE - 1e-9)]
         self._paths = taps
@@ -46,13 +48,14 @@ class Channel:
         self.lead, self._length = self._window()
         energy = np.linalg.norm(self._sampled(raised_cosine, 1, 0.0, taps[None]))
         if not 0 < energy < math.inf:
+            which = f"user {user} in draw {realization}" if user else f"channel {realization}"
             raise InputError(
-                f"channel {realization} of {settings.channel} has no energy in its first taps; "
+                f"{which} of {settings.channel} has no energy in its first taps; "
                 "start it at its first arrival, or raise channel_cut"
             )
         self._paths = taps / energy
         if settings.doppler_hz:
-            angles = generator(seed, realization, Stream.IMPAIRMENTS).random(len(taps))
+            angles = generator(seed, realization, Stream.IMPAIRMENTS, user).random(len(taps))
             block_seconds = settings.frame_chips / settings.chip_rate
             self._doppler = settings.doppler_hz * block_seconds * np.cos(2 * np.pi * angles)
 
@@ -124,6 +127,13 @@ def prefix_shortfall(settings: Settings) -> str | None:
         f"{100 * late[settings.prefix]:.2g} % of the energy of {settings.channel_name} comes "
         f"later, and {cure} would hold {100 * (1 - LATE_ENERGY):g} %"
     )
+
+
+def folded(taps: Complex, lead: int, size: int) -> Complex:
+    """Lags 0 to `size` − 1 of responses that start at lag −`lead`, with the others folded in."""
+    circular = np.zeros((*taps.shape[:-1], size), dtype=np.complex128)
+    np.add.at(circular.T, (np.arange(taps.shape[-1]) - lead) % size, taps.T)
+    return circular
 
 
 @functools.lru_cache(maxsize=64)

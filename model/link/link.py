@@ -1,7 +1,9 @@
-"""The downlink from symbols to the chips that a detector takes."""
+"""The link from symbols to the chips that a detector takes."""
 
+import copy
 import math
 from dataclasses import replace
+from itertools import cycle
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -9,7 +11,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scfde.model.arrays import Complex, Int8
 from scfde.model.detector import SideInfo
 from scfde.model.errors import InputError, warn
-from scfde.model.link.channel import LATE_ENERGY, Channel, prefix_shortfall
+from scfde.model.link.channel import LATE_ENERGY, Channel, folded, prefix_shortfall
 from scfde.model.link.kernels import SLACK, add_noise, convolve
 from scfde.model.link.pulse import SPAN, matched_filter, pulse_taps
 from scfde.model.link.streams import Stream, key
@@ -25,6 +27,7 @@ np.empty(16 << 20, dtype=np.uint8)
 class Link:
     """One realisation of the link: y = gain·(h ∗ x + n), with x the sum of the users' chips.
 
+    In an uplink each user's chips pass through an h of their own, and then add up.
     The channel, each user's symbols and the unit noise depend on `seed` and `realization` alone.
     So does every block: neither chunk sizes nor the order of calls change it.
 
@@ -36,7 +39,7 @@ class Link:
     Attributes:
         position: the next block to be sent; set it to skip or to replay.
         gain: the constant that gives the received chips of block 0 an expected power of 1.
-        channel: the channel, before that gain.
+        channel: the wanted user's channel, before that gain.
         taps: gain·h in block 0, from lag −`channel.lead` on.
     """
 
@@ -53,16 +56,21 @@ class Link:
         self.position = 0
         self._transmitter = transmitter or Transmitter(settings, seed, realization)
         self._noise_key = key(seed, realization, Stream.NOISE)
-        self.channel = Channel(settings, seed, realization)
-        taps = self.channel.chip_taps()[0]
+        senders = len(settings.active_codes) if settings.uplink else 1
+        self._channels = [Channel(settings, seed, realization, user) for user in range(senders)]
+        self.channel = self._channels[0]
+        each = [channel.chip_taps()[0] for channel in self._channels]
+        taps = np.zeros((senders, max(map(len, each))), dtype=np.complex128)
+        for row, own in zip(taps, each, strict=True):
+            row[: len(own)] = own
         self._noise_variance = settings.noise_variance
         level = settings.interferer_db
         self._tone_power = 0.0 if level is None else 10 ** (level / 10) / settings.spreading
         power = self._signal_power(taps) + self._noise_variance + self._tone_power
         self.gain = 1 / math.sqrt(power)
-        self.taps = self.gain * taps
-        late = taps[self.channel.lead + settings.prefix + 1 :]
-        if np.vdot(late, late).real > LATE_ENERGY and (message := prefix_shortfall(settings)):
+        self._taps, self.taps = self.gain * taps, self.gain * each[0]
+        late = np.abs(taps[:, self.channel.lead + settings.prefix + 1 :]) ** 2
+        if late.sum(axis=1).max() > LATE_ENERGY and (message := prefix_shortfall(settings)):
             warn(message)
 
     @property
@@ -70,11 +78,17 @@ class Link:
         """The true values at block 0. Taps outside lags 0 to M − 1 are folded in, modulo M."""
         size, lead = self.settings.block_chips, self.channel.lead
         taps, noise_variance = self.taps.copy(), self.gain**2 * self._noise_variance
+        uplink = self._taps.copy() if self.settings.uplink else None
+        known = SideInfo(taps, noise_variance, self.settings.users, None, lead, uplink, self.signal)
         if not lead and len(taps) <= size:
-            return SideInfo(taps, noise_variance, self.settings.users)
-        folded = np.zeros(size, dtype=np.complex128)
-        np.add.at(folded, (np.arange(len(taps)) - lead) % size, taps)
-        return SideInfo(folded, noise_variance, self.settings.users, taps, lead)
+            return known
+        return replace(known, channel=folded(taps, lead, size), unfolded=taps)
+
+    def signal(self, first: int, count: int) -> tuple[Complex, Int8]:
+        """What `send` gives for these blocks, but without the noise and any tone."""
+        quiet = copy.copy(self)
+        quiet.position, quiet._noise_variance, quiet._tone_power = first, 0.0, 0.0
+        return quiet.send(count)
 
     def send(self, blocks: int) -> tuple[Complex, Int8]:
         """The next blocks: received chips, blocks × (prefix + M), and the wanted user's ±1."""
@@ -101,10 +115,10 @@ class Link:
         if factor < 2:
             raise InputError("a waveform needs an oversampling of 2 or more")
         sent, start, _ = self._sent(first, count)
-        pulse = self.gain * self.channel.waveform_taps(first, count)
+        pulses = [self.gain * channel.waveform_taps(first, count) for channel in self._channels]
         phases = np.empty((factor, count, length), dtype=np.complex128)
         for phase in range(factor):
-            _filter(sent, start, np.ascontiguousarray(pulse[:, phase::factor]), phases[phase])
+            _filter(sent, start, [pulse[:, phase::factor] for pulse in pulses], phases[phase])
         samples = np.ascontiguousarray(phases.transpose(1, 2, 0)).reshape(count, length * factor)
         add_noise(samples, self._noise_key, first, self.gain * math.sqrt(self._noise_variance))
         return samples
@@ -117,25 +131,33 @@ class Link:
 
     def _signal_power(self, taps: Complex) -> float:
         codes = self._transmitter.codes[: self.settings.users_at(0)]
-        energy = sum(np.linalg.norm(np.convolve(taps, code)) ** 2 for code in codes)
+        energy = sum(
+            np.linalg.norm(np.convolve(h, code)) ** 2 for h, code in zip(cycle(taps), codes)
+        )
         return float(energy) / self.settings.spreading
 
-    def _sent(self, first: int, count: int) -> tuple[Chips, int, Int8]:
-        """Flat chips of these blocks and of every neighbour that the channel brings into them.
+    def _sent(self, first: int, count: int) -> tuple[list[Chips], int, Int8]:
+        """For each channel, the chips of these blocks and of the neighbours that reach them.
 
         Also the index of the chip that the first tap carries to the first received chip, and the
         blocks' symbols.
         """
         length, lead = self.settings.frame_chips, self.channel.lead
-        before = math.ceil(len(self.taps) / length)
+        before = math.ceil(self._taps.shape[1] / length)
         after = math.ceil((lead + SLACK) / length)
-        chips, symbols = self._transmitter.blocks(first - before, before + count + after)
-        return chips.ravel(), before * length + lead, symbols[before : before + count]
+        blocks = first - before, before + count + after
+        if self.settings.uplink:
+            chips, symbols = self._transmitter.each_user(*blocks)
+        else:
+            summed, symbols = self._transmitter.blocks(*blocks)
+            chips = [summed]
+        return chips, before * length + lead, symbols[before : before + count]
 
     def _chip_level(self, first: int, count: int) -> tuple[Complex, Int8]:
         sent, start, symbols = self._sent(first, count)
-        drifts = self.settings.doppler_hz
-        taps = self.gain * self.channel.chip_taps(first, count) if drifts else self.taps[None]
+        taps = list(self._taps[:, None])
+        if self.settings.doppler_hz:
+            taps = [self.gain * channel.chip_taps(first, count) for channel in self._channels]
         chips = np.empty((count, self.settings.frame_chips), dtype=np.complex128)
         _filter(sent, start, taps, chips)
         add_noise(chips, self._noise_key, first, self.gain * math.sqrt(self._noise_variance))
@@ -166,11 +188,13 @@ class Link:
         return np.outer(np.exp(2j * np.pi * starts), np.exp(2j * np.pi * within))
 
 
-def _filter(sent: Chips, start: int, taps: Complex, received: Complex) -> None:
-    """`convolve`, whose chips are real, once for each part of these."""
-    convolve(np.ascontiguousarray(sent.real), start, taps, received)
-    if np.iscomplexobj(sent):
-        convolve(
-            np.ascontiguousarray(sent.imag), start, 1j * taps, other := np.empty_like(received)
-        )
-        received += other
+def _filter(sent: list[Chips], start: int, taps: list[Complex], received: Complex) -> None:
+    """The sum of `convolve`, whose chips are real, over the channels and the parts of theirs."""
+    pairs = list(zip(sent, taps, strict=True))
+    parts = [(chips.real, h) for chips, h in pairs]
+    parts += [(chips.imag, 1j * h) for chips, h in pairs if np.iscomplexobj(chips)]
+    for index, (chips, h) in enumerate(parts):
+        out = np.empty_like(received) if index else received
+        convolve(chips.ravel(), start, np.ascontiguousarray(h), out)
+        if index:
+            received += out

@@ -5,8 +5,10 @@ import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from scfde.model.arrays import Complex, Int8
 from scfde.model.errors import warn
@@ -64,13 +66,15 @@ class PacketTransmitter(Transmitter):
         lead, pilots = Transmitter(settings, seed).blocks(0, training)
         data, self.payload = super().blocks(training + first, payload)
         self.pilots = None if settings.algorithm.has_preamble else pilots
-        header, frames = Header(payload, settings.active_codes), np.concatenate((lead, data))
+        header = Header(payload, settings.active_codes)
+        frames: NDArray[Any] = np.concatenate((lead, data))
         self.chips = settings.packet_format.chips(header, frames, self.preamble_amplitude)
 
     def blocks(self, first: int, count: int) -> tuple[Chips, Int8]:
         """Its chips in rows as long as frames, which need not be its frames; and no symbols."""
         length = self.settings.frame_chips
-        chips, start = np.zeros(count * length, self.chips.dtype), first * length
+        chips: NDArray[Any] = np.zeros(count * length, self.chips.dtype)
+        start = first * length
         sent = self.chips[max(start, 0) : max(start + len(chips), 0)]
         chips[max(-start, 0) :][: len(sent)] = sent
         return chips.reshape(count, length), np.zeros((count, self.settings.block_bits), np.int8)

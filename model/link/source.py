@@ -32,22 +32,35 @@ class Response(NamedTuple):
     rate: float
 
 
-def impulse_response(settings: Settings, seed: int = 0, realization: int = 0) -> Response:
+def impulse_response(
+    settings: Settings, seed: int = 0, realization: int = 0, user: int = 0
+) -> Response:
     """The channel of one realisation. A file gives its row `realization`, wrapping round.
 
-    A profile of powers gets new random phases in every realisation.
+    A profile of powers gets new random phases in every realisation. Each further `user` of an
+    uplink has a draw of its own: of a model, of those phases, or of the file's other rows.
     """
     if settings.channel == "awgn":
-        return Response(np.ones(1, dtype=np.complex128), ieee.RATE)
+        turns = generator(seed, realization, Stream.CHANNEL, user).random(1) if user else [0.0]
+        return Response(np.exp(2j * np.pi * np.array(turns)), ieee.RATE)
     if settings.channel_model in ieee.MODELS:
-        return Response(_drawn(settings.channel_model, seed, realization), ieee.RATE)
+        return Response(_drawn(settings.channel_model, seed, realization, user), ieee.RATE)
     measured = _measured(settings)
-    row = realization % len(measured.taps)
+    rows, users = len(measured.taps), len(settings.active_codes)
+    if user and rows < users and not measured.profiles:
+        raise InputError(
+            f"an uplink of {users} users needs a response for each, and {settings.channel_name} "
+            f"holds {rows}; give more responses, or a profile of powers"
+        )
+    row = realization % rows
+    if user and rows > 1:
+        others = generator(seed, realization, Stream.ROWS).permutation(rows - 1)
+        row = (row + 1 + int(others[(user - 1) % len(others)])) % rows
     if not measured.profiles:  # The zeros only pad it to the length of the file's longest.
         return Response(np.trim_zeros(measured.taps[row], "b"), measured.rate)
     if len(measured.profiles) > _ORDERED_PROFILES:
         row = _shuffled(len(measured.profiles))[row]
-    random = generator(seed, realization, Stream.CHANNEL)
+    random = generator(seed, realization, Stream.CHANNEL, user)
     return Response(measured.profiles[row].with_random_phases(random), measured.rate)
 
 
@@ -78,9 +91,9 @@ def file_state(settings: Settings) -> tuple[int, ...]:
 
 
 @functools.lru_cache(maxsize=128)
-def _drawn(model: str, seed: int, realization: int) -> Complex:
+def _drawn(model: str, seed: int, realization: int, user: int) -> Complex:
     """Cached, because a study uses the same channel at every SNR and with every algorithm."""
-    taps = ieee.draw(model, generator(seed, realization, Stream.CHANNEL)).from_first_arrival
+    taps = ieee.draw(model, generator(seed, realization, Stream.CHANNEL, user)).from_first_arrival
     taps.flags.writeable = False
     return taps
 

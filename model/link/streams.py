@@ -16,11 +16,13 @@ class Stream(IntEnum):
     IMPAIRMENTS = 3
     MESSAGES = 4
     ARRIVAL = 5
+    ROWS = 6
 
 
-def generator(seed: int, realization: int, stream: Stream) -> np.random.Generator:
-    """A NumPy generator, for what is drawn once per run."""
-    return np.random.default_rng(_sequence(seed, realization, stream))
+def generator(seed: int, realization: int, stream: Stream, user: int = 0) -> np.random.Generator:
+    """A NumPy generator, for what is drawn once per run, or once for each user of an uplink."""
+    sequence = _sequence(seed, realization, stream)
+    return np.random.default_rng(sequence.spawn(user)[-1] if user else sequence)
 
 
 def key(seed: int, realization: int, stream: Stream) -> np.uint64:

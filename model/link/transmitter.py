@@ -1,4 +1,4 @@
-"""The base station: random symbols for every user, Walsh spreading and the cyclic prefix."""
+"""The senders: random symbols for every user, Walsh spreading and the cyclic prefix."""
 
 from collections.abc import Sequence
 
@@ -61,19 +61,27 @@ class Transmitter:
 
     def blocks(self, first: int, count: int) -> tuple[Chips, Int8]:
         """The chips of all users, count × (prefix + M), and the wanted user's symbols."""
-        symbols, modulation = self.symbols(first, count), self.settings.modulation
-        if modulation.is_real:
-            frames: Chips = self._spread(symbols)
-        else:
-            i, q = (self._spread(np.ascontiguousarray(symbols[..., n::2])) for n in range(2))
-            frames = (i + 1j * q) * modulation.amplitude
+        symbols = self.symbols(first, count)
+        frames = self._chips(symbols, self._codes)
         if first < len(self._preamble):
             sent = self._preamble[max(first, 0) : max(first + count, 0)]
             frames[max(-first, 0) :][: len(sent)] = sent
         return frames, symbols[0]
 
-    def _spread(self, symbols: Int8) -> Real:
+    def each_user(self, first: int, count: int) -> tuple[list[Chips], Int8]:
+        """The same for an uplink, where the chips of each user stay apart."""
+        symbols = self.symbols(first, count)
+        users = zip(symbols[:, None], self._codes[:, None], strict=True)
+        return [self._chips(*user) for user in users], symbols[0]
+
+    def _chips(self, symbols: Int8, codes: Real) -> Chips:
+        if (modulation := self.settings.modulation).is_real:
+            return self._spread(symbols, codes)
+        i, q = (self._spread(np.ascontiguousarray(symbols[..., n::2]), codes) for n in range(2))
+        return (i + 1j * q) * modulation.amplitude
+
+    def _spread(self, symbols: Int8, codes: Real) -> Real:
         settings, count = self.settings, symbols.shape[1]
         chips = np.empty(count * settings.frame_chips + WIDTH)
-        spread_symbols(chips, symbols, self._codes, (settings.spreading, settings.prefix))
+        spread_symbols(chips, symbols, codes, (settings.spreading, settings.prefix))
         return chips[:-WIDTH].reshape(count, settings.frame_chips)

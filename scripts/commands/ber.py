@@ -32,7 +32,7 @@ WIDE = 4
         help="Bits per soft symbol for the decoder; a list is a sweep.  [default: 0, for all]",
     ),
 )
-@options.section("The link", options.setting("--crystal-ppm", "PPM"))
+@options.section("The link", options.uplink, options.setting("--crystal-ppm", "PPM"))
 @options.section(
     "Packets",
     options.switch(
@@ -66,6 +66,7 @@ def command(given: CommandOptions, engine: str, core_intervals: bool, **rest: An
       scfde ber --algorithm da-rls,da-cg --engine float,fixed --snr 0:2:12
       scfde ber --snr 10 --set forgetting=0.9,0.99,0.999 --learning
       scfde ber --snr 14:2:20 --semi-analytic --test 0
+      scfde ber --uplink --algorithm da-rls,sce-rls,mmse,mf-bound
       scfde ber --engine fixed --formats short.toml --formats long.toml
       scfde ber --engine float,fixed --baseline float --target-ber 1e-3
       scfde ber --snr 0:4 --code conv-k7 --packet-bits 1000 --test 630

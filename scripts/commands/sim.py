@@ -37,6 +37,7 @@ SNR_DB = 6.0
 @options.setting("--snr", "DB", "Eb/N0 of one user.", SNR_DB)
 @options.users
 @options.channel
+@options.uplink
 @options.formats
 @click.option("--simulator", default="verilator,icarus", help="One or both.")
 @options.count(
@@ -68,7 +69,8 @@ def command(
         if not {"link", "all"} & set(rest["scenarios"]):
             given.ignore("it belongs to the scenario link", "train", "test")
     changes = {name: value for name, value in rest.items() if value is not None}
-    usual = USUAL[-1:] if given.wants_front_end else USUAL
+    is_uplink = any(given.values.get("uplink", ()))  # sce-golay and the front end refuse it.
+    usual = USUAL[-1:] if given.wants_front_end else USUAL[:-1] if is_uplink else USUAL
     cores = given.each_algorithm(algorithm=usual, snr_db=SNR_DB)
     # Beside detectors with pilots, a preamble keeps its own length.
     if "train" in changes and all(settings.algorithm.has_preamble for settings in cores):
@@ -77,7 +79,7 @@ def command(
     chosen = given.formats or any(name in given for name in CHOOSING_A_CORE)
     if "verilator" in _names(simulator) and not chosen:
         runs.append((replace(cores[0], symbols_per_clock=4), "verilator"))
-        if not ({"front_end", "prefix"} & given.values.keys() or rest["scenarios"]):
+        if not ({"front_end", "prefix"} & given.values.keys() or rest["scenarios"] or is_uplink):
             runs.append((replace(cores[-1], front_end=True), "verilator"))
     cases = []
     for settings, name in runs:

@@ -47,6 +47,7 @@ SHARED_WITH_FRONT_END = (*SHARED_WITH_DETECT, "carrier_hz", "preamble_frames")
 @options.setting("--snr", "DB", "Eb/N0 of one user.", "no noise")
 @options.setting("--channel", "NAME|FILE", "cm1 … cm9, or a file of impulse responses.", "none")
 @options.channel_file
+@options.uplink
 @options.count("--realization", "Which channel draw to use.", 0, least=0)
 @options.number("--delay", "CHIPS", "Noise or silence ahead of the signal.", 0.0)
 @options.number("--carrier", "HZ", "The carrier frequency, which is the setting carrier_hz.", 4e9)

@@ -17,6 +17,7 @@ from scfde.studies.trained import Received, receive_one, train_one
 @options.algorithm(ALGORITHMS, own=True)
 @options.engine
 @options.link
+@options.uplink
 @options.switch("--front-end", "Show how the front end acquires one packet.")
 @options.setting("--crystal-ppm", "PPM", "One crystal's error, on the carrier and the chip clock.")
 @options.count(

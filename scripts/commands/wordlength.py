@@ -51,6 +51,7 @@ _RECORDED = ("family", "max_saturation", "realizations", "seed")
 @options.number("--max-saturation", "SHARE", "The share of a signal that may saturate.", 0.003)
 @click.option("--portable", is_flag=True, help="Also cover other N and Nc, and other λ or μ.")
 @suites.standard_options
+@options.uplink
 @click.option("--tradeoff", is_flag=True, help="Also plot cost against loss, from 0.01 to 1 dB.")
 @click.option("--synth", is_flag=True, help="Also report what Yosys makes of the results.")
 @click.option("--rtl/--no-rtl", default=True, help="Run the result on the RTL.")

@@ -147,6 +147,11 @@ class LinkTrial(Trial):
                 "the semi-analytic BER needs a time-invariant link: "
                 "no carrier offset, crystal error, drift or interferer"
             )
+        if run.semi_analytic and self.settings.cancels:
+            raise InputError(
+                "soft cancellation is no filter, so its errors must be counted; "
+                "drop --semi-analytic, or cancellation_passes"
+            )
         algorithm = self.settings.algorithm
         if not algorithm.adaptive and self.settings.interferer_db is not None:
             message = "does not know the interferer's tone, so it is no bound on this link"
@@ -245,6 +250,8 @@ class LinkTrial(Trial):
         check_crystal(with_training(self.settings, run.train))
 
     def _review_timing(self, run: Run) -> None:
+        if self.settings.cancels and self.settings.algorithm.has_hardware:
+            warn(f"no core cancels, so the packets of {self.algorithm} are timed as if it did not")
         if not self.settings.algorithm.has_hardware:
             message = "has no core, so no timing limits its packets"
         elif not self.traffic(run).fits:
@@ -320,6 +327,8 @@ def diverged(settings: Settings, train: int, trained: Tally, tested: Tally) -> b
     seen = tested if tested.bits and not settings.joining_users else trained
     if not settings.algorithm.adaptive or train <= 2 * settings.intervals[1]:
         return False
+    if settings.cancels:  # Its output has no bias, so on a poor link it is large too.
+        return False
     return seen.ber > DIVERGED_BER and not 0 < seen.energy <= DIVERGED_POWER * seen.bits
 
 
@@ -359,7 +368,7 @@ def sweep(
 
 def learning_windows(train: int, settings: Settings) -> list[int]:
     """The edges, in blocks, of the widening windows in which a learning curve is measured."""
-    narrowest = math.ceil(WINDOW_SYMBOLS / settings.block_size)
+    narrowest = math.ceil(WINDOW_SYMBOLS / settings.block_bits)
     edges = [0]
     while edges[-1] < train:
         edge = max(edges[-1] + narrowest, round(edges[-1] * WINDOW_GROWTH))

@@ -78,6 +78,8 @@ def reproduce(
             "the paper's experiments predict their BERs, which rules out a carrier offset, "
             "drift and an interferer; study those with scfde ber"
         )
+    if base.uplink or base.cancellation_passes:
+        raise InputError("the paper has no uplink and no cancellation; study those with scfde ber")
     every = curves(base)
     trainings = [training for curve in every for training in curve.trainings]
     results = run_trainings(trainings, channels, seed, pool or Pool(1), progress)

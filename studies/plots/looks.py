@@ -16,9 +16,26 @@ Look = dict[str, Any]
 # These algorithms look the same in every figure. The others take the places that are free.
 PLACES = {"da-rls": 0, "da-cg": 1, "da-cg-geared": 2, "da-lms": 3, "mmse": 6, "sce-mmse": 7}
 PLACES |= {"sce-rls": 5, "sce-cg": 4, "sce-lms": 8, "sce-cg-geared": 9}
-PLACES |= {"wl-rls": 10, "wl-cg-geared": 11, "wl-cg": 12, "wl-lms": 13, "wl-mmse": 14}
-PALETTE = (*COLOURS, "#882255", "#999933", "#332288", "#44AA99", "#8C510A", "#AA4499", "#4D4D4D")
-MARKERS = "os^v<>DphPXd*H8"
+PLACES |= {
+    "wl-rls": 10,
+    "wl-cg-geared": 11,
+    "wl-cg": 12,
+    "wl-lms": 13,
+    "wl-mmse": 14,
+    "mf-bound": 15,
+}
+PALETTE = (
+    *COLOURS,
+    "#882255",
+    "#999933",
+    "#332288",
+    "#44AA99",
+    "#8C510A",
+    "#AA4499",
+    "#4D4D4D",
+    "#B2182B",
+)
+MARKERS = "os^v<>DphPXd*H8x"
 DASHES = (
     "-",
     (0, (4, 2)),

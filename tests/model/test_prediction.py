@@ -26,6 +26,14 @@ from scfde.model.tally import Tally
         {"channel_cut": 0},
         {"timing_offset": 5.5},
         {"oversampling": 3},
+        {"modulation": "qpsk", "algorithm": "da-lms", "other_users_db": 9, "snr_db": 30},
+        {"modulation": "qpsk", "algorithm": "mmse", "prefix": 4},
+        {"modulation": "qpsk", "algorithm": "mf-bound", "uplink": True, "channel": "cm2"},
+        {"modulation": "qpsk", "uplink": True, "channel": "cm2"},
+        {"uplink": True, "algorithm": "sce-mmse", "other_users_db": 9},
+        {"uplink": True, "algorithm": "wl-mmse", "joining_users": 3, "join_block": 100},
+        {"uplink": True, "oversampling": 2, "timing_offset": 1.5},
+        {"algorithm": "mf-bound", "users": 7},
     ],
 )
 def test_prediction_agrees_with_counting(changes):

@@ -20,7 +20,7 @@ HARDWARE_COMMANDS = [
 TAKEN = dict.fromkeys(HARDWARE_COMMANDS, (*HARDWARE_ALGORITHMS, "FILE.py:Class")) | {
     "hil": {*HARDWARE_ALGORITHMS, "FILE.py:Class"} - {"sce-golay"},
     "ber": (*ALGORITHMS, "FILE.py:Class"),
-    "detect": ({*ALGORITHMS, "FILE.py:Class"} - {"mmse", "sce-mmse", "wl-mmse"}),
+    "detect": ({*ALGORITHMS, "FILE.py:Class"} - {"mmse", "sce-mmse", "wl-mmse", "mf-bound"}),
 }
 
 OWN_DETECTOR = f"{Path(__file__).parents[2]}/examples/own_detector.py:NormalisedLms"

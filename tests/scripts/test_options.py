@@ -107,7 +107,7 @@ def test_what_is_meant_for_another_command_or_algorithm_passes(shell, formats, l
 def test_a_setting_said_to_have_no_effect_has_none(algorithm):
     other = {"iterations": 1, "forgetting": 0.9, "delta": 9, "mu_w": 0.05, "mu_h": 0.002}
     other |= {"update_interval": 3, "track": True, "side_info": "simplified", "max_users": 1}
-    other |= {"channel_rate": 1e9, "interferer_hz": 5, "join_block": 1}
+    other |= {"channel_rate": 1e9, "interferer_hz": 5, "join_block": 1, "cancellation_passes": 1}
 
     def soft(settings):
         link = Link(settings)

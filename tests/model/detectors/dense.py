@@ -10,7 +10,8 @@ from scfde.model.algorithms import TABLE, Scheme
 
 # A rule that is added to the table is tested against its own NumPy form, in test_rules.py.
 RULES = (None, "lms", "rls", "cg", "cg_averaged")
-KNOWN = [name for name, row in TABLE.items() if row.rule in RULES and not row.has_preamble]
+FILTERS = [name for name, row in TABLE.items() if not row.knows_symbols]
+KNOWN = [name for name in FILTERS if TABLE[name].rule in RULES and not TABLE[name].has_preamble]
 
 
 def herm(matrix):
@@ -56,6 +57,28 @@ class Matrices:
         r = seen @ seen.T + truth.noise_variance / 2 * np.eye(len(seen))
         of_real, of_imaginary = np.split(np.linalg.solve(r, seen[:, :: len(self.codes)]), 2)
         return (of_real - 1j * of_imaginary).T
+
+    def seen(self, truth):
+        """For each user, the matrix from the ±1 of a block to [Re; Im] of its chips."""
+        channels = [truth.channel] * truth.users if truth.uplink is None else truth.uplink
+        parts = [[1]] if self.settings.modulation == "bpsk" else np.array([[1, 1j]]) / np.sqrt(2)
+        for channel, code in zip(channels[: truth.users], self.codes, strict=False):
+            spread = np.kron(np.eye(self.settings.block_size), code[:, None] * parts)
+            seen = circulant(np.pad(channel, (0, len(self.f) - len(channel)))) @ spread
+            yield np.vstack((seen.real, seen.imag))
+
+    def cancelled(self, truth, block):
+        """Soft cancellation in real numbers, with each value's own filter and no transform."""
+        a, users = np.hstack(list(self.seen(truth))), truth.users
+        chips, expected = np.concatenate((block.real, block.imag)), np.zeros(a.shape[1])
+        for _ in range(self.settings.cancellation_passes + 1):
+            rho = np.maximum(1 - (expected.reshape(users, -1) ** 2).mean(axis=1), 1e-3)
+            rho = np.repeat(rho, len(expected) // users)
+            filters = np.linalg.solve(a * rho @ a.T + truth.noise_variance / 2 * np.eye(len(a)), a)
+            mu = (filters * a).sum(axis=0)
+            soft = expected + (chips - a @ expected) @ filters / mu
+            expected = np.tanh(soft / (1 / mu - rho))
+        return soft[: len(soft) // users]
 
     def sce_equalizer(self, taps, variance, users):
         """The diagonal of Ĉᴴ, times the K/Nc that brings a symbol to ±1."""
@@ -134,9 +157,13 @@ def detect(settings, frames, symbols, modes, truth):
         z = paper.f @ frame[settings.prefix :]
         y = herm(paper.f_n) @ paper.i_e.T * z
         soft.append((y @ active[0]).real if direct else paper.sce_output(z, *active))
+        if direct and settings.modulation == "qpsk":
+            soft[-1] = np.column_stack((soft[-1], (y @ active[0]).imag)).ravel()
         if not due or mode == 0:
             continue
         b = pilots if mode == 1 else np.where(soft[-1] < 0, -1, 1)
+        if direct and settings.modulation == "qpsk":
+            b = b[::2] + 1j * b[1::2]
         x = (paper.f @ (paper.d @ b))[:, None] * paper.f_ml
         rule.update(*((y, b) if direct else (x, z)))
         newest = (rule.w, truth.noise_variance, truth.users)

@@ -9,7 +9,7 @@ from scfde.model.algorithms import TABLE
 from scfde.model.detectors import open_detector
 from scfde.model.detectors.bounds import equalized_mmse_weights, mmse_weights
 from scfde.model.link import Link
-from scfde.model.settings import ALGORITHMS, Settings
+from scfde.model.settings import Settings
 from tests.model.detectors import dense
 
 ADAPTIVE = [name for name in dense.KNOWN if TABLE[name].adaptive]
@@ -33,6 +33,32 @@ def distance(settings, modes, oracle_settings=None):
 @pytest.mark.parametrize("algorithm", ADAPTIVE)
 def test_at_the_papers_size(algorithm):
     assert distance(Settings(algorithm=algorithm, snr_db=16), [1] * 36 + [2] * 4) < 1e-9
+
+
+@pytest.mark.parametrize("uplink", [False, True])
+def test_qpsk_at_the_papers_size(uplink):
+    assert distance(Settings(modulation="qpsk", uplink=uplink), [1] * 24 + [2] * 4) < 1e-9
+
+
+@pytest.mark.parametrize("uplink", [False, True])
+@pytest.mark.parametrize(("bound", "modulation"), [("mmse", "qpsk"), ("wl-mmse", "bpsk")])
+def test_a_bound_has_the_least_error_in_every_bit(bound, modulation, uplink):
+    settings = replace(SMALL, algorithm=bound, modulation=modulation, uplink=uplink, users=3)
+    link = Link(replace(settings, other_users_db=(6, -3)))
+    truth, frames = link.side_info, link.send(3)[0]
+    users = zip(dense.Matrices(settings).seen(truth), (0, 6, -3), strict=True)
+    a = np.hstack([seen * 10 ** (db / 20) for seen, db in users])
+    filters = np.linalg.solve(a @ a.T + truth.noise_variance / 2 * np.eye(len(a)), a)
+    blocks = frames[:, settings.prefix :]
+    expected = np.hstack((blocks.real, blocks.imag)) @ filters[:, : settings.block_bits]
+    assert abs(open_detector(link.settings, truth).process(frames) - expected).max() < 1e-9
+
+
+@pytest.mark.parametrize("bound", ["mmse", "sce-mmse", "mf-bound"])
+def test_a_bound_scales_qpsk_to_one(bound):
+    link = Link(replace(SMALL, algorithm=bound, modulation="qpsk", channel="awgn", snr_db=100))
+    frames, sent = link.send(2)
+    assert abs(open_detector(link.settings, link.side_info).process(frames) - sent).max() < 1e-3
 
 
 @pytest.mark.parametrize("interval", [1, 3, 8])
@@ -86,7 +112,7 @@ def test_the_bounds_and_both_forms_of_the_exact_one(codes):
     assert abs(diagonal - expected).max() < 1e-9
 
 
-@pytest.mark.parametrize("algorithm", ALGORITHMS)
+@pytest.mark.parametrize("algorithm", dense.FILTERS)
 def test_weights_mean_what_the_interface_says(algorithm):
     settings = replace(SMALL, algorithm=algorithm)
     link = Link(settings)
@@ -99,11 +125,20 @@ def test_weights_mean_what_the_interface_says(algorithm):
 
 
 @pytest.mark.filterwarnings("ignore:the channel outlasts")
-@pytest.mark.parametrize(("bound", "rule"), [("mmse", "da-rls"), ("wl-mmse", "wl-rls")])
-@pytest.mark.parametrize("link", [{"channel": "cm2"}, {"timing_offset": 3.5}])
-def test_a_bound_is_where_least_squares_settles_when_blocks_interfere(bound, rule, link):
+@pytest.mark.parametrize(
+    ("bound", "rule", "modulation"),
+    [("mmse", "da-rls", "bpsk"), ("wl-mmse", "wl-rls", "bpsk"), ("mmse", "da-rls", "qpsk")],
+)
+@pytest.mark.parametrize(
+    "link", [{"channel": "cm2"}, {"timing_offset": 3.5}, {"channel": "cm2", "uplink": True}]
+)
+def test_a_bound_is_where_least_squares_settles_when_blocks_interfere(
+    bound, rule, modulation, link
+):
     blocks = 20_000
-    settings = replace(SMALL, algorithm=rule, forgetting=1, snr_db=20, **link)
+    settings = replace(
+        SMALL, algorithm=rule, modulation=modulation, forgetting=1, snr_db=20, **link
+    )
     link = Link(settings, seed=3)
     trained = open_detector(settings)
     trained.process(*link.send(blocks))

@@ -14,7 +14,7 @@ from scfde.model.settings import ALGORITHMS, SIDE_INFO, Settings
 from scfde.model.tally import Tally
 
 SMALL = Settings(block_size=16, spreading=4, prefix=7, taps=6, users=2, snr_db=16, mu_h=5e-3)
-CASES = [(name, "known") for name in ALGORITHMS if not name.has_preamble]
+CASES = [(name, "known") for name in ALGORITHMS if not (name.has_preamble or name.knows_symbols)]
 CASES += [("sce-rls", how) for how in SIDE_INFO[1:]]
 
 pytestmark = pytest.mark.filterwarnings("error")

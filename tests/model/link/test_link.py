@@ -29,6 +29,8 @@ VARIANTS = [
     {"doppler_hz": 1e5, "carrier_offset_hz": 8e4, "interferer_db": 3},
     {"joining_users": 2, "join_block": 5, "other_users_db": (3, -3)},
     {"block_size": 1, "spreading": 2, "prefix": 1, "taps": 2, "users": 2, "oversampling": 2},
+    {"uplink": True, "channel": "cm2", "modulation": "qpsk", "joining_users": 1, "join_block": 5},
+    {"uplink": True, "oversampling": 2, "doppler_hz": 1e5, "timing_offset": -1.3},
 ]
 
 pytestmark = pytest.mark.filterwarnings("ignore:the channel outlasts")
