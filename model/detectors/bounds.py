@@ -36,15 +36,21 @@ def signatures(settings: Settings, side_info: SideInfo) -> Complex:
     return np.fft.fft(symbol.reshape(-1, settings.block_size, settings.spreading), axis=1)
 
 
-def circular_model(settings: Settings, side_info: SideInfo) -> tuple[Complex, float]:
-    """The signatures, and σ² together with the power of all that a block has beside them.
+def whitened(
+    settings: Settings, side_info: SideInfo, exact: bool = True
+) -> tuple[Complex, Complex]:
+    """A[n, p, k], the signatures, and Q⁻¹·A, where Q is the covariance of all else in a bin.
 
-    A tap that lies d chips outside the prefix gives d chips another's symbol in place of their own.
+    That is the noise and, if it is to be `exact`, what interfering blocks add. For a real
+    modulation, both are those of the `augmented` bins.
     """
-    lags = np.arange(side_info.responses.shape[1]) - side_info.lead
-    wrong = np.clip(np.maximum(-lags, lags - settings.prefix) / settings.block_chips, 0, 1)
-    leaked = 2 * float(_power_by_lag(settings, side_info) @ wrong)
-    return signatures(settings, side_info), side_info.noise_variance + leaked
+    is_real = settings.modulation.is_real
+    if exact and _blocks_interfere(settings, side_info):
+        covariance, a = _moments(settings, side_info, is_real)
+        return a, np.asarray(np.linalg.solve(covariance - a @ a.conj().swapaxes(1, 2), a))
+    g = signatures(settings, side_info)
+    a, noise = (augmented(g) if is_real else g).transpose(1, 2, 0), side_info.noise_variance
+    return a, a / max(noise / 2 if is_real else noise, 1e-14 * np.abs(a).max() ** 2, 1e-280)
 
 
 def matched_weights(settings: Settings, side_info: SideInfo) -> Complex:
@@ -78,15 +84,10 @@ def _wiener(signatures: Complex, noise_variance: float) -> Complex:
     return np.asarray((g @ np.linalg.inv(gram)[:, :, :1])[:, :, 0].conj())
 
 
-def _power_by_lag(settings: Settings, side_info: SideInfo) -> Real:
-    """The power of a received chip that all users bring with each lag."""
-    sent = (spreading_codes(settings)[: side_info.users] ** 2).mean(axis=1, keepdims=True)
-    return np.asarray((sent * np.abs(side_info.responses) ** 2).sum(axis=0))
-
-
 def _blocks_interfere(settings: Settings, side_info: SideInfo) -> bool:
     """Whether so much of the channel lies outside the prefix that the filter should know."""
-    power = _power_by_lag(settings, side_info)
+    sent = (spreading_codes(settings)[: side_info.users] ** 2).mean(axis=1, keepdims=True)
+    power = (sent * np.abs(side_info.responses) ** 2).sum(axis=0)
     outside = power.sum() - power[side_info.lead : side_info.lead + settings.prefix + 1].sum()
     return bool(outside > max(NEGLIGIBLE * side_info.noise_variance, 1e-12 * power.sum()))
 
@@ -96,18 +97,26 @@ def _wiener_between_blocks(settings: Settings, side_info: SideInfo, widely_linea
 
     This is the filter on which DA-RLS settles.
     """
+    covariance, correlation = _moments(settings, side_info, widely_linear)
+    return np.asarray(np.linalg.solve(covariance, correlation[:, :, :1])[:, :, 0].conj())
+
+
+def _moments(
+    settings: Settings, side_info: SideInfo, widely_linear: bool
+) -> tuple[Complex, Complex]:
+    """R in each bin, and a column p for each user."""
     size, taps = settings.block_size, settings.spreading * (2 if widely_linear else 1)
     noise_variance = side_info.noise_variance / (2 if widely_linear else 1)
     covariance = np.zeros((size, taps, taps), dtype=np.complex128)
-    correlation = np.zeros((size, taps), dtype=np.complex128)
+    correlation = np.zeros((size, taps, side_info.users), dtype=np.complex128)
     for symbols, spectra in _symbol_spectra(settings, side_info):
         v = augmented(spectra) if widely_linear else spectra
         columns = v.reshape(-1, size, taps).transpose(1, 2, 0)
         covariance += columns @ columns.conj().swapaxes(1, 2)
         twiddles = np.exp(2j * np.pi * np.outer(symbols, np.arange(size)) / size) / np.sqrt(size)
-        correlation += np.einsum("in,inp->np", twiddles, v[0, :, 0])
+        correlation += np.einsum("in,kinp->npk", twiddles, v[:, :, 0])
     covariance += max(noise_variance, 1e-14 * np.abs(covariance).max()) * np.eye(taps)
-    return np.asarray(np.linalg.solve(covariance, correlation[:, :, None])[:, :, 0].conj())
+    return covariance, correlation
 
 
 def _symbol_spectra(
@@ -196,7 +205,7 @@ class BoundTrainer(Trainer):
         if settings.joining_users:
             stages.append(replace(side_info, users=side_info.users + settings.joining_users))
         self._weights = [solver(settings.algorithm)(settings, stage) for stage in stages]
-        self._known = [circular_model(settings, s) if settings.cancels else None for s in stages]
+        self._known = [whitened(settings, s) if settings.cancels else None for s in stages]
         self.state = _Idle()
 
     def between_blocks(self, block: int) -> int | None:

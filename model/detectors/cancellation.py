@@ -1,12 +1,13 @@
 """Soft cancellation: each round takes the expected symbols of all users off a block.
 
-In bin n, A holds the users' signatures, G = Aᴴ·A and y = Aᴴ·v. For BPSK, G and y are the means with
-the conjugates of bin N − n. With ν = σ²/2 and b̂ = 0 at first, a round computes for each user k:
+In bin n, A holds the users' signatures, and Q is the covariance of the noise and of what
+interfering blocks add. BPSK takes each bin together with the conjugate of bin N − n. With
+G = Aᴴ·Q⁻¹·A, y = Aᴴ·Q⁻¹·v and b̂ = 0 at first, a round computes for each user k:
 
-1. ρ = max(1 − mean b̂², 10⁻³) over the block, and H = (G + diag(ν/ρ))⁻¹ in each bin.
-2. h, the mean of H[k, k] over the bins, and the filter's gain m = 1 − h·ν/ρ.
-3. The output s = b̂ + IDFT(H·(y − G·DFT b̂))/m, whose noise has the variance ν·h/m.
-4. b̂ = tanh(s·m/(ν·h)).
+1. ρ = max(1 − mean b̂², 10⁻³) over the block, and H = (G + diag(1/ρ))⁻¹ in each bin.
+2. h, the mean of H[k, k] over the bins, and the filter's gain m = 1 − h/ρ.
+3. The output s = b̂ + IDFT(H·(y − G·DFT b̂))/m, whose noise has the variance h/m.
+4. b̂ = tanh(s·m/h).
 
 The first round is the MMSE filter without its bias, and each further one is a pass.
 """
@@ -14,6 +15,7 @@ The first round is the MMSE filter without its bias, and each further one is a p
 import numpy as np
 
 from scfde.model.arrays import Complex, Int8, Real
+from scfde.model.detectors.direct.widely_linear import augmented
 from scfde.model.detectors.filter import HISTORY, FloatDetector
 from scfde.model.jit import kernel
 from scfde.model.settings import Settings
@@ -21,25 +23,21 @@ from scfde.model.settings import Settings
 LEAST_DOUBT = 1e-3  # of ρ
 
 
-def cancelled(settings: Settings, signatures: Complex, noise: float, chips: Complex) -> Real:
-    """The wanted user's soft values after all passes, from blocks without their prefixes."""
-    modulation, size = settings.modulation, settings.block_size
-    a = modulation.amplitude * signatures.transpose(1, 2, 0)  # [n, p, k], for values of ±1
-    v = np.fft.fft(chips.reshape(len(chips), size, -1), axis=1, norm="ortho")
-    gram = (a.conj().swapaxes(1, 2) @ a).transpose(1, 2, 0)
-    y = (v.swapaxes(0, 1) @ a.conj()).transpose(1, 2, 0)  # [block, k, n]
-    if modulation.is_real:
-        gram, y = ((x + x[..., -np.arange(size)].conj()) / 2 for x in (gram, y))
-    gram, y = np.ascontiguousarray(gram), np.ascontiguousarray(y)
-    noise = max(noise / 2, 1e-14 * np.abs(gram).max(), 1e-280)
+def cancelled(settings: Settings, a: Complex, whitened: Complex, chips: Complex) -> Real:
+    """The wanted user's soft values after all passes, from A, Q⁻¹·A and blocks without prefixes."""
+    modulation, matched = settings.modulation, whitened.conj()
+    v = np.fft.fft(chips.reshape(len(chips), settings.block_size, -1), axis=1, norm="ortho")
+    v = augmented(v) if modulation.is_real else v / modulation.amplitude
+    gram = np.ascontiguousarray((matched.swapaxes(1, 2) @ a).transpose(1, 2, 0))
+    y = np.ascontiguousarray((v.swapaxes(0, 1) @ matched).transpose(1, 2, 0))  # [block, k, n]
     expected = soft = np.zeros((*y.shape[:2], settings.block_bits))
     for _ in range(settings.cancellation_passes + 1):
-        loads = noise / np.maximum(1 - (expected**2).mean(axis=2), LEAST_DOUBT)
+        loads = 1 / np.maximum(1 - (expected**2).mean(axis=2), LEAST_DOUBT)
         spectra = np.fft.fft(modulation.points(expected), norm="ortho")
         h = _filter_residual(gram, loads, y, spectra)
         gain = np.maximum(1 - h * loads, 1e-14)[..., None]
         soft = expected + modulation.values(np.fft.ifft(spectra, norm="ortho")) / gain
-        expected = np.tanh(soft * gain / (noise * h[..., None]))
+        expected = np.tanh(soft * gain / h[..., None])
     return soft[:, 0]
 
 

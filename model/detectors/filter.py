@@ -55,12 +55,12 @@ class Trainer:
     `Block`. What `before_block` writes applies to that very block. `after_block` can also read the
     block's signals, and returns True to have `between_blocks` called at once.
 
-    For soft cancellation, a trainer keeps in `known` the users' signatures g[k, n, p] and σ².
+    For soft cancellation, a trainer keeps in `known` what `bounds.whitened` gives.
     """
 
     state: Any
     estimate: PacketEstimate | None = None
-    known: tuple[Complex, float] | None = None
+    known: tuple[Complex, Complex] | None = None
 
     def __init__(self, settings: Settings, side_info: SideInfo | None, bin_filter: Filter) -> None:
         self.settings, self.side_info, self.filter = settings, side_info, bin_filter

@@ -25,7 +25,7 @@ from numpy.typing import NDArray
 from scfde.model.arrays import Complex, Int8, Real
 from scfde.model.detector import Mode, SideInfo
 from scfde.model.detectors import bins, rules
-from scfde.model.detectors.bounds import circular_model
+from scfde.model.detectors.bounds import whitened
 from scfde.model.detectors.direct import carrier
 from scfde.model.detectors.filter import FREQUENCY, HISTORY, PHASE, Block, Filter, Trainer
 from scfde.model.errors import warn
@@ -163,7 +163,7 @@ class GolayTrainer(Trainer):
             power = settings.preamble.power(len(codes))
             taps = np.roll(found.channel, MARGIN) / math.sqrt(power)
             estimated = SideInfo(taps, found.noise / power, len(codes), taps, MARGIN)
-            self.known = circular_model(replace(settings, other_users_db=()), estimated)
+            self.known = whitened(replace(settings, other_users_db=()), estimated, exact=False)
         energy = float(np.sum(np.abs(found.channel) ** 2)) / settings.modulation.bits
         snr_db = 10 * math.log10(max(energy, rules.TINY) / max(found.noise, rules.TINY))
         self.estimate = PacketEstimate(

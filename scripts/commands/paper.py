@@ -46,7 +46,7 @@ def command(
         realizations = None
     settings = given.single(given.axes())
     fullest = replace(settings, users=most_users(settings), side_info="estimated")
-    given.review([replace(fullest, algorithm=name) for name in ALGORITHMS])
+    given.review([replace(fullest, algorithm=name, uplink=False) for name in ALGORITHMS])
     channels = realizations or (QUICK_CHANNELS if quick else PAPER_CHANNELS)
     check_outputs(out / "paper.json")
     with given.pool(out / "checkpoints") as pool, console.progress("paper") as advance:
