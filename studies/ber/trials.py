@@ -329,7 +329,9 @@ def diverged(settings: Settings, train: int, trained: Tally, tested: Tally) -> b
         return False
     if settings.cancels:  # Its output has no bias, so on a poor link it is large too.
         return False
-    return seen.ber > DIVERGED_BER and not 0 < seen.energy <= DIVERGED_POWER * seen.bits
+    # Stronger users can swamp it too, and then pass with their own power.
+    most = DIVERGED_POWER * 10 ** (max((0, *settings.other_users_db)) / 10)
+    return seen.ber > DIVERGED_BER and not 0 < seen.energy <= most * seen.bits
 
 
 def training_stages(run: Run, settings: Settings) -> list[int]:

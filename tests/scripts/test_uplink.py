@@ -19,6 +19,12 @@ def test_direct_adaptation_withstands_stronger_users_on_both_engines(shell):
     assert structured + 3 < direct < mmse < alone
 
 
+def test_a_swamped_detector_has_not_diverged(shell):
+    _, out, err = shell(f"ber --uplink --algorithm sce-rls --set other_users_db=30 {SHORT} --json")
+    assert json.loads(out)["records"][0]["ber"] > 0.4
+    assert "diverged" not in err
+
+
 @pytest.mark.parametrize(
     ("line", "status", "message"),
     [
