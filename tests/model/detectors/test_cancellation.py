@@ -63,7 +63,8 @@ def test_one_pass_comes_near_the_matched_filter_bound(users):
     [
         {},
         {"modulation": "qpsk", "carrier_loop": True, "carrier_offset_hz": 2e5},
-        {"front_end": True, "crystal_ppm": 20, "codes": (3, 1, 2, 0, 5, 6, 7)},
+        {"front_end": True, "crystal_ppm": 20},
+        {"front_end": True, "codes": (3, 1, 2, 0, 5, 6, 7)},
     ],
 )
 def test_a_pass_gains_behind_the_estimated_channel(changes):
