@@ -16,7 +16,7 @@ from scfde.model.arrays import Int8
 from scfde.model.errors import InputError
 from scfde.model.settings import Settings
 
-BLOCK_SIZES = (8, 16, 32, 64, 128, 256)
+BLOCK_SIZES = (8, 16, 32, 64, 128, 256, 512)
 SPREADINGS = (1, 2, 4, 8, 16, 32)
 MIN_BLOCK_CLOCKS = 4  # the core's scheduler takes so long to decide on a block
 

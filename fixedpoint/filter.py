@@ -239,9 +239,9 @@ def estimate(table: FormatTable, v: Words, w: Words) -> Words:
     return y
 
 
-def soft_symbols(table: FormatTable, fft: Twiddles, y: Words) -> Words:
-    """The real part of the inverse FFT of y."""
-    z, soft = zeros(*y.shape), zeros(y.shape[1])
+def soft_symbols(table: FormatTable, fft: Twiddles, y: Words, parts: int = 1) -> Words:
+    """The real part of the inverse FFT of y, or both `parts` in turn."""
+    z, soft = zeros(*y.shape), zeros(parts * y.shape[1])
     still = carrier.Oscillator(np.array([0, 0, 1, 0]), 0, zeros(2, 0), 0)
-    _soft(table, still, z, _symbols(table, fft, y, z), z, soft)
+    _soft(table, still, z, _symbols(table, fft, y, z), z.copy(), soft)
     return soft

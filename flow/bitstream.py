@@ -59,6 +59,6 @@ def build_bitstream(
             "written; try another --seed, or a lower --clock"
         )
     clocks = description.layout.slots
-    rate = clock_mhz * settings.block_size / clocks
+    rate = clock_mhz * settings.block_bits / clocks
     content = routed.bitstream()
     return Bitstream(board, clock_mhz, routed.fmax_mhz, routed.resources, clocks, rate, content)

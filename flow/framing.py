@@ -109,7 +109,7 @@ def access_table(weights: Words, write: bool) -> Words:
 def symbol_table(
     model: WordDetector, stream: ChipStream, pilots: Int8, modes: Int8, history: Words | None = None
 ) -> Words:
-    """The `symbol`s that the core must give for `stream`, as blocks × N × 4, from `model`.
+    """The `symbol`s that the core must give for `stream`, as blocks × bits × 4, from `model`.
 
     The four columns are the soft word, the decision, the target and the end of the block. A
     misframed block does not adapt, but its targets are still those of its mode. Behind a preamble,

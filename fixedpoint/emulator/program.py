@@ -75,8 +75,18 @@ class Program:
         )
 
 
+def has_emulator(settings: Settings) -> bool:
+    """Whether a core can train on what the emulator sends, so that its board gets one."""
+    return settings.modulation.is_real and not settings.algorithm.has_preamble
+
+
 def check_algorithm(settings: Settings) -> None:
-    """Refuse a detector that cannot train on what the emulator sends."""
+    """Refuse a core without an emulator."""
+    if not settings.modulation.is_real:
+        raise InputError(
+            f"the link emulator sends BPSK only, as its table has a row for each pattern of real "
+            f"symbols; for {settings.modulation.upper()}, use `scfde ber --engine board`"
+        )
     if settings.algorithm.has_preamble:
         raise InputError(
             f"the link emulator sends no preamble, which {settings.algorithm} trains on; "

@@ -8,6 +8,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from scfde.fixedpoint.emulator.program import has_emulator
 from scfde.fixedpoint.formats import Formats
 from scfde.fixedpoint.limits import checked_formats
 from scfde.flow.beats import Beat, Vectors
@@ -162,7 +163,7 @@ def _crossing_files(facts: dict[str, Any]) -> dict[str, str]:
 
 def _stored_settings(settings: Settings) -> dict[str, Any]:
     names, values = (
-        [*_OPTIONAL, *options_in_use(settings, *RECEIVER, "front_end")],
+        [*_OPTIONAL, *options_in_use(settings, *RECEIVER, "modulation", "front_end")],
         settings.to_dict(),
     )
     return hardware_settings(settings) | {name: values[name] for name in names}
@@ -228,7 +229,7 @@ def export_board(
     check_outputs(folder / "README.md", folder / "rtl" / f"{top}.v")
     facts = {"top": top, "version": __version__, "mhz": clock_mhz, "baud": BAUD, "leds": LEDS}
     facts |= {"settings": description.built_in, "fingerprint": description.fingerprint}
-    facts["has_preamble"] = settings.algorithm.has_preamble
+    facts["has_emulator"] = has_emulator(settings)
     key = ["board", description.to_dict(), clock_mhz]
     verilog = elaborate_once(lambda: Top(description, clock_mhz), top, key).verilog
     banner = comment(render("board_banner", **facts))

@@ -149,4 +149,4 @@ def vectors_of(settings: Settings, formats: Formats, given: Frames) -> Vectors:
 
 
 def _or_empty(pilots: Int8 | None, settings: Settings) -> Int8:
-    return np.ones((0, settings.block_size), np.int8) if pilots is None else pilots
+    return np.ones((0, settings.block_bits), np.int8) if pilots is None else pilots

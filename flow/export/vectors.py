@@ -89,8 +89,8 @@ def make_vectors(settings: Settings, formats: Formats, run: AxiRun) -> Vectors:
     marked = np.array([beat.last for beat in chips]) == 1
     power = input_power(np.concatenate(beats), marked, formats)
     counters["POWER_SUM"], counters["POWER_COUNT"] = power
-    width = settings.symbols_per_clock
-    errors = error_energy(np.concatenate(soft), np.concatenate(targets), formats, width)
+    metered = (np.concatenate(x)[:, :: settings.modulation.bits] for x in (soft, targets))
+    errors = error_energy(next(metered), next(metered), formats, settings.symbols_per_clock)
     counters["ERROR_SUM"], counters["ERROR_COUNT"] = errors
     if settings.carrier_loop:
         counters["FREQUENCY"] = packets[-1].counters["FREQUENCY"]
@@ -160,13 +160,13 @@ def symbol_beats(
     settings: Settings, formats: Formats, soft: Words, targets: ArrayLike, reports: Sequence[Report]
 ) -> list[Beat]:
     """The beats of a run or a packet, from its soft words and its targets, which are 1 for −1."""
-    width = settings.symbols_per_clock
+    width = settings.beat_bits
     data = integers(ArrayLayout(slot_bits(formats["soft"]), width), soft)
     flags = (soft < 0) << DECISION | np.asarray(targets) << TARGET
     user = integers(ArrayLayout(USER_BITS, width), flags)
     user[0] |= settings.takes_packets << packet_bits(settings)[1]
     report = (reports[-1].snr, reports[-1].offset % (1 << OFFSET.width)) if reports else ()
-    beats = settings.block_size // width
+    beats = settings.block_bits // width
     rows = enumerate(zip(data, user, strict=True))
     return [
         Beat(word, int(n % beats == beats - 1), bits, report=report) for n, (word, bits) in rows
@@ -230,7 +230,7 @@ def mode_after_training(settings: Settings) -> Mode:
 
 
 def pilot_words(pilots: Int8) -> list[int]:
-    """A number for each block of ±1, whose bit n is set where symbol n is −1."""
+    """A number for each block of ±1, whose bit n is set where pilot n is −1."""
     return integers(ArrayLayout(1, pilots.shape[1]), pilots < 0)
 
 
@@ -335,4 +335,4 @@ def _first_packet(recording: Recording, settings: Settings) -> tuple[Int8, float
     if next(packets, None):
         warn(f"{recording.name} has more than one packet, and the vectors hold only the first")
     parts = ((frames, np.zeros(len(frames), np.int8)) for frames in packet.frames())
-    return np.ones((settings.preamble_frames, settings.block_size), np.int8), packet.gain, parts
+    return np.ones((settings.preamble_frames, settings.block_bits), np.int8), packet.gain, parts

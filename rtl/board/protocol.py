@@ -26,6 +26,7 @@ from typing import Any
 from amaranth.lib import data
 
 from scfde.fixedpoint.emulator import Layout
+from scfde.fixedpoint.emulator.program import has_emulator
 from scfde.fixedpoint.formats import Formats
 from scfde.fixedpoint.limits import checked_formats
 from scfde.model.algorithms import CORE_SETTINGS
@@ -49,7 +50,7 @@ HEADER = data.StructLayout({"count": 8, "address": 6, "write": 1})
 
 CAPTURE_BLOCKS = 8
 """The host may write this many blocks before it reads their soft symbols."""
-# The link emulator is built for a number of taps. A core with a preamble comes without one.
+# The link emulator is built for a number of taps. Some cores come without one.
 _SIZES = (*CORE_SETTINGS, "taps")
 
 
@@ -170,6 +171,7 @@ class Description:
     def differences(self, packed: bytes) -> list[str]:
         """How the description read from a board differs from this one, in words."""
         found, wanted = json.loads(zlib.decompress(packed)), self.to_dict()
+        found, wanted = ({"modulation": Settings.modulation} | each for each in (found, wanted))
         names = [name for name in wanted if found.get(name) != wanted[name]]
         if "algorithm" in names:  # then nearly every format differs too
             names = [name for name in names if name in _SIZES]
@@ -180,5 +182,5 @@ class Description:
 
 
 def _built_in(settings: Settings) -> dict[str, Any]:
-    sizes = CORE_SETTINGS if settings.algorithm.has_preamble else _SIZES
+    sizes = _SIZES if has_emulator(settings) else CORE_SETTINGS
     return {name: getattr(settings, name) for name in sizes} | built_in_settings(settings)

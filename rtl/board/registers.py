@@ -3,7 +3,7 @@
     emulator ─┬► chips, modes  ► core ►┬► error counter, beside the bits that were sent
     capture  ─┘                        └► soft symbols for the host
 
-A core with a preamble only takes captures, since the emulator sends no preamble.
+A core with a preamble or with QPSK only takes captures, since the emulator sends neither.
 `scfde.rtl.board.protocol` lists the registers.
 """
 
@@ -13,14 +13,15 @@ from operator import or_
 from typing import Any
 
 from amaranth import Cat, Const, Module, Mux, ResetInserter, Signal, Value, signed
-from amaranth.lib import wiring
+from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
+from scfde.fixedpoint.emulator.program import has_emulator
 from scfde.rtl.board import protocol
 from scfde.rtl.board.commands import BUS
 from scfde.rtl.board.protocol import CAPTURE_BLOCKS, COUNTER_WORDS, Description, Read, Write
 from scfde.rtl.core import Core
-from scfde.rtl.core.ports import block_descriptor
+from scfde.rtl.core.ports import block_descriptor, symbols_of
 from scfde.rtl.emulator.error_counter import COUNT_BITS, ErrorCounter
 from scfde.rtl.emulator.link import LinkEmulator
 from scfde.rtl.storage import RamTable
@@ -123,6 +124,7 @@ class Chain:
         self.m = own = Module()
         m.submodules.queues = ResetInserter(restart)(own)
         size, soft = settings.block_size, signed(formats["soft"].width)
+        soft = soft if settings.beat_bits == 1 else data.ArrayLayout(soft, settings.beat_bits)
         own.submodules.chips = self.chips = Fifo(
             len(core.chips.payload.lanes.as_value()), QUEUED_BEATS
         )
@@ -145,20 +147,20 @@ class Chain:
         m, registers, core, emulator = self.m, self.registers, self.core, self.emulator
         m.submodules.sent = self.sent = Fifo(1, QUEUED_BLOCKS * core.settings.block_size)
         m.submodules.soft = self.soft
-        for register, port in (
-            (Write.ITERATIONS, core.iterations),
-            (Write.UPDATE_INTERVAL, core.update_interval),
-            (Write.TRAIN_INTERVAL, core.train_interval),
-            (Write.MU, core.mu),
-            (Write.USERS, emulator.users),
-        ):
-            registers.stored(register, port)
+        self._store_settings()
+        registers.stored(Write.USERS, emulator.users)
         self.running: Value = emulator.busy
         self.emulating = Signal()
         self._fill_queues(self._control())
         self._drain()
         self._fetch_weights()
         self._report()
+
+    def _store_settings(self) -> None:
+        core = self.core
+        ports = "iterations", "update_interval", "train_interval", "mu"
+        for port in ("codes", "wanted") if core.settings.algorithm.has_preamble else ports:
+            self.registers.stored(Write[port.upper()], getattr(core, port))
 
     def _control(self) -> Signal:
         """The emulator's registers; returns the mode of its blocks."""
@@ -293,8 +295,8 @@ class Chain:
         registers.counter(Read.CLOCKS, clocks)
 
 
-class PacketChain(Chain):
-    """The data path of a core with a preamble: captures in, and soft symbols and reports out."""
+class CaptureChain(Chain):
+    """The data path without an emulator: captures in, and soft symbols and any reports out."""
 
     def _add_parts(self, m: Module, restart: Signal) -> None:
         self.running = Const(0)
@@ -302,38 +304,50 @@ class PacketChain(Chain):
     def _connect(self) -> None:
         m, registers, core = self.m, self.registers, self.core
         m.submodules.soft = soft = self.soft
-        m.submodules.reports = reports = Fifo(core.reports.payload.shape(), CAPTURE_BLOCKS)
-        registers.stored(Write.CODES, core.codes)
-        registers.stored(Write.WANTED, core.wanted)
+        self._store_settings()
         for register, queue in ((Write.CHIPS, self.chips), (Write.DESCRIPTOR, self.descriptors)):
             complete, words = self._gather(register, queue)
             m.d.comb += [queue.i.valid.eq(complete), queue.i.payload.eq(words)]
         self._feed_core()
+        self._drain()
         self._fetch_weights()
+        if core.settings.algorithm.has_preamble:
+            self._queue_reports()
 
-        symbols, report = core.symbols, reports.o.payload
-        m.d.sync += [soft.i.valid.eq(symbols.valid), soft.i.payload.eq(symbols.payload.soft)]
-        wiring.connect(m, core.reports, reports.i)
-        m.d.comb += [
-            symbols.ready.eq(1),
-            soft.o.ready.eq(registers.popped(Read.SOFT, soft.o.payload, soft.o.valid)),
-            reports.o.ready.eq(registers.popped(Read.OFFSET, report.offset, reports.o.valid)),
-        ]
         done = Signal()
-        reported = Signal(32)
         blocks = in_flight(m, self.descriptors.i.valid, done, QUEUED_BLOCKS, "blocks")
         m.d.sync += [
-            done.eq(symbols.valid & symbols.payload.last),
-            reported.eq(reported + (reports.i.valid & reports.i.ready)),
+            done.eq(core.symbols.valid & symbols_of(core.symbols.payload)[-1].last),
             self.busy.eq(blocks.any() | ~core.idle),
             self.faults.eq(self.faults | Cat(core.misframed, soft.i.valid & ~soft.i.ready)),
         ]
-        registers.shown(Read.REPORTS, reported)
-        registers.shown(Read.SNR, report.snr)
         registers.shown(Read.STATE, Cat(self.busy, self.faults))
         registers.shown(Read.SATURATIONS, core.saturations)
         if core.settings.carrier_loop:
             registers.shown(Read.FREQUENCY, core.frequency)
+
+    def _drain(self) -> None:
+        """The host reads the soft words of each symbol in turn."""
+        m, symbols, soft = self.m, self.core.symbols, self.soft
+        words = [each.soft for each in symbols_of(symbols.payload)]
+        m.d.sync += [soft.i.valid.eq(symbols.valid), soft.i.payload.eq(Cat(words))]
+        part = Signal(range(len(words)))
+        word = Value.cast(soft.o.payload).word_select(part, len(words[0])).as_signed()
+        popped = self.registers.popped(Read.SOFT, word, soft.o.valid)
+        m.d.sync += part.eq(part + popped)
+        m.d.comb += [symbols.ready.eq(1), soft.o.ready.eq(popped & (part == len(words) - 1))]
+
+    def _queue_reports(self) -> None:
+        m, registers, core = self.m, self.registers, self.core
+        m.submodules.reports = reports = Fifo(core.reports.payload.shape(), CAPTURE_BLOCKS)
+        wiring.connect(m, core.reports, reports.i)
+        report, reported = reports.o.payload, Signal(32)
+        m.d.sync += reported.eq(reported + (reports.i.valid & reports.i.ready))
+        m.d.comb += reports.o.ready.eq(
+            registers.popped(Read.OFFSET, report.offset, reports.o.valid)
+        )
+        registers.shown(Read.REPORTS, reported)
+        registers.shown(Read.SNR, report.snr)
 
 
 class RegisterBlock(wiring.Component):
@@ -363,7 +377,7 @@ class RegisterBlock(wiring.Component):
             m.d.sync += restarting.eq(0)
 
         self._identify(m, registers)
-        kind = PacketChain if self.description.settings.algorithm.has_preamble else Chain
+        kind = Chain if has_emulator(self.description.settings) else CaptureChain
         chain = kind(m, registers, self.description, restarting)
         m.d.comb += [self.busy.eq(chain.busy), self.running.eq(chain.running)]
         m.d.sync += [self.fault.eq(chain.faults.any()), self.erred.eq(chain.erred)]

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import click
 
+from scfde.fixedpoint.emulator.program import has_emulator
 from scfde.flow.bitstream import build_bitstream
 from scfde.flow.export import export_board
 from scfde.model.errors import CheckError, ToolError
@@ -37,7 +38,7 @@ command.command_class = options.Command
 @options.as_json
 @all_or_none()
 def build(given: CommandOptions, board: str, clock: int, seed: int, out: Path) -> None:
-    """Build the bitstream of the core and its link emulator, which sce-golay goes without.
+    """Build the bitstream of the core and its link emulator, which sce-golay and QPSK go without.
 
     The algorithm, the sizes, the taps, the formats and the rule's constants (λ and δ of RLS) are
     built in. The host sets all else at run time. A design that misses its clock gives no
@@ -105,7 +106,7 @@ def selftest(given: CommandOptions, seed: int) -> None:
     with Board(settings, engine.formats, engine.port) as board:
         steps = list(checks.selftest(board, seed))
         # Only the emulator can feed the core at its rate.
-        rates = None if settings.algorithm.has_preamble else checks.rates(board, seed)
+        rates = checks.rates(board, seed) if has_emulator(settings) else None
     facts = {"board": given.port or "simulated", "settings": settings, "records": steps}
     console.print_json(document("selftest", seed=seed, **facts, **(asdict(rates) if rates else {})))
     rows = [(step.name, "passed" if step.passed else "FAILED", step.detail) for step in steps]

@@ -128,7 +128,8 @@ def _present(results: list[Comparison], out: Path) -> None:
 def _title(result: Comparison) -> str:
     s = result.case.settings
     link = f"{quantity(s.users, 'user')}, {s.snr_db:g} dB, one draw of {s.channel_name}"
-    return f"N = {s.block_size}, Nc = {s.spreading}, {link}; compare BERs within a row"
+    sizes = f"{s.modulation.upper()}, N = {s.block_size}, Nc = {s.spreading}"
+    return f"{sizes}, {link}; compare BERs within a row"
 
 
 def _cause(result: Comparison) -> str:

@@ -183,7 +183,7 @@ def _comparison(case: Case, script: Script | AxiJob, outcome: BenchResult | Play
     work = replace(case.workload, train=case.workload.training(settings))
     played = zip(script.steps, outcome.taken, strict=False)
     words = next((taken["symbols"] for step, taken in played if step.scenario == LINK), [])
-    if len(words) * settings.symbols_per_clock < (work.train + work.test) * settings.block_size:
+    if len(words) * settings.beat_bits < (work.train + work.test) * settings.block_bits:
         return result
     chips, symbols = Link(settings, work.seed).send(work.train + work.test)
     soft = {

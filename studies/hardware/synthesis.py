@@ -65,6 +65,7 @@ def synthesis_report(
     facts: dict[str, Any] = {
         "algorithm": settings.algorithm,
         "symbols_per_clock": settings.symbols_per_clock,
+        "modulation": settings.modulation,
         "front_end": settings.front_end,
         "update_interval": settings.update_interval,
         "device": {"ecp5": "ECP5", "xcup": "UltraScale+"}[family] + ", without timing",
@@ -90,7 +91,7 @@ def _stream_rates(settings: Settings, formats: Formats, mhz: float) -> dict[str,
     in_training = replace(settings, update_interval=settings.intervals[1])
     pace = rate if in_training == settings else measure_throughput(in_training, formats)
     training = measure_training(settings, formats)
-    training_us = training.blocks * settings.block_size / pace.bits_per_clock / mhz
+    training_us = training.blocks * settings.block_bits / pace.bits_per_clock / mhz
     link_us = training.blocks * settings.frame_chips * settings.chip_ns / 1000
     return rate.at(mhz) | {
         "training_blocks": training.blocks,
@@ -106,18 +107,23 @@ def _packet_rates(settings: Settings, formats: Formats, mhz: float) -> dict[str,
     """The training's time runs from a preamble's end to its taps."""
     solve = core_timing(settings, formats).solves[len(settings.active_codes) - 1]
     return measure_packets(settings, formats).at(mhz) | {
-        "packet_bits": PACKET_BITS,
+        "packet_bits": _payload_blocks(settings) * settings.block_bits,
         "training_blocks": settings.preamble_frames,
         "training_us": solve / mhz,
         "shortest_packet_blocks": shortest_packet(settings, formats, settings.preamble_frames),
     }
 
 
+def _payload_blocks(settings: Settings) -> int:
+    """A packet lasts as long with every modulation: 1,500 bytes of BPSK, or 3,000 of QPSK."""
+    return -(-PACKET_BITS // settings.block_size)
+
+
 def measure_packets(settings: Settings, formats: Formats) -> Throughput:
     """Run the RTL on packets without gaps, each on a channel of its own, and count the payload."""
     if settings.front_end:
         return measure_receiver(settings, formats)
-    blocks = settings.preamble_frames + -(-PACKET_BITS // settings.block_size)
+    blocks = settings.preamble_frames + _payload_blocks(settings)
     packets = [Link(settings, 0, n).send(blocks) for n in range(RATE_PACKETS)]
     chips, symbols = map(np.concatenate, zip(*packets, strict=True))
     modes = np.zeros(len(chips), dtype=np.int8)
@@ -125,13 +131,13 @@ def measure_packets(settings: Settings, formats: Formats) -> Throughput:
     with closing(RtlDetector(settings, formats)) as detector:
         detector.detect_words(quantize(chips, formats), symbols, modes)
         counters = detector.counters
-    bits_per_clock = RATE_PACKETS * PACKET_BITS / counters.input_clocks
+    bits_per_clock = RATE_PACKETS * _payload_blocks(settings) * settings.block_bits / counters.input_clocks
     return Throughput(bits_per_clock, counters.input_stalls, counters.latency)
 
 
 def measure_receiver(settings: Settings, formats: Formats) -> Throughput:
     """The same from a converter's samples. The latency is that of the front end alone."""
-    blocks = -(-PACKET_BITS // settings.block_size)
+    blocks = _payload_blocks(settings)
     arrivals = [
         Arrival(settings, settings.preamble_frames, blocks, 0, n) for n in range(RATE_PACKETS)
     ]
@@ -142,7 +148,7 @@ def measure_receiver(settings: Settings, formats: Formats) -> Throughput:
     stalls = clocks - (receiver.lead_in + len(samples)) // chips_per_beat(settings)
     with tally_only():
         latency = FrontEnd(settings, formats).latency
-    return Throughput(whole * PACKET_BITS / clocks, stalls, latency)
+    return Throughput(whole * blocks * settings.block_bits / clocks, stalls, latency)
 
 
 def measure_throughput(settings: Settings, formats: Formats) -> Throughput:

@@ -163,8 +163,8 @@ class Host:
 
     async def store_pilots(self, blocks: list[int]) -> None:
         """Write the pilots of the first blocks into the pilot RAM."""
-        bits = min(self.block_size, WORD_BITS)
-        starts = range(0, self.block_size, bits)
+        size = len(self.dut.s_axis_pilots_tdata)
+        starts = range(0, size, bits := min(size, WORD_BITS))
         for address, word in enumerate(n >> at & (1 << bits) - 1 for n in blocks for at in starts):
             await self.write("PILOT_WORD", word)
             await self.write("PILOT_STORE", address)

@@ -17,6 +17,7 @@ from scfde.flow.builds.core import core_timing
 from scfde.flow.export.reception import receiver_vectors
 from scfde.flow.framing import chips_per_beat
 from scfde.model.errors import CheckError
+from scfde.rtl.axi.ports import USER_BITS
 from scfde.rtl.axi.registers import register_map
 from scfde.tb.axi.receptions import STREAMS, Receptions
 from scfde.tb.benches.stimuli import Mismatch
@@ -76,7 +77,7 @@ def play_receptions(
     waves: Path | None = None,
 ) -> Played:
     """Run the job's streams. A difference from the model is a result; other faults raise."""
-    played, width = Played(), job.registers["SYMBOLS_PER_CLOCK"].reset
+    played, width = Played(), design.ports["m_axis_symbols_tuser"].width // USER_BITS
     bits = design.ports["m_axis_symbols_tdata"].width // width
 
     def heard(facts: dict[str, Any]) -> None:

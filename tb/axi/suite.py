@@ -160,7 +160,7 @@ def make_job(
     if pilots is not None:
         vectors["from_reset"].pilots.clear()
     stored = [] if pilots is None else pilot_words(pilots)
-    filler = sum(1 << FILLER + USER_BITS * lane for lane in range(settings.symbols_per_clock))
+    filler = sum(1 << FILLER + USER_BITS * lane for lane in range(settings.beat_bits))
     crowded = 0
     if settings.takes_packets and "packets" in runs:
         gaps["crowded"], crowded = _crowding(settings, formats, runs["short"][1])
@@ -195,7 +195,7 @@ def _packet_runs(
     limits = packet_limits(settings, formats, training)
     longest = limits.longest_blocks
     if longest is None and settings.algorithm.has_preamble:
-        longest = training + -(-LONG_PACKET_BITS // settings.block_size)
+        longest = training + -(-LONG_PACKET_BITS // settings.block_bits)
     longest = 2 * (training + settings.buffer_blocks) if longest is None else longest
     usual = AxiRun(
         blocks=limits.shortest_blocks or min(5 * training // 2, longest),

@@ -222,6 +222,7 @@ def equalizer(settings: Settings, formats: Formats) -> BlockBench:
     The errors of a block take N clocks at any width, so its beats are padded to as many.
     """
     settings, formats = replace(settings, carrier_loop=False), formats.with_carrier_loop(False)
+    parts = settings.modulation.parts
     geometry, table, fmt = Geometry.of(settings), format_table(formats), formats["error"]
     size, beats = geometry.size, geometry.beats
 
@@ -235,18 +236,19 @@ def equalizer(settings: Settings, formats: Formats) -> BlockBench:
 
     inputs, v, w, given = _filter_inputs(settings, formats)
     rng = np.random.default_rng(0)
-    trains, pilots = rng.integers(2, size=BLOCKS_SENT), rng.integers(2, size=(BLOCKS_SENT, size))
+    trains = rng.integers(2, size=BLOCKS_SENT)
+    pilots = rng.integers(2, size=(BLOCKS_SENT, settings.block_bits))
     wanted, twiddles = [], fft.twiddles(size, 1, formats)
     for spectrum, taps, train, sent in zip(v, w, trains, pilots, strict=True):
         y = estimate(table, spectrum, taps)
-        soft = soft_symbols(table, twiddles, y)
+        soft = soft_symbols(table, twiddles, y, parts)
         targets = 1 - 2 * np.where(train, sent, soft < 0)
         if settings.algorithm.widely_linear:
             real_errors(table, twiddles, targets, soft, e := np.zeros_like(y))
         else:
             errors(table, twiddles, targets, y, (1, 0, 0), e := np.zeros_like(y))
         wanted.append(by_bin(e))
-    rig = Rig([*inputs, *[BIT] * (1 + geometry.width)], complex_fields("error", fmt), build)
+    rig = Rig([*inputs, *[BIT] * (1 + settings.beat_bits)], complex_fields("error", fmt), build)
     flags = _in_beats(trains.repeat(beats), geometry), _in_beats(pilots, geometry)
     given = np.pad(np.concatenate((given, *flags), axis=-1), ((0, 0), (0, size - beats), (0, 0)))
     return rig.bench("equalizer", given, np.array(wanted), saturated(table))

@@ -316,7 +316,7 @@ def tones(sb: Scoreboard, modes: Sequence[int]) -> Blocks:
     phases = cycles * np.arange(settings.frame_chips) + rng.random((len(modes), 1))
     chips = rng.uniform(0.2, 2, (len(modes), 1)) * np.exp(2j * np.pi * phases)
     blocks = _with_frames(sb, modes, quantize(chips * fmt.largest * fmt.lsb, sb.formats))
-    return replace(blocks, pilots=blocks.pilots[:, :1].repeat(settings.block_size, axis=1))
+    return replace(blocks, pilots=blocks.pilots[:, :1].repeat(settings.block_bits, axis=1))
 
 
 def any_modes(sb: Scoreboard, count: int) -> list[Mode]:
@@ -329,5 +329,5 @@ def _shape(sb: Scoreboard, modes: Sequence[int]) -> tuple[int, int, int]:
 
 
 def _with_frames(sb: Scoreboard, modes: Sequence[int], frames: Words) -> Blocks:
-    pilots = sb.rng.choice(np.array([1, -1], dtype=np.int8), (len(modes), sb.settings.block_size))
+    pilots = sb.rng.choice(np.array([1, -1], dtype=np.int8), (len(modes), sb.settings.block_bits))
     return Blocks(frames, pilots, np.array(modes, dtype=np.int8))

@@ -123,7 +123,7 @@ class Scoreboard:
 
     def send(self, blocks: Blocks, traffic: Traffic = Traffic()) -> None:
         """Stream `blocks` through, and expect their symbols and the count of saturations."""
-        size, length = self.settings.block_size, self.settings.frame_chips
+        size, length = self.settings.block_bits, self.settings.frame_chips
         pilots, modes = blocks.pilots, blocks.modes
         stream, reported = self._join(blocks.frames, traffic.padding), len(self._model.reports)
         table = framing.symbol_table(self._model, stream, pilots, modes, self._history)
@@ -138,8 +138,9 @@ class Scoreboard:
             self._stimulus("chips", stream.beat_table(), traffic.chips),
             replace(sent, period=traffic.descriptor_period),
         ]
-        first, width = self._blocks * size, self.settings.symbols_per_clock
-        symbols = self._expect("symbols", table, group=size, first=first, width=width)
+        first, width = self._blocks * size, self.settings.beat_bits
+        label = "block {}, symbol {}" if self.settings.modulation.bits == 1 else "block {}, bit {}"
+        symbols = self._expect("symbols", table, label=label, group=size, first=first, width=width)
         symbols = replace(symbols, probability=traffic.symbols, blocked=traffic.blocked)
         outputs = [symbols, Expectation("weight", [], [])]
         if has_preamble:

@@ -108,7 +108,7 @@ class Board(WordDetector):
             raise InputError("restart the board before sending it a capture")
         settings, lanes = self.settings, framing.chips_per_beat(self.settings)
         beat = data.ArrayLayout(self.formats["input"].width, 2 * lanes)
-        soft = np.empty((len(words), settings.block_size), dtype=np.int64)
+        soft = np.empty((len(words), settings.block_bits), dtype=np.int64)
         if has_preamble := settings.algorithm.has_preamble:
             codes = code_words(self.codes).items()
             self.connection.transact(*(Put(Write[port.upper()], [word]) for port, word in codes))
@@ -121,7 +121,7 @@ class Board(WordDetector):
                 Put(Write.CHIPS, _pack(beat, stream.chips)),
                 Get(Read.SOFT, soft[batch].size),
             )
-            soft[batch] = _signed(read).reshape(-1, settings.block_size)
+            soft[batch] = _signed(read).reshape(-1, settings.block_bits)
             if has_preamble:
                 self._read_reports()
         self._wait()

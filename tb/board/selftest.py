@@ -9,6 +9,7 @@ import numpy as np
 
 from scfde.fixedpoint.detector import FixedDetector, quantize
 from scfde.fixedpoint.emulator import Emulator, Layout, Program, Replay
+from scfde.fixedpoint.emulator.program import has_emulator
 from scfde.fixedpoint.tables import Words
 from scfde.model.arrays import Int8
 from scfde.model.detector import Mode
@@ -55,15 +56,10 @@ class Rates:
 def selftest(board: Board, seed: int = 0) -> Iterator[SelfCheck]:
     """Check the line, then the core alone, then the emulator with the core if there is one."""
     yield _line(board)
-    if board.settings.algorithm.has_preamble:
-        yield _core(board, _packets(board, seed))
-        return
-    program = _program(board, seed)
-    words, sent = Emulator(program).generate(CAPTURED_BLOCKS)
-    thirds = np.array([Mode.TRAIN, Mode.TRACK, Mode.FROZEN], dtype=np.int8)
-    modes = np.repeat(thirds, CAPTURED_BLOCKS // 3)
-    yield _core(board, [_Capture(words, sent, modes, board.codes)])
-    yield _emulator(board, program)
+    captures = _packets if board.settings.algorithm.has_preamble else _stream
+    yield _core(board, captures(board, seed))
+    if has_emulator(board.settings):
+        yield _emulator(board, _program(board, seed))
 
 
 def rates(board: Board, seed: int = 0) -> Rates:
@@ -99,6 +95,15 @@ def _line(board: Board) -> SelfCheck:
     words = board.connection.transact(Get(Read.MAGIC, LINE_WORDS))
     faults = f"{board.connection.retries} requests sent again, {board.damaged_frames} damaged"
     return SelfCheck("line", set(words) == {MAGIC}, f"read {len(words)} words; {faults}")
+
+
+def _stream(board: Board, seed: int) -> Iterator[_Capture]:
+    """Blocks that train, then track, and then stay frozen."""
+    link = replace(board.settings, users=board.settings.spreading, codes=None, snr_db=6.0)
+    chips, sent = Link(link, seed).send(CAPTURED_BLOCKS)
+    thirds = np.array([Mode.TRAIN, Mode.TRACK, Mode.FROZEN], dtype=np.int8)
+    modes = np.repeat(thirds, CAPTURED_BLOCKS // 3)
+    yield _Capture(quantize(chips, board.formats), sent, modes, board.codes)
 
 
 def _packets(board: Board, seed: int) -> Iterator[_Capture]:

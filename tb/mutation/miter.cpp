@@ -4,7 +4,7 @@
 // if an output differs in any clock; a payload counts only while it is valid. For each fault this
 // prints the first such clock, or -1.
 //
-// Arguments: faults clocks seed block_size phases lanes frame_chips chip_bits weight_bits mu_bits
+// Arguments: faults clocks seed, and then the fields of Sizes
 
 #include <algorithm>
 #include <cstdio>
@@ -19,7 +19,7 @@
 namespace {
 
 struct Sizes {
-    int block_size, phases, lanes, frame_chips, chip_bits, weight_bits, mu_bits;
+    int block_size, block_bits, phases, lanes, frame_chips, chip_bits, weight_bits, mu_bits;
 };
 
 // Only a core with a preamble is told its codes, and gives reports.
@@ -126,7 +126,7 @@ private:
 
     Payload descriptor() {
         Payload payload;
-        for (int symbol = 0; symbol < sizes.block_size; ++symbol) payload.add(random(), 1);
+        for (int pilot = 0; pilot < sizes.block_bits; ++pilot) payload.add(random(), 1);
         if (has_preamble<Vtop>)
             payload.add(one_in(always_train ? 12 : 80) ? 1 + 2 * below(2) : 2 * below(2), 2);
         else
@@ -194,10 +194,11 @@ long first_difference(int fault, long clocks, Traffic traffic, std::vector<Outpu
 }  // namespace
 
 int main(int count, char** arguments) {
-    if (count != 11) return 2;
-    int n[10];
+    if (count != 12) return 2;
+    int n[11];
     std::transform(arguments + 1, arguments + count, n, std::atoi);
-    const Traffic traffic{{n[3], n[4], n[5], n[6], n[7], n[8], n[9]}, static_cast<uint64_t>(n[2])};
+    const Sizes sizes{n[3], n[4], n[5], n[6], n[7], n[8], n[9], n[10]};
+    const Traffic traffic{sizes, static_cast<uint64_t>(n[2])};
     std::vector<Outputs> golden;
     first_difference(0, n[1], traffic, golden);
     for (int fault = 1; fault <= n[0]; ++fault)
