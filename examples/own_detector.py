@@ -21,14 +21,14 @@ class NormalisedLms(scfde.Detector):
 
     def detect(self, frames, pilots, modes):
         chips = frames[:, self.settings.prefix :].reshape(-1, *self.taps.shape)
-        soft = np.empty(pilots.shape)
+        soft, modulation = np.empty(pilots.shape), self.settings.modulation
         for block, bins in enumerate(np.fft.fft(chips, axis=1, norm="ortho")):
             output = (bins * self.taps).sum(axis=1)
-            soft[block] = np.fft.ifft(output, norm="ortho").real
+            soft[block] = modulation.values(np.fft.ifft(output, norm="ortho"))
             if modes[block] != scfde.Mode.FROZEN:
                 decided = np.where(soft[block] < 0, -1, 1)
                 target = pilots[block] if modes[block] == scfde.Mode.TRAIN else decided
-                error = np.fft.fft(target, norm="ortho") - output
+                error = np.fft.fft(modulation.points(target), norm="ortho") - output
                 power = 1e-3 + (abs(bins) ** 2).sum(axis=1)
                 self.taps += self.step * bins.conj() * (error / power)[:, None]
         return soft

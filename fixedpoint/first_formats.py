@@ -39,17 +39,18 @@ def first_formats(cores: Sequence[Settings]) -> SignalFormats:
 
 def first_whole_bits(cores: Sequence[Settings]) -> dict[str, int]:
     """The bits before the binary point of `step` and of the rule's own signals."""
-    distinct = dict.fromkeys((s.algorithm, s.block_size, s.spreading) for s in cores)
+    distinct = dict.fromkeys((s.algorithm, s.block_size, s.spreading, s.modulation) for s in cores)
     each = [_measured(*core) for core in distinct]
     return {name: max(whole[name] for whole in each) for name in each[0]}
 
 
 @lru_cache(maxsize=256)
-def _measured(algorithm: str, size: int, spreading: int) -> dict[str, int]:
+def _measured(algorithm: str, size: int, spreading: int, modulation: str) -> dict[str, int]:
     """A probe sees each value before its cast, so every round mends at least one more signal."""
     chips = min(size * spreading, Settings.taps)
     sizes = {"block_size": size, "spreading": spreading, "prefix": chips, "taps": chips}
-    core = Settings.from_dict({"algorithm": algorithm, "channel_cut": 3 * (chips - 1), **sizes})
+    others = {"modulation": modulation, "channel_cut": 3 * (chips - 1)}
+    core = Settings.from_dict({"algorithm": algorithm, **others, **sizes})
     check_sizes(core)
     signals = signals_of(algorithm)
     names = ["step", *(n for n, s in bit_true_rule(algorithm).signals.items() if not s.is_table)]

@@ -44,11 +44,13 @@ def structured_operations(settings: Settings) -> Operations:
     if rule_costs is None:
         raise InputError(f"{settings.algorithm} has no operation count; give its RULE `costs`")
     m, n, nc, taps = settings.block_chips, settings.block_size, settings.spreading, settings.taps
-    correlation = (m + taps) * nc + taps * n
-    autocorrelation = (taps / nc + 1) * (n + nc**2)
+    despreading, parts = (m + taps) * nc, settings.modulation.parts
+    correlation = (despreading + taps * n, (despreading + taps * n * parts) / 2)
+    shifts = taps / nc + 1
+    autocorrelation = (shifts * (n + nc**2) * parts / 2, shifts * (n * parts + nc**2) * parts / 4)
     shared: dict[Scheme, Costs] = {
         Scheme.DA: [(m, m)],  # the filter's output
-        Scheme.SCE: [(correlation, correlation / 2), (autocorrelation / 2, autocorrelation / 4)],
+        Scheme.SCE: [correlation, autocorrelation],
     }
     costs = shared[settings.algorithm.scheme] + rule_costs(settings)
     return Operations(*(round(sum(column)) for column in zip(*costs, strict=True)))

@@ -49,7 +49,7 @@ def read_export(folder: Path, top: str | None = None) -> Exported:
         raise InputError(f"{path} must give `train`, the blocks that train after a reset") from None
     settings, formats = CommandOptions(config.settings, (words,), command="verify axi").hardware()
     ram = folder / f"{prefix}{PILOT_RAM}"
-    pilots = read_pilots(ram, settings.block_size) if ram.exists() else None
+    pilots = read_pilots(ram, settings.block_size, settings.modulation) if ram.exists() else None
     if pilots is not None and not (settings.packets and len(pilots) == training):
         raise InputError(f"{ram} does not fit `packets` and `train` of {path}; export again")
     described = (folder / "regs" / f"{top}.svd").read_bytes()

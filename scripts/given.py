@@ -266,7 +266,7 @@ class CommandOptions:
 
     def _first_formats(self, algorithm: Algorithm) -> Formats:
         """Formats for a user's rule, at all the sizes and parameters that were given."""
-        shaping = ("algorithm", "block_size", "spreading")
+        shaping = ("algorithm", "block_size", "spreading", "modulation")
         axes = {n: v for n, v in self.axes_of(algorithm).items() if n in shaping or n not in FIELDS}
         return Formats(algorithm, first_formats(combinations(axes | {"prefix": [0]})))
 

@@ -34,7 +34,7 @@ SYNC_WORDS_AHEAD = 2  # A packet follows noise of this length.
 
 @dataclass(frozen=True)
 class Run:
-    """A run's symbols, blocks × N, of which the first `train` blocks are training."""
+    """A run's symbols, blocks × bits, of which the first `train` blocks are training."""
 
     settings: Settings
     conditions: dict[str, Any]
@@ -134,7 +134,7 @@ def receive_one(
             parts.append(receiver.acquisition.metric(at - size, at))
     found += receiver.finish()
     values, origin = np.concatenate(parts), receiver.lead_in + gap
-    soft = found[-1].soft[:test] if found else np.zeros((0, settings.block_size))
+    soft = found[-1].soft[:test] if found else np.zeros((0, settings.block_bits))
     framer = receiver.latest[0] if receiver.latest else None
     ends, quarters, _ = np.reshape(framer.frames if framer else [], (-1, 3)).T
     behind_header = ends - (framer.packet.start if framer else 0)

@@ -335,4 +335,4 @@ def _first_packet(recording: Recording, settings: Settings) -> tuple[Int8, float
     if next(packets, None):
         warn(f"{recording.name} has more than one packet, and the vectors hold only the first")
     parts = ((frames, np.zeros(len(frames), np.int8)) for frames in packet.frames())
-    return np.ones((settings.preamble_frames, settings.block_size), np.int8), packet.gain, parts
+    return np.ones((settings.preamble_frames, settings.block_bits), np.int8), packet.gain, parts

@@ -8,9 +8,9 @@ import numpy as np
 from scipy import fft
 from scipy.optimize import minimize
 
-from scfde.model.arrays import Complex, Int8, Real
+from scfde.model.arrays import Complex, Real
 from scfde.model.link import spreading_codes
-from scfde.model.sync.equalizer import LeastSquaresEqualizer, decisions, fit_error, held_out
+from scfde.model.sync.equalizer import LeastSquaresEqualizer, Points, decisions, fit_error, held_out
 from scfde.model.sync.sampler import ChipClock, Sampler
 from scfde.model.sync.search import PilotSearch
 
@@ -36,11 +36,11 @@ class Acquisition:
 
     clock: ChipClock
     first: int
-    symbols: Int8
+    symbols: Points
     soft: Complex
 
     @classmethod
-    def of(cls, sampler: Sampler, clock: ChipClock, symbols: Int8, first: int = 0) -> Self:
+    def of(cls, sampler: Sampler, clock: ChipClock, symbols: Points, first: int = 0) -> Self:
         frames = sampler.frames(clock, len(symbols))
         return cls(clock, first, symbols, held_out(sampler.settings, frames, symbols))
 
@@ -49,7 +49,7 @@ class Acquisition:
         return NEGLIGIBLE_ERROR + float(np.mean(np.abs(self.soft - self.symbols)[:blocks] ** 2))
 
 
-def acquire_intact(sampler: Sampler, clock: ChipClock, pilots: Int8) -> Acquisition:
+def acquire_intact(sampler: Sampler, clock: ChipClock, pilots: Points) -> Acquisition:
     """Acquire on the first blocks or, if a jump among them spoils that, on pilots beside it."""
     frame = sampler.settings.frame_chips
     whole = Acquisition.of(sampler, *_acquire(sampler, clock, pilots))
@@ -84,8 +84,8 @@ def _is_even(sampler: Sampler, fit: Acquisition) -> bool:
 
 
 def _acquire(
-    sampler: Sampler, clock: ChipClock, pilots: Int8, most: int = LONG_FIT
-) -> tuple[ChipClock, Int8]:
+    sampler: Sampler, clock: ChipClock, pilots: Points, most: int = LONG_FIT
+) -> tuple[ChipClock, Points]:
     """The clock of the first pilot block: offsets, sampling phase and block boundary.
 
     Also the symbols that it was fitted to: the first pilots and, if they are few, decisions.
@@ -110,7 +110,7 @@ def _acquire(
     return replace(clock, start=round(clock.start) if whole else clock.start), symbols
 
 
-def _correlate(sampler: Sampler, clock: ChipClock, symbols: Int8) -> ChipClock:
+def _correlate(sampler: Sampler, clock: ChipClock, symbols: Points) -> ChipClock:
     """The drift and carrier offset that gather the most energy into the channel's taps.
 
     They are searched together: for a code far from zero frequency, the two look alike.
@@ -141,7 +141,7 @@ def drift_penalty(drift: float) -> float:
     return (drift / LIKELY_DRIFT) ** 2 / 2
 
 
-def _cost(sampler: Sampler, clock: ChipClock, symbols: Int8) -> float:
+def _cost(sampler: Sampler, clock: ChipClock, symbols: Points) -> float:
     """Minus the log-likelihood of the symbols at the output of the best filter."""
     settings = sampler.settings
     error = fit_error(settings, sampler.frames(clock, len(symbols)), symbols)
@@ -149,7 +149,7 @@ def _cost(sampler: Sampler, clock: ChipClock, symbols: Int8) -> float:
     return degrees_of_freedom * math.log(error + 1e-12) + drift_penalty(clock.drift)
 
 
-def _fit_offsets(sampler: Sampler, clock: ChipClock, symbols: Int8) -> ChipClock:
+def _fit_offsets(sampler: Sampler, clock: ChipClock, symbols: Points) -> ChipClock:
     """Minimise the cost over the slip (chips) and the phase change (radians) in these blocks."""
     chips = len(symbols) * sampler.settings.frame_chips
 
@@ -166,15 +166,15 @@ def _fit_offsets(sampler: Sampler, clock: ChipClock, symbols: Int8) -> ChipClock
     return moved(best.x)
 
 
-def _extend(sampler: Sampler, clock: ChipClock, symbols: Int8, most: int) -> Int8:
+def _extend(sampler: Sampler, clock: ChipClock, symbols: Points, most: int) -> Points:
     """The symbols, followed by decisions on half as many blocks again."""
     settings, known = sampler.settings, len(symbols)
     frames = sampler.frames(clock, min(known + math.ceil(known / 2), most))
     equalizer = LeastSquaresEqualizer(settings, frames[:known], symbols)
-    return np.concatenate([symbols, decisions(equalizer(frames[known:])).astype(np.int8)])
+    return np.concatenate([symbols, decisions(equalizer(frames[known:]), settings.modulation)])
 
 
-def _align_boundary(sampler: Sampler, clock: ChipClock, symbols: Int8) -> ChipClock:
+def _align_boundary(sampler: Sampler, clock: ChipClock, symbols: Points) -> ChipClock:
     """Move the boundary by whole chips, so that the prefix covers most of the channel's energy."""
     settings = sampler.settings
     size, width = settings.block_chips, min(settings.taps, settings.prefix + 1)
@@ -187,7 +187,7 @@ def _align_boundary(sampler: Sampler, clock: ChipClock, symbols: Int8) -> ChipCl
     return clock.after(int(good[len(good) // 2]))
 
 
-def _transforms(sampler: Sampler, clock: ChipClock, symbols: Int8) -> tuple[Complex, Complex]:
+def _transforms(sampler: Sampler, clock: ChipClock, symbols: Points) -> tuple[Complex, Complex]:
     """Blocks × M: the DFTs of the wanted user's chips, and of the received ones."""
     settings = sampler.settings
     sent = fft.fft(np.kron(symbols, spreading_codes(settings)[0]))

@@ -6,11 +6,13 @@ from dataclasses import replace
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from scfde.model.arrays import Complex, Int8, Real
+from scfde.model.arrays import Complex, Real
 from scfde.model.settings import Settings
 from scfde.model.sync.equalizer import (
     QUALITY_VARIANCE,
     LeastSquaresEqualizer,
+    Points,
+    folded,
     phase_error,
     quality,
     upright,
@@ -57,6 +59,7 @@ class PrefixTest:
         means = self._products(aligned)[:, early : early + symbols].mean(axis=0)
         repetition = min(means[self._shares == self._shares.max()].min(), MAX_REPETITION)
         self._weight = math.atanh(repetition) if repetition > MIN_REPETITION else 0.0
+        self._weight *= settings.modulation.parts
         self._handicap = 2 * HANDICAP * self._weight * repetition * (overlaps[0] - overlap)
         self._sums = np.zeros(len(self.shifts))
         self._onsets = np.zeros(len(self.shifts), np.intp)
@@ -86,10 +89,11 @@ class PrefixTest:
         return int(self.shifts[best]), int(self._onsets[best])
 
     def _products(self, frames: Complex) -> Real:
-        """Blocks × places: each nearly hard decision times the one M chips later."""
-        settings = self._settings
+        """Blocks × places: each nearly hard decision times the one M chips later, per part."""
+        settings, modulation = self._settings, self._settings.modulation
         margin = 2 * settings.frame_chips
-        stream = np.pad(self._equalizer.slide(frames.ravel()).real, margin)
+        stream = np.pad(self._equalizer.slide(frames.ravel()), margin)
+        stream = modulation.values(stream).reshape(len(stream), modulation.parts)
         starts = margin + settings.frame_chips * np.arange(len(frames))[:, None]
         body = stream[
             starts + settings.prefix + settings.spreading * np.arange(settings.block_size)
@@ -97,7 +101,7 @@ class PrefixTest:
         # Between the blocks' grids the other users leak through, and may be far stronger.
         stream = np.clip(2 * stream / (np.abs(body).mean() + 1e-30), -1, 1)
         places = starts + self._places
-        return np.asarray(stream[places] * stream[places + settings.block_chips])
+        return np.asarray(np.mean(stream[places] * stream[places + settings.block_chips], axis=-1))
 
 
 def realign(
@@ -109,13 +113,14 @@ def realign(
 ) -> float:
     """The shift in chips that makes the `blocks` from `clock` on look most like symbols."""
     settings, frame = sampler.settings, sampler.settings.frame_chips
+    modulation = settings.modulation
     symbols = settings.prefix + settings.spreading * np.arange(settings.block_size)
     places = (np.arange(frame)[:, None] + symbols) % frame
     found = []
     for fraction in np.arange(SAMPLING_PHASES) / SAMPLING_PHASES:
         chips = sampler.chips(clock.after(fraction), blocks * frame)
-        squares = equalizer.slide(chips).reshape(blocks, frame) ** 2
-        # |Σy²|²/Σ|y|⁴ is highest for clean symbols, whatever their phase.
+        squares = folded(equalizer.slide(chips).reshape(blocks, frame), modulation)
+        # For these folded values q, |Σq|²/Σ|q|² is highest for clean symbols, whatever their phase.
         second, fourth = squares.sum(axis=0), np.sum(np.abs(squares) ** 2, axis=0)
         metric = np.abs(second[places].sum(axis=1)) ** 2 / (fourth[places].sum(axis=1) + 1e-30)
         found.append((metric.max(), fraction + int(metric.argmax())))
@@ -123,12 +128,12 @@ def realign(
 
     def grade(shift: float) -> float:
         soft = equalizer(sampler.frames(clock.after(shift), blocks))
-        return float(quality(upright(soft)).mean())
+        return float(quality(upright(soft, modulation), modulation).mean())
 
     nearest = max(nearest + np.arange(-1, 2) / (2 * SAMPLING_PHASES), key=grade)
     # That leaves whole symbols open, so the prefix decides among the nearby ones.
     moved = clock.after(nearest)
-    angle = phase_error(equalizer(sampler.frames(moved, blocks)))[0]
+    angle = phase_error(equalizer(sampler.frames(moved, blocks)), modulation)[0]
     scores = prefix.scores(sampler.frames(replace(moved, phase=moved.phase + angle), blocks))
     totals = scores.sum(axis=0) - 1e-6 * np.abs(prefix.shifts)
     nearby = np.abs(prefix.shifts) <= frame * (1 - EARLIEST)
@@ -141,7 +146,7 @@ def locate_jump(
     equalizer: LeastSquaresEqualizer,
     prefix: PrefixTest,
     readings: tuple[Complex, Complex],
-    pilots: Int8,
+    pilots: Points,
     hop: int,
 ) -> tuple[int, range]:
     """The first block that the second reading suits better, and all where the jump may lie.
@@ -149,11 +154,12 @@ def locate_jump(
     The `readings` are the same blocks by the old clock and by the new. The first have `pilots`.
     """
     old, new = map(equalizer, readings)
-    gains = quality(new) - quality(old)
+    modulation = equalizer.settings.modulation
+    gains = quality(new, modulation) - quality(old, modulation)
     # The weight makes this a log-likelihood ratio, for the gain that the last blocks show.
     gains *= np.abs(gains[-hop:]).max() * old.shape[1] / QUALITY_VARIANCE
     gains += prefix.fit(readings[1]) - prefix.fit(readings[0])
-    gains[: len(pilots)] += np.sum((new - old).real[: len(pilots)] * pilots, axis=1)
+    gains[: len(pilots)] += np.sum((new - old)[: len(pilots)] * pilots.conj(), axis=1).real
     sums = np.concatenate([[0], np.cumsum(gains)])
     possible = np.flatnonzero(sums <= sums.min() + DOUBT)
     return int(np.argmin(sums)), range(max(possible[0] - 1, 0), possible[-1] + 1)

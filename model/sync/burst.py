@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import norm
 
-from scfde.model.arrays import Complex, Int8, Real
+from scfde.model.arrays import Complex, Real
+from scfde.model.modulation import Modulation
 from scfde.model.sync.acquisition import LONG_FIT, acquire_intact
 from scfde.model.sync.alignment import EARLIEST, PrefixTest, locate_jump, realign
 from scfde.model.sync.corrections import Corrector, Symbols
@@ -16,6 +17,8 @@ from scfde.model.sync.equalizer import (
     QUALITY_VARIANCE,
     STANDARD_ERRORS,
     LeastSquaresEqualizer,
+    Points,
+    amplitude,
     phase_error,
     quality,
     quality_test,
@@ -48,11 +51,12 @@ class BurstFollower:
     """
 
     def __init__(
-        self, corrector: Corrector, search: PilotSearch, clock: ChipClock, pilots: Int8
+        self, corrector: Corrector, search: PilotSearch, clock: ChipClock, pilots: Points
     ) -> None:
         self.settings, rate = search.sampler.settings, search.sampler.samples_per_chip
         self.sampler = sampler = Sampler(corrector.corrected, self.settings, rate)
         self._corrector = corrector
+        self._modulation = modulation = self.settings.modulation
         self.pilots, size = pilots[: sampler.blocks_left(clock)], self.settings.block_size
         first = sampler.frames(clock, min(len(self.pilots), LONG_FIT))
         sampler.scale = math.sqrt(first.size) / float(norm(first.ravel()))
@@ -78,10 +82,11 @@ class BurstFollower:
         if not present.any():
             present[:] = True
         self._power = float(np.mean(np.abs(frames[present]) ** 2))
-        self._recent = float(quality(soft[present]).mean())
-        self._quality = quality_test(self._recent, size)
-        self._usual = Symbols(float(np.abs(soft[present].real).mean()), self._quality.threshold)
-        agreement = float(_agreement(soft, known)[present].mean())
+        self._recent = float(quality(soft[present], modulation).mean())
+        self._quality = quality_test(self._recent, self.settings)
+        usual = float(amplitude(soft[present], modulation).mean())
+        self._usual = Symbols(usual, self._quality.threshold, modulation)
+        agreement = float(_agreement(soft, known, modulation)[present].mean())
         self._agreement = DropDetector(agreement, 0, AGREEMENT_VARIANCE, size)
         self._prefix = PrefixTest(self.settings, self.tracker.equalizer, frames)
         self._inspected = self._retry = 0
@@ -173,8 +178,8 @@ class BurstFollower:
         """Flag the blocks that are clearly bad, and say whether the clock may have jumped."""
         was_down = self._quality.down or self._agreement.down
         unseen = blocks[0] >= self.fit.first + len(self.fit.symbols)  # by the filter's fit
-        grades, training = quality(soft), blocks[blocks < len(self.pilots)]
-        matches = _agreement(soft[: len(training)], self.pilots[training])
+        grades, training = quality(soft, self._modulation), blocks[blocks < len(self.pilots)]
+        matches = _agreement(soft[: len(training)], self.pilots[training], self._modulation)
         wrong = self._agreement.feed(training.tolist(), matches, learn=False)
         if not len(training):
             self._agreement.reset()
@@ -188,7 +193,11 @@ class BurstFollower:
         self._recent -= dip / 4
         if was_down:
             return False
-        return bool(lost or wrong) or dip > QUALITY_DIP or _turned(soft, 0.8 * PHASE_JUMP)
+        return bool(lost or wrong) or dip > QUALITY_DIP or self._turned(soft, 0.8 * PHASE_JUMP)
+
+    def _turned(self, soft: Complex, least: float) -> bool:
+        angle, error = phase_error(soft, self._modulation)
+        return abs(angle) > max(least, STANDARD_ERRORS * error)
 
     def _flag(self, blocks: list[int], reason: BlockStatus) -> None:
         self._shaken |= bool(blocks)
@@ -230,7 +239,7 @@ class BurstFollower:
 
         def graded(shift: float) -> tuple[Complex, float]:
             soft = equalizer(sampler.frames(there.after(shift), blocks))
-            return soft, float(quality(upright(soft)).mean())
+            return soft, float(quality(upright(soft, self._modulation), self._modulation).mean())
 
         shift = realign(sampler, equalizer, self._prefix, there, blocks)
         (old, was), (soft, grade) = graded(0), graded(shift)
@@ -239,27 +248,27 @@ class BurstFollower:
             shift, soft, grade = 0, old, was
         if grade < max(self._quality.threshold, self._quality.floor + STANDARD_ERRORS * error):
             return None
-        jumped = bool(shift) or _turned(soft[: self._hop], PHASE_JUMP)
+        jumped = bool(shift) or self._turned(soft[: self._hop], PHASE_JUMP)
         moved = clock.after(shift)
-        angle = phase_error(soft[: 2 * self._hop])[0]
+        angle = phase_error(soft[: 2 * self._hop], self._modulation)[0]
         moved = replace(moved, phase=moved.phase + angle)
         return self._by_pilots(moved, bool(shift)) or (moved if jumped else None)
 
     def _by_pilots(self, clock: ChipClock, slipped: bool) -> ChipClock | None:
-        """The clock with the sign and the count of blocks put right, if pilots show them wrong."""
+        """The clock with the phase and the count of blocks put right, if pilots show them wrong."""
         frame, first = self.settings.frame_chips, max(len(self.status) - self._hop // 2, 0)
         if first >= len(self.pilots):
             return None
         there = clock.after((first - len(self.status)) * frame)
         soft = self.tracker.equalizer(self.sampler.frames(there, self._look))
-        match = match_pilots(soft.real, self.pilots, first)
+        match = match_pilots(soft, self.pilots, self._modulation, first)
         if match is None:
             return None
-        ahead, inverted = match[0] - first, match[1]
+        ahead, turn = match[0] - first, match[1]
         # With no slip beside it, a jump by whole blocks is more likely a fault in the pilots' file.
-        if (ahead and not slipped) or not (ahead or inverted):
+        if (ahead and not slipped) or not (ahead or turn):
             return None
-        return replace(clock, phase=clock.phase + (np.pi if inverted else 0)).after(-ahead * frame)
+        return replace(clock, phase=clock.phase + turn).after(-ahead * frame)
 
     def _relock(self, clock: ChipClock) -> None:
         """Go on with `clock`, and read the held blocks again from where the jump most likely is."""
@@ -272,7 +281,7 @@ class BurstFollower:
         new = self.sampler.frames(there, count)
         known, equalizer = self.pilots[first:][: 0 if skipped else count], self.tracker.equalizer
         cut, doubt = locate_jump(equalizer, self._prefix, (self._held, new), known, self._hop)
-        grades = quality(equalizer(new))
+        grades = quality(equalizer(new), self._modulation)
         self._resume = first + doubt.stop + skipped if skipped else 0
         self._hold(self.sampler.frames(clock.after(-count * frame), count)[cut:], cut)
         for at in range(doubt.start, count):
@@ -296,7 +305,7 @@ class BurstFollower:
         frames, since = self._held[first - end :], max(self._inspected - 1, first)
         self._inspected = end
         if self._distinct and first >= len(self.pilots):
-            match = match_pilots(opening, self.tracker.equalizer(frames).real)
+            match = match_pilots(opening, self.tracker.equalizer(frames), self._modulation)
             if match and (match[1] or self._shaken):
                 self._find_following(first - 1)
         # A block is tested once the next one is there, since its prefix recurs across their border.
@@ -311,11 +320,7 @@ class BurstFollower:
                 self._relock(self.tracker.coasting.after(slip[0]))
 
 
-def _agreement(soft: Complex, pilots: Int8) -> Real:
+def _agreement(soft: Complex, pilots: Points, modulation: Modulation) -> Real:
     """For each block, 1 if every decision is its pilot, and about 0 if they are unrelated."""
-    return np.asarray(np.sum(soft.real * pilots, 1) / (np.sum(np.abs(soft.real), 1) + 1e-30))
-
-
-def _turned(soft: Complex, least: float) -> bool:
-    angle, error = phase_error(soft)
-    return abs(angle) > max(least, STANDARD_ERRORS * error)
+    along = np.mean(soft * pilots.conj(), axis=1).real
+    return np.asarray(along / (amplitude(soft, modulation) + 1e-30))

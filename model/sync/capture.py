@@ -16,17 +16,20 @@ from scfde.model.sync.alignment import PrefixTest
 from scfde.model.sync.equalizer import (
     STANDARD_ERRORS,
     LeastSquaresEqualizer,
+    Points,
     held_out,
     phase_error,
     quality,
     quality_test,
+    symmetry,
+    unit_points,
 )
 from scfde.model.sync.tracker import HOP_SYMBOLS
 from scfde.model.sync.trust import BlockStatus, BurstStart, settled
 
 PART_CHIPS = 1 << 17
 MAX_LEVEL = 1e100  # of chips after a gain; their squares must not overflow
-PHASE_STEP = math.radians(30)
+PHASE_STEP = math.radians(60)  # of `folded` symbols
 # A hop is judged only while the filter suits it: its `quality` must be clear of that of noise, and
 # keep this share of what the pilots had above that.
 LEGIBLE, KEPT = 0.45, 0.8
@@ -36,18 +39,18 @@ def checked_pilots(recording: Recording, settings: Settings) -> Int8:
     """The recording's pilots, once it is clear that they are whole blocks."""
     pilots = recording.pilots
     if pilots is None:
-        advice = "add the array 'pilots' (T × N, ±1), or give" if recording.framed else "give"
+        advice = "add the array 'pilots' (a row per block), or give" if recording.framed else "give"
         raise InputError(
             f"{recording.name} has no pilots; {advice} --pilots FILE, or for packets with a "
             "preamble --algorithm sce-golay"
         )
     if not pilots.size:
         warn(f"{recording.name} has no pilot blocks, so the detector has nothing to learn from")
-        return pilots.reshape(0, settings.block_size)
-    if pilots.ndim != 2 or pilots.shape[1] != settings.block_size:
+        return pilots.reshape(0, settings.block_bits)
+    if pilots.ndim != 2 or pilots.shape[1] != settings.block_bits:
         raise InputError(
             f"the pilots of {recording.name} have the shape {pilots.shape}, not T × "
-            f"{settings.block_size}; give one block per row, or set --block-size"
+            f"{settings.block_bits}; give one block per row, or set --block-size or --modulation"
         )
     return pilots
 
@@ -94,7 +97,8 @@ class Capture:
     def parts(self) -> Iterator[tuple[Complex, Int8]]:
         """The frames in parts, all of which are to be used."""
         done, watch = 0, None
-        if (known := self._pilots[-LONG_FIT:]).size >= MIN_PILOT_SYMBOLS:
+        known = unit_points(self._pilots[-LONG_FIT:], self._settings.modulation)
+        if known.size >= MIN_PILOT_SYMBOLS:
             stop = len(self._pilots) * self._frame
             chips = self.gain * self._recording.read(stop - len(known) * self._frame, stop)
             watch = Watch(self._settings, chips.reshape(len(known), -1), known)
@@ -118,12 +122,12 @@ class Capture:
 class Watch:
     """Looks for the jumps that leave a detector's output clean: in phase, and by whole symbols."""
 
-    def __init__(self, settings: Settings, frames: Complex, pilots: Int8) -> None:
-        self._size = settings.block_size
+    def __init__(self, settings: Settings, frames: Complex, pilots: Points) -> None:
+        self._size, self._modulation = settings.block_size, settings.modulation
         self._equalizer = LeastSquaresEqualizer(settings, frames, pilots)
         self._prefix = PrefixTest(settings, self._equalizer, frames)
-        level = float(quality(held_out(settings, frames, pilots)).mean())
-        self._quality, self._dropped = quality_test(level, self._size), False
+        level = float(quality(held_out(settings, frames, pilots), self._modulation).mean())
+        self._quality, self._dropped = quality_test(level, settings), False
         self._legible = max(LEGIBLE, KEPT * level + (1 - KEPT) * self._quality.floor)
         self._hop, self._blocks = math.ceil(HOP_SYMBOLS / self._size), 0
         self._slip: tuple[int, int] | None = None
@@ -137,13 +141,14 @@ class Watch:
         """Take the next blocks."""
         first, soft = self._blocks, self._equalizer(frames)
         self._blocks += len(frames)
-        blocks = range(first, self._blocks)
-        self._dropped |= bool(self._quality.feed(blocks, quality(soft), learn=False))
+        blocks, modulation = range(first, self._blocks), self._modulation
+        self._dropped |= bool(self._quality.feed(blocks, quality(soft, modulation), learn=False))
         starts = np.arange(0, max(len(frames) - self._hop // 2, 1), self._hop)
         sizes = np.diff(starts, append=len(frames))
-        angles, errors = np.transpose([phase_error(hop) for hop in np.split(soft, starts[1:])])
-        turn = np.repeat(np.exp(-1j * np.unwrap(angles, period=np.pi)), sizes)[:, None]
-        legible = np.add.reduceat(quality(soft * turn), starts) > self._legible * sizes
+        hops, period = np.split(soft, starts[1:]), math.tau / symmetry(modulation)
+        angles, errors = np.transpose([phase_error(hop, modulation) for hop in hops])
+        turn = np.repeat(np.exp(-1j * np.unwrap(angles, period=period)), sizes)[:, None]
+        legible = np.add.reduceat(quality(soft * turn, modulation), starts) > self._legible * sizes
         self._phases.append(np.array([first + starts, angles, errors], np.float64).T[legible])
         # A prefix recurs across the borders of its block, so the outermost two are not tested.
         tested = 1 + np.flatnonzero(np.repeat(legible, sizes)[1:-1])
@@ -153,12 +158,14 @@ class Watch:
 
     def status(self, pilots: int) -> Int8:
         """A `BlockStatus` for each block. Nothing realigns a capture, so a slip is final."""
-        status = np.zeros(self._blocks, np.int8)
+        status, order = np.zeros(self._blocks, np.int8), symmetry(self._modulation)
         starts, angles, errors = np.concatenate(self._phases).T
         # A step within a hop is spread over two differences, and a steady rotation is no step.
-        if len(turns := np.exp(2j * (angles[2:] - angles[:-2]))):
-            steps = np.abs(np.angle(turns * turns.sum().conj())) / 2
-            least = np.maximum(STANDARD_ERRORS * np.hypot(errors[2:], errors[:-2]), PHASE_STEP)
+        if len(turns := np.exp(1j * order * (angles[2:] - angles[:-2]))):
+            steps = np.abs(np.angle(turns * turns.sum().conj())) / order
+            least = np.maximum(
+                STANDARD_ERRORS * np.hypot(errors[2:], errors[:-2]), PHASE_STEP / order
+            )
             near = starts[2:] - starts[:-2] <= 4 * self._hop
             for at in np.flatnonzero(near & (steps > least)).tolist():
                 status[int(starts[at + 1]) - 1 : int(starts[at + 2]) + 1] = BlockStatus.LOST_LOCK

@@ -67,7 +67,9 @@ class Converter:
                 "longer, and check --train or the pilots, and the block's sizes"
             )
         tried = ", ".join(f"{rate:.6g}" for rate in sorted(rates))
-        cure = "that it was sent with --front-end, --sample-rate and the block's sizes"
+        cure = (
+            "that it was sent with --front-end, --modulation, --sample-rate and the block's sizes"
+        )
         if counts.rejected:
             cure = f"that the first of --codes is in use, {cure}"
         return InputError(

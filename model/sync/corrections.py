@@ -18,7 +18,8 @@ from numpy.typing import ArrayLike, NDArray
 from scfde.model.arrays import Complex
 from scfde.model.io.recordings import Recording
 from scfde.model.io.recordings.recording import Filled
-from scfde.model.sync.equalizer import decisions, quality, upright
+from scfde.model.modulation import Modulation
+from scfde.model.sync.equalizer import amplitude, decisions, quality, upright
 from scfde.model.sync.segments import Segment, segments
 
 EVIDENCE = 15.0  # the log-likelihood that the symbols must gain by a correction
@@ -38,6 +39,7 @@ class Symbols(NamedTuple):
 
     amplitude: float
     least_quality: float
+    modulation: Modulation
 
 
 class Corrector:
@@ -114,12 +116,13 @@ class Corrector:
         usual: Symbols,
     ) -> None:
         """Apply a proposal to its whole segment, or put it off until the sample `seen`."""
+        modulation = usual.modulation
 
         def tried(correction: Correction) -> Complex:
             self._applied.append(correction)
             soft = output()[inside]
             self._applied.pop()
-            return upright(soft)
+            return upright(soft, modulation)
 
         last, proposed = self._applied[-1], self._levelling(segment)
         dc = complex(last.segment.dc_at(segment.start))
@@ -131,13 +134,13 @@ class Corrector:
             return
         line = segment if moves else kept.segment
         soft, gain = tried(Correction(line, proposed)), last.gain
-        if present := quality(soft).mean() > usual.least_quality:
-            needed = proposed * usual.amplitude / float(np.abs(soft.real).mean())
+        if present := quality(soft, modulation).mean() > usual.least_quality:
+            needed = proposed * usual.amplitude / float(amplitude(soft, modulation).mean())
             needed = float(np.median([last.gain, needed, proposed]))
             gain = needed if _is_step(needed, last.gain) else last.gain
         chosen = Correction(line, gain)
         if moves:
-            ratio = _error(tried(kept)) / _error(soft * gain / proposed)
+            ratio = _error(tried(kept), modulation) / _error(soft * gain / proposed, modulation)
             if soft.size * math.log(ratio) < EVIDENCE:
                 chosen, present = kept, False
         if present:
@@ -175,9 +178,9 @@ def _is_step(one: float, other: float) -> bool:
     return max(one, other) > LEAST_STEP * min(one, other)
 
 
-def _error(soft: Complex) -> float:
+def _error(soft: Complex, modulation: Modulation) -> float:
     """The mean squared distance from the decisions."""
-    return float(np.mean(np.abs(soft - decisions(soft)) ** 2)) + 1e-12
+    return float(np.mean(np.abs(soft - decisions(soft, modulation)) ** 2)) + 1e-12
 
 
 def _with(recording: Recording, samples: "_Corrected") -> Recording:

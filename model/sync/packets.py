@@ -25,7 +25,15 @@ from scfde.model.sync.acquisition import LONG_FIT
 from scfde.model.sync.burst import HOPS_PER_PART
 from scfde.model.sync.capture import Watch, whole_blocks
 from scfde.model.sync.converter import check_no_header
-from scfde.model.sync.equalizer import LeastSquaresEqualizer, quality, quality_test
+from scfde.model.sync.equalizer import (
+    LeastSquaresEqualizer,
+    Points,
+    folded,
+    quality,
+    quality_test,
+    symmetry,
+    unit_points,
+)
 from scfde.model.sync.preambles import PreambleFit, PreambleSearch, fit_preamble
 from scfde.model.sync.sampler import ChipClock, Sampler
 from scfde.model.sync.search import MAX_FREQUENCY
@@ -36,8 +44,10 @@ from scfde.model.sync.trust import BlockStatus, settled
 
 CODE_SYMBOLS = 1024  # of a payload, in which its codes are measured
 DC_ROUNDS = 6  # of fitting a preamble's channel and DC in turn
-# How far a capture, which nothing corrects, may move from its preamble: radians, and chips.
-MAX_TURN, MAX_SLIP = math.radians(45), 0.5
+# How far a capture, which nothing corrects, may move from its preamble: radians of `folded`
+# symbols, and chips.
+MAX_TURN, MAX_SLIP = math.radians(90), 0.5
+OTHER_MODULATION = 10.0  # the log-likelihood ratio that proves it
 
 
 class Packet:
@@ -103,20 +113,22 @@ class Packet:
             sampler.dc = 0j
         return PreambleFit.of(sampler, fit.clock)
 
-    def _simulated(self) -> tuple[Complex, Int8]:
+    def _simulated(self) -> tuple[Complex, Points]:
         """A payload as it would arrive, and the wanted user's symbols in it."""
         settings, fit = self._settings, self._fit
         blocks = max(LONG_FIT, 8 * settings.spreading)
         chips, symbols = Transmitter(settings).blocks(settings.preamble_frames, blocks)
         noise = np.random.default_rng(0).normal(size=(blocks, 2 * settings.frame_chips))
         signal = fit.received(chips) / math.sqrt(settings.preamble.power(settings.users))
-        return signal + math.sqrt(fit.noise / 2) * noise.view(np.complex128), symbols
+        frames = signal + math.sqrt(fit.noise / 2) * noise.view(np.complex128)
+        return frames, unit_points(symbols, settings.modulation)
 
     def _follow(self, start: ChipClock, stop: float) -> Int8:
         """Track up to `stop` and note the clock of each hop. Returns the payload's status."""
-        sampler, settings = self._sampler, self._settings
+        sampler, settings, modulation = self._sampler, self._settings, self._settings.modulation
         known, symbols = self._simulated()
         equalizer = LeastSquaresEqualizer(settings, known, symbols)
+        self._share = equalizer.explained / symbols.size  # of the symbols in the output's power
         self._tracker = tracker = Tracker(sampler, start, equalizer)
         if blocks := min(2 * tracker.hop, self._blocks_left(start, stop)):
             tracker.clock = self._retuned(start, equalizer(sampler.frames(start, blocks)))
@@ -128,7 +140,8 @@ class Packet:
             self._clocks.append(clock := tracker.clock)
             held.append(frames := sampler.frames(clock, count))
             soft, missing = equalizer(frames), sampler.missing(clock, count)
-            measures.append([np.mean(np.abs(frames) ** 2, axis=1), quality(soft), missing])
+            power = np.mean(np.abs(frames) ** 2, axis=1)
+            measures.append([power, quality(soft, modulation), missing])
             tracker.track(0, frames, soft, symbols[:0], in_lock=not missing.any())
             if len(held) == HOPS_PER_PART or not self._blocks_left(tracker.clock, stop):
                 watch.feed(np.concatenate(held))
@@ -142,9 +155,10 @@ class Packet:
         if not blocks:
             return status
         # The simulation knows nothing of the users' powers, and the first blocks may be spoilt.
-        usual = (quality(equalizer(known)).mean() + grades[: min(blocks, tracker.hop)].mean()) / 2
+        simulated = quality(equalizer(known), modulation).mean()
+        usual = (simulated + grades[: min(blocks, tracker.hop)].mean()) / 2
         present = np.flatnonzero(status != BlockStatus.GAP)
-        test = quality_test(float(usual), settings.block_size)
+        test = quality_test(float(usual), settings)
         lost = test.feed(present.tolist(), grades[present], learn=False)
         status[lost] = np.where(powers[lost] < level, BlockStatus.NO_SIGNAL, BlockStatus.LOST_LOCK)
         if self._framed:
@@ -156,12 +170,14 @@ class Packet:
         return max(round(min(self._sampler.blocks_left(clock), ahead)), 0)
 
     def _retuned(self, start: ChipClock, soft: Complex) -> ChipClock:
-        """The clock that keeps the first symbols real. A short preamble alone is too coarse."""
+        """The clock that keeps the first symbols upright. A short preamble alone is too coarse."""
         frames, frame, fit = self._settings.preamble_frames, self._settings.frame_chips, self._fit
         error = math.sqrt(6 * fit.noise / (fit.power * frames * frame)) / frames
         tried = np.linspace(-4, 4, 81)  # standard errors of the offset, in radians per block
         times = (frames + 1) / 2 + np.arange(len(soft))
-        squares = np.exp(-2j * error * np.outer(tried, times)) @ np.sum(soft**2, axis=1)
+        modulation = self._settings.modulation
+        mixer = np.exp(-1j * symmetry(modulation) * error * np.outer(tried, times))
+        squares = mixer @ np.sum(folded(soft, modulation), axis=1) / modulation.parts**2
         step = error * float(tried[np.argmax(squares.real - tried**2 / 2)])
         phase, frequency = start.phase + step * frames / 2, start.frequency + step / frame
         return replace(start, phase=phase, frequency=frequency)
@@ -194,12 +210,13 @@ class Packet:
         for index, clock in enumerate(clocks):
             slip = clock.start - (self.first_sample + chips + index * hop)
             turn = math.remainder(clock.phase - middle.phase, math.tau) + clock.frequency * hop
-            if abs(slip) > MAX_SLIP or (abs(turn) > MAX_TURN and not settings.carrier_loop):
+            is_turned = abs(turn) * symmetry(settings.modulation) > MAX_TURN
+            if abs(slip) > MAX_SLIP or (is_turned and not settings.carrier_loop):
                 return index
         return len(clocks)
 
     def _check(self, start: ChipClock, blocks: int) -> None:
-        """Compare the preamble's length and the codes in the first `blocks` with the settings."""
+        """Compare the preamble's length and the first `blocks` of the payload with the settings."""
         settings, codes = self._settings, self._settings.active_codes
         if not self._fit.has_its_length(self._sampler):
             self.problem = (
@@ -207,15 +224,29 @@ class Packet:
                 "check --train and the block's sizes"
             )
         elif blocks:
-            used, silent = self._fit.codes_in(self._sampler.frames(start, blocks))
+            used, silent = self._fit.codes_in(frames := self._sampler.frames(start, blocks))
             self.idle_codes = silent & set(codes)
             if used - set(codes) or codes[0] in silent:
                 self.problem = (
                     f"a payload on the codes {_listed(used)}, not {_listed(codes)}; give all that "
                     "are in use as --codes, the wanted one first, and their number as --users"
                 )
+            elif not (used and settings.modulation.is_real) and self._is_other_modulation(frames):
+                name = settings.modulation.upper()
+                self.problem = f"a payload that is damaged, or not {name}; check --modulation"
         if self.problem:
             self.status[:] = BlockStatus.WRONG_SETTINGS
+
+    def _is_other_modulation(self, frames: Complex) -> bool:
+        """The square of a real symbol is its power, and that of a QPSK symbol is imaginary."""
+        soft, hop = self._tracker.equalizer(frames), self._tracker.hop
+        halfway = self._share / 2 * np.sum(np.abs(soft) ** 2, axis=1)
+        squares = np.sum(soft**2, axis=1)
+        # In both tests, an error in the carrier's phase speaks for the settings or for neither.
+        if self._settings.modulation.is_real:
+            sums = np.add.reduceat(squares, np.arange(0, len(soft), hop))
+            return bool(halfway.sum() - np.abs(sums).sum() > OTHER_MODULATION)
+        return bool((squares.real - halfway)[: 2 * hop].sum() > OTHER_MODULATION)
 
 
 @dataclass

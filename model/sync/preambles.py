@@ -128,7 +128,7 @@ class PreambleFit:
         """That of a chip of the preamble, without the noise."""
         return float(np.vdot(self.channel, self.channel).real)
 
-    def received(self, frames: Real) -> Complex:
+    def received(self, frames: Real | Complex) -> Complex:
         """These frames through the channel, without noise."""
         chips = np.convolve(frames.ravel(), self.channel)
         return np.asarray(chips[MARGIN:][: frames.size].reshape(frames.shape))
@@ -157,7 +157,8 @@ class PreambleFit:
     def codes_in(self, payload: Complex) -> tuple[set[int], set[int]]:
         """The Walsh codes that these frames clearly carry, and those that they clearly do not.
 
-        The square of a despread symbol has the code's power as its mean, and that of noise has 0.
+        The square of a real symbol has the code's power as its mean, and that of noise has 0. Of
+        complex symbols, the noise that the preamble showed is taken from their power instead.
         """
         settings, spreading = self.settings, self.settings.spreading
         lags = np.arange(len(self.channel)) - MARGIN
@@ -170,10 +171,16 @@ class PreambleFit:
             chips = fft.ifft(spectra * equalizer)
             return np.asarray(chips.reshape(len(spectra), -1, spreading) @ codes.T)
 
-        leakage = (despread(response * fft.fft(codes, settings.block_chips)) ** 2).sum(axis=1).real
+        pulses = despread(response * fft.fft(codes, settings.block_chips))
         symbols = despread(fft.fft(payload[:, settings.prefix :])).reshape(-1, spreading)
-        hops = np.array_split(symbols**2, math.ceil(len(symbols) / HOP_SYMBOLS))
-        squares = np.concatenate([(hop * np.exp(-1j * np.angle(hop.sum()))).real for hop in hops])
+        if settings.modulation.is_real:
+            leakage = (pulses**2).sum(axis=1).real
+            hops = np.array_split(symbols**2, math.ceil(len(symbols) / HOP_SYMBOLS))
+            squares = np.vstack([(hop * np.exp(-1j * np.angle(hop.sum()))).real for hop in hops])
+        else:
+            leakage = (np.abs(pulses) ** 2).sum(axis=1)
+            gains = np.mean(np.abs(equalizer * fft.fft(codes, len(taps)).conj()) ** 2, axis=1)
+            squares = np.abs(symbols) ** 2 - self.noise * gains
         powers = squares @ np.linalg.pinv(leakage)
         power, doubt = powers.mean(axis=0), CODE_ERRORS * powers.std(axis=0) / len(powers) ** 0.5
         strongest = power.max()

@@ -2,7 +2,7 @@
 
 With u the chips despread by the wanted user's code at every lag, and b the first pilots,
 
-    S(d, f) = Σ_j |Σ_i exp(−i·f·i)·Σ_k b[i, k]·u[d + i·frame + (k + j)·Nc]|² / Σ|u|²,
+    S(d, f) = Σ_j |Σ_i exp(−i·f·i)·Σ_k b*[i, k]·u[d + i·frame + (k + j)·Nc]|² / Σ|u|²,
 
 where j runs over the symbols that the channel spans. Away from the pilots each term is about 1,
 whatever the level and colour of the recording, so one threshold serves for all.
@@ -14,9 +14,11 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.special import chdtri
 
-from scfde.model.arrays import Complex, Int8, Real
+from scfde.model.arrays import Complex, Real
 from scfde.model.io.recordings.recording import Progress, quiet
 from scfde.model.link import spreading_codes
+from scfde.model.modulation import Modulation
+from scfde.model.sync.equalizer import Points, symmetry
 from scfde.model.sync.sampler import ChipClock, Sampler
 
 MAX_FREQUENCY = np.pi / 2  # radians per block
@@ -28,34 +30,41 @@ WINDOW = 1 << 13
 MATCH = 6.5  # standard errors, which unrelated symbols reach once in 10¹⁰ trials
 
 
-def pilots_repeat(pilots: Int8) -> bool:
+def pilots_repeat(pilots: Points) -> bool:
     """Whether the first blocks are so alike that one may be taken for another."""
     first = pilots[:SEARCH_BLOCKS]
     return 2 * len(np.unique(first, axis=0)) <= min(len(first), 1 << (pilots.shape[1] - 1))
 
 
-def match_pilots(piece: Real | Int8, rows: Real | Int8, near: int = 0) -> tuple[int, bool] | None:
-    """Where in `rows` the blocks of `piece` start, and whether they are inverted there.
+def match_pilots(
+    piece: Points, rows: Points, modulation: Modulation, near: int = 0
+) -> tuple[int, float] | None:
+    """Where in `rows` the blocks of `piece` start, and by what angle they are turned there.
 
     Only signs count. Of equally good places, the one nearest to `near` is taken.
     """
-    products = np.sign(piece).astype(np.float32) @ np.sign(rows).T
-    sums = np.zeros(len(rows))
+    piece, rows = (modulation.points(np.sign(modulation.values(x))) for x in (piece, rows))
+    products = piece @ rows.conj().T
+    sums = np.zeros(len(rows), products.dtype)
     for block, row in enumerate(products[: len(rows)]):
         sums[: len(rows) - block] += row[block:]
     places = np.arange(len(rows))
-    scores = np.abs(sums) / np.sqrt(np.minimum(len(piece), len(rows) - places) * piece.shape[1])
+    values = np.minimum(len(piece), len(rows) - places) * piece.shape[1] * modulation.parts
+    scores = np.maximum(np.abs(sums.real), np.abs(sums.imag)) / np.sqrt(values)
     best = int(np.argmax(scores - 1e-9 * np.abs(places - near)))
-    return (best, bool(sums[best] < 0)) if scores[best] > MATCH else None
+    step = math.tau / symmetry(modulation)
+    return (
+        (best, step * round(float(np.angle(sums[best])) / step)) if scores[best] > MATCH else None
+    )
 
 
 class PilotSearch:
     """Correlates a recording with the first pilots."""
 
-    def __init__(self, sampler: Sampler, pilots: Int8) -> None:
+    def __init__(self, sampler: Sampler, pilots: Points) -> None:
         self.sampler, settings = sampler, sampler.settings
         blocks = max(SEARCH_BLOCKS, SEARCH_SYMBOLS // settings.block_size)
-        self.pilots = pilots[: min(blocks, 4 * SEARCH_BLOCKS)].astype(np.float32)
+        self.pilots = pilots[: min(blocks, 4 * SEARCH_BLOCKS)]
         blocks = len(self.pilots)
         self._code = spreading_codes(settings)[0]
         self._fingers = min(math.ceil(settings.taps / settings.spreading), MAX_FINGERS)
@@ -105,7 +114,9 @@ class PilotSearch:
         sums = np.empty((blocks, delays), np.complex64)
         # One product serves all the blocks; each then takes its own segment of it.
         rows = np.ascontiguousarray(symbols.T)
-        products = (self.pilots @ rows.view(np.float32)).view(np.complex64)
+        products = (self.pilots.real.astype(np.float32) @ rows.view(np.float32)).view(np.complex64)
+        if np.iscomplexobj(self.pilots):
+            products -= (1j * self.pilots.imag).astype(np.complex64) @ rows
         power = (np.square(rows.real) + np.square(rows.imag)).sum(axis=0)
         energy = np.full(delays, 1e-20, np.float32)
         for block in range(blocks):

@@ -13,7 +13,7 @@ from scfde.model.settings import Settings
 from scfde.model.sync.acquisition import LONG_FIT, MIN_PILOT_SYMBOLS
 from scfde.model.sync.burst import BurstFollower
 from scfde.model.sync.corrections import EVIDENCE, Corrector
-from scfde.model.sync.equalizer import fit_error
+from scfde.model.sync.equalizer import fit_error, unit_points
 from scfde.model.sync.sampler import ChipClock, Sampler
 from scfde.model.sync.search import MAX_FREQUENCY, PilotSearch, pilots_repeat
 from scfde.model.sync.trust import BlockStatus, BurstStart, remarks, settled
@@ -51,7 +51,8 @@ class Synchroniser:
         _check_pilots(settings, pilots)
         rates = likely_rates(recording, settings)
         piece = math.ceil(PIECE_SYMBOLS * settings.spreading * max(rates))
-        self._pilots, self.corrector = pilots, Corrector(recording, piece)
+        self._pilots = unit_points(pilots, settings.modulation)
+        self.corrector = Corrector(recording, piece)
         # Levelling removes pilots that are nearly all alike, as if they were DC.
         views = [self.corrector.levelled, recording] if self.corrector.proposes else [recording]
         found = next(filter(None, (self._find(view, settings, rates) for view in views)), None)
@@ -183,9 +184,9 @@ def _no_pilots(recording: Recording, settings: Settings, rates: tuple[float, ...
     tried = ", ".join(f"{rate:.6g}" for rate in sorted(rates))
     return InputError(
         f"found no pilots in {recording.name} at {tried} sample(s) per chip; "
-        f"{'check' if len(rates) == 1 else 'give'} --sample-rate, and check the pilots, --codes "
-        f"and the block's sizes, that the first pilots were recorded, and that the carrier is "
-        f"within {limit / 1e6:.2g} MHz"
+        f"{'check' if len(rates) == 1 else 'give'} --sample-rate, and check the pilots, --codes, "
+        "--modulation and the block's sizes, that the first pilots were recorded, and that the "
+        f"carrier is within {limit / 1e6:.2g} MHz"
     )
 
 

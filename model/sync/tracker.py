@@ -5,16 +5,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from scfde.model.arrays import Complex, Int8
+from scfde.model.arrays import Complex
 from scfde.model.sync.acquisition import MAX_DRIFT
-from scfde.model.sync.equalizer import LeastSquaresEqualizer, decisions
+from scfde.model.sync.equalizer import LeastSquaresEqualizer, Points, decisions, folded
 from scfde.model.sync.sampler import ChipClock, Sampler
 
 HOP_SYMBOLS = 256
 PROPORTIONAL, INTEGRAL = 0.35, 0.04  # the gains of both loops, per hop
 MAX_STEP = 0.5  # chips or radians
 SMOOTHING = 0.1
-# Re(Σ y²)/Σ|y|² is near 1 for clean symbols ±1, and 0 ± 0.06 for a hop of noise.
+# Re(Σ folded y)/Σ|y|² is near 1 for clean symbols, and 0 ± 0.06 for a hop of noise.
 MIN_COHERENCE = 0.15
 
 
@@ -63,14 +63,17 @@ class Tracker:
         self.clock = self.clock.after(chips)
         self.clock = self.coasting
 
-    def track(self, first: int, frames: Complex, soft: Complex, known: Int8, in_lock: bool) -> None:
+    def track(
+        self, first: int, frames: Complex, soft: Complex, known: Points, in_lock: bool
+    ) -> None:
         """Pass the hop that starts at block `first`, given its filter output and any pilots."""
         settings, clock, chips = self.sampler.settings, self.clock, frames.size
-        if not len(known) and np.sum(soft**2).real <= MIN_COHERENCE * np.vdot(soft, soft).real:
+        coherent = np.sum(folded(soft, settings.modulation)).real
+        if not len(known) and coherent <= MIN_COHERENCE * np.vdot(soft, soft).real:
             self.lost_blocks += len(frames)
             self.coast(chips)
             return
-        symbols = decisions(soft)
+        symbols = decisions(soft, settings.modulation)
         symbols[: len(known)] = known
         self.clock = expected = clock.after(chips)
         slope = self.equalizer(self.sampler.slopes(clock, len(frames)))

@@ -6,13 +6,14 @@ from functools import lru_cache, partial
 
 import numpy as np
 
-from scfde.model.arrays import Complex, Int8, Real
+from scfde.model.arrays import Complex, Int8
 from scfde.model.errors import InputError
 from scfde.model.front_end.layout import MAX_PILOT_BLOCKS
 from scfde.model.io.recordings import Recording
 from scfde.model.link import Link, Transmitter
 from scfde.model.link.packets import PacketTransmitter
 from scfde.model.link.pulse import matched_filter
+from scfde.model.link.transmitter import Chips
 from scfde.model.resampler import Resampler, rotation
 from scfde.model.settings import MAX_PPM, Settings
 from scfde.model.sync.synchroniser import MAX_SAMPLES_PER_CHIP
@@ -71,7 +72,7 @@ class Transmission:
         return settings.preamble_frames if settings.algorithm.has_preamble else self.train
 
     def symbols(self, settings: Settings) -> Int8:
-        """Blocks × N: what the wanted user sends, pilots first, or the payload of every packet."""
+        """Blocks × bits: what the wanted user sends, pilots first, or every packet's payload."""
         transmitter = Transmitter(settings, self.seed, self.realization)
         first = self.training(settings) if _has_packets(settings) else 0
         stop = first + self.packets * self.blocks
@@ -106,6 +107,10 @@ class Transmission:
         return Recording(_Recorded(settings, plan), rate, plan.carrier, pilots, framed)
 
 
+def _chip_type(settings: Settings) -> type:
+    return np.float64 if settings.modulation.is_real else np.complex128
+
+
 def _has_packets(settings: Settings) -> bool:
     return settings.front_end or settings.algorithm.has_preamble
 
@@ -121,15 +126,15 @@ class _FrontEndTransmitter(Transmitter):
         self._period = len(self._packet(0).chips) + gap
         self.length = plan.packets * self._period - gap
 
-    def blocks(self, first: int, count: int) -> tuple[Real, Int8]:
+    def blocks(self, first: int, count: int) -> tuple[Chips, Int8]:
         frame, period = self.settings.frame_chips, self._period
-        chips, start = np.zeros(count * frame), first * frame
+        chips, start = np.zeros(count * frame, _chip_type(self.settings)), first * frame
         stop = min(start + len(chips), self.length)
         for number in range(max(start // period, 0), -(-stop // period)):
             at = number * period - start
             sent = self._packet(number * self._plan.blocks).chips[max(-at, 0) : len(chips) - at]
             chips[max(at, 0) :][: len(sent)] = sent
-        return chips.reshape(count, frame), np.zeros((count, self.settings.block_size), np.int8)
+        return chips.reshape(count, frame), np.zeros((count, self.settings.block_bits), np.int8)
 
 
 class _PacketTransmitter(Transmitter):
@@ -142,10 +147,10 @@ class _PacketTransmitter(Transmitter):
         self._blocks = plan.packets * self._period - gap
         self.length = self._blocks * settings.frame_chips
 
-    def blocks(self, first: int, count: int) -> tuple[Real, Int8]:
+    def blocks(self, first: int, count: int) -> tuple[Chips, Int8]:
         settings, frames = self.settings, self.settings.preamble_frames
-        chips = np.zeros((count, settings.frame_chips))
-        symbols = np.zeros((count, settings.block_size), np.int8)
+        chips = np.zeros((count, settings.frame_chips), _chip_type(settings))
+        symbols = np.zeros((count, settings.block_bits), np.int8)
         blocks = np.arange(first, first + count)
         packet, place = np.divmod(blocks, self._period)
         is_sent = (blocks >= 0) & (blocks < self._blocks) & (place < frames + self._payload)

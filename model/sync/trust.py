@@ -137,13 +137,14 @@ def remarks(status: Int8) -> Iterator[str]:
     texts = {
         BlockStatus.UNTRAINED: "the detector did not converge on its pilots, so block(s) {} cannot "
         "be trusted; check that the pilots are these blocks' own, with no row missing, and check "
-        "--codes, the block's sizes and the step size",
+        "--codes, --modulation, the block's sizes and the step size",
         BlockStatus.WRONG_PILOTS: "the pilots do not match the signal in block(s) {}, so the "
         "detector did not train there; look for a wrong or missing row, or for lost samples",
         BlockStatus.LOST_LOCK: "lock was lost in block(s) {}, so their bits cannot be trusted; "
         "look for lost samples, a step in phase or a changing channel",
         BlockStatus.SIGN_UNKNOWN: "after a loss of lock the sign is unknown until the next pilots "
-        "or preamble: block(s) {} may be inverted, or out of place if whole blocks were lost",
+        "or preamble: block(s) {} may be inverted, with QPSK also have I and Q swapped, or be "
+        "out of place if whole blocks were lost",
         BlockStatus.CUT: "block(s) {} are of packets that stopped early or gave way to another, "
         "so they cannot be trusted; if all do, check --train or the pilots, and carrier_hz",
     }

@@ -59,7 +59,7 @@ REASONS = {
     "sign_unknown": "sign unknown",
     "wrong_pilots": "pilots do not match",
     "untrained": "not converged",
-    "wrong_settings": "other codes or preamble",
+    "wrong_settings": "other codes, preamble or modulation",
     "cut": "packet cut",
 }
 LISTED = 10  # bursts, packets, and runs of untrusted blocks
@@ -112,7 +112,9 @@ def command(given: CommandOptions, capture: Path, out: Path, **chosen: Any) -> N
     with all_or_none(), console.progress("detect") as advance:
         job = Detect(settings, given.engine(chosen["engine"], settings), chosen["gain"], advance)
         files = chosen["pilots"], chosen["sent"]
-        pilots, sent = (path and read_pilots(path, settings.block_size) for path in files)
+        pilots, sent = (
+            path and read_pilots(path, settings.block_size, settings.modulation) for path in files
+        )
         reading = {name: chosen[name] for name in recordings.READING}
         with recordings.opened(capture, settings, pilots, **reading) as recording:
             if "carrier_hz" in given:

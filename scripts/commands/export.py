@@ -43,7 +43,9 @@ def command(given: CommandOptions, train: int | None, name: str, out: Path, **re
     which is read as `scfde detect` reads it.
     """
     settings, formats = given.hardware()
-    pilots = rest["pilots"] and read_pilots(rest["pilots"], settings.block_size)
+    pilots = rest["pilots"] and read_pilots(
+        rest["pilots"], settings.block_size, settings.modulation
+    )
     reading = {option: rest.pop(option) for option in recordings.READING}
     found: list[Forecast] = []
     with ExitStack() as stack:

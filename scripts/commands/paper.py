@@ -12,7 +12,7 @@ from scfde.scripts import console, options
 from scfde.scripts.given import CommandOptions
 from scfde.studies import plots
 from scfde.studies.io.documents import text
-from scfde.studies.paper import PAPER_CHANNELS, VARIED, reproduce
+from scfde.studies.paper import PAPER_CHANNELS, VARIED, check_modulation, reproduce
 from scfde.studies.wordlength.scenarios import most_users
 
 QUICK_CHANNELS = 4
@@ -45,6 +45,7 @@ def command(
     elif quick:
         realizations = None
     settings = given.single(given.axes())
+    check_modulation(settings)
     fullest = replace(settings, users=most_users(settings), side_info="estimated")
     given.review([replace(fullest, algorithm=name) for name in ALGORITHMS])
     channels = realizations or (QUICK_CHANNELS if quick else PAPER_CHANNELS)

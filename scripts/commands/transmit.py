@@ -17,7 +17,8 @@ from scfde.scripts.given import CommandOptions
 from scfde.studies.io.documents import document
 
 NOISELESS_DB = 200.0
-SHARED_WITH_DETECT = ("block_size", "spreading", "prefix", "codes", "chip_ns", "rolloff")
+_SIZES = ("block_size", "spreading", "prefix", "codes")
+SHARED_WITH_DETECT = (*_SIZES, "modulation", "chip_ns", "rolloff")
 SHARED_WITH_FRONT_END = (*SHARED_WITH_DETECT, "carrier_hz", "preamble_frames")
 
 

@@ -157,25 +157,25 @@ class Plan:
         unasked = [name for name in QUESTIONS if fields[name] is None or fields[name] is False]
         return {name: value for name, value in fields.items() if name not in unasked}
 
-    def of_one_packet(self, block_size: int) -> "Plan":
+    def of_one_packet(self, block_bits: int) -> "Plan":
         """The plan for a point whose every draw is one packet."""
         if self.test is not None:
             raise InputError("with --packets a draw is one packet; give --packet-bits, not --test")
         min_errors = self.min_errors if self.has_rules or self.realizations else MIN_ERRORS
-        return replace(self, test=self.shortest_test(block_size), min_errors=min_errors)
+        return replace(self, test=self.shortest_test(block_bits), min_errors=min_errors)
 
-    def shortest_test(self, block_size: int) -> int:
+    def shortest_test(self, block_bits: int) -> int:
         """The blocks that hold one packet. Refuses a plan that does not fit blocks of this size."""
-        if self.timeline and self.timeline * block_size < WINDOW_SYMBOLS:
+        if self.timeline and self.timeline * block_bits < WINDOW_SYMBOLS:
             raise InputError(
-                f"a window needs {WINDOW_SYMBOLS} symbols to give an SINR; "
-                f"raise --timeline to {math.ceil(WINDOW_SYMBOLS / block_size)}"
+                f"a window needs {WINDOW_SYMBOLS} bits to give an SINR; "
+                f"raise --timeline to {math.ceil(WINDOW_SYMBOLS / block_bits)}"
             )
         symbols = max((packets.symbols for packets in self.packets), default=0)
-        blocks = math.ceil(symbols / block_size)
+        blocks = math.ceil(symbols / block_bits)
         if self.test is not None and self.test < blocks:
             raise InputError(
-                f"a packet takes {symbols:,} symbols, and a draw has {self.test * block_size:,}; "
+                f"a packet takes {symbols:,} bits, and a draw has {self.test * block_bits:,}; "
                 f"raise --test to {blocks}, or lower --packet-bits"
             )
         return blocks
@@ -231,7 +231,7 @@ class Rounds:
 
     plan: Plan
     train: int
-    block_size: int
+    block_bits: int
     channels_in_file: int | None
     channels_differ: bool = True
     spent: float = 0.0
@@ -241,8 +241,8 @@ class Rounds:
         self.channels = plan.realizations or self.channels_in_file or REALIZATIONS
         self.can_draw = not (plan.realizations or self.channels_in_file)
         self.min_errors = plan.min_errors or (None if plan.precision else MIN_ERRORS)
-        self.max_blocks = math.ceil((plan.max_bits or MAX_BITS) / self.block_size)
-        self.shortest = plan.shortest_test(self.block_size)
+        self.max_blocks = math.ceil((plan.max_bits or MAX_BITS) / self.block_bits)
+        self.shortest = plan.shortest_test(self.block_bits)
         self.fixed = plan.test is not None and not plan.has_rules
         if plan.test and plan.max_bits:
             self.channels = min(self.channels, math.ceil(self.max_blocks / plan.test))
@@ -314,7 +314,7 @@ class Rounds:
             return False
         # Such a channel matters only if its errors could ever be counted.
         blocks = done.test if self.fixed and done.test else self.max_blocks / done.realizations
-        if seen.unseen_rate * blocks * self.block_size < 1:
+        if seen.unseen_rate * blocks * self.block_bits < 1:
             return False
         return seen.rate * done.realizations < BAD_CHANNEL
 

@@ -155,13 +155,13 @@ class Sample:
         counts = self.curves["histogram"].sum(axis=0).astype(np.int64)
         return {"edges": SOFT_EDGES.tolist(), "counts": counts.tolist()} if counts.any() else None
 
-    def learning(self, edges: Sequence[int], block_size: int) -> dict[str, Any] | None:
+    def learning(self, edges: Sequence[int], block_bits: int) -> dict[str, Any] | None:
         """The learning curve, each window placed at the mean number of blocks before its own."""
         if "learning" not in self.curves:
             return None
         errors, sinr_db = (self.curves["learning"].sum(axis=0) / self.sums["draws"].sum()).T
         middles = (np.add(edges[:-1], edges[1:]) - 1) / 2
-        ber = errors / (np.diff(edges) * block_size)
+        ber = errors / (np.diff(edges) * block_bits)
         return {"blocks": middles.tolist(), "ber": ber.tolist(), "sinr_db": sinr_db.tolist()}
 
     def _interval(self, rate: str) -> tuple[float, float]:

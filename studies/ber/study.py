@@ -72,7 +72,7 @@ class _PointState:
         trial.engine.check(settings)
         if (packets or plan.timeline) and not trial.sees_soft_symbols:
             raise InputError("this kind of trial only counts; it has no timeline, packets or code")
-        plan = plan.of_one_packet(settings.block_size) if settings.packets else plan
+        plan = plan.of_one_packet(settings.block_bits) if settings.packets else plan
         self.trial, self.plan, self.train, self.packets = trial, plan, train, packets
         others = range(1, settings.users if plan.each_user else 1)
         self.trials = [trial, *(replace(trial, settings=seen_by(k, settings)) for k in others)]
@@ -80,7 +80,7 @@ class _PointState:
         self.channels = channel_count(settings)
         self.channel_digest = file_digest(settings.channel) if file_responses(settings) else None
         self.channels_differ = settings.channel != "awgn"
-        self.rounds = Rounds(plan, train, settings.block_size, self.channels, self.channels_differ)
+        self.rounds = Rounds(plan, train, settings.block_bits, self.channels, self.channels_differ)
         self.extent = self.rounds.first()
         # The coming round goes on from these draws, which took so many seconds.
         self.sample = Sample(0)
@@ -178,7 +178,7 @@ class _PointState:
             fields |= _goodput(trial.traffic(self.run(0)), packets, fields)
         if packets and packets.code:
             fields["ebn0_db"] = settings.snr_db + packets.overhead_db
-        learning = sample.learning(self.run(0).windows(settings), settings.block_size)
+        learning = sample.learning(self.run(0).windows(settings), settings.block_bits)
         if learning and plan.timeline:
             learning["train"] = self.train
         channels = sample.per_channel(plan.rates) if plan.per_channel else None

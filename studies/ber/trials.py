@@ -359,7 +359,7 @@ def sweep(
 
 def learning_windows(train: int, settings: Settings) -> list[int]:
     """The edges, in blocks, of the widening windows in which a learning curve is measured."""
-    narrowest = math.ceil(WINDOW_SYMBOLS / settings.block_size)
+    narrowest = math.ceil(WINDOW_SYMBOLS / settings.block_bits)
     edges = [0]
     while edges[-1] < train:
         edge = max(edges[-1] + narrowest, round(edges[-1] * WINDOW_GROWTH))

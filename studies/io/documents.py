@@ -48,7 +48,7 @@ def describe(settings: Mapping[str, Any]) -> str:
     'da-cg, 10 dB, 3 users, iterations = 2'
     """
     forms = {"algorithm": "{}", "engine": "{}", "channel": "{}", "snr_db": "{} dB"}
-    forms |= {"users": "{} users" if settings.get("users") != 1 else "{} user"}
+    forms |= {"modulation": "{}", "users": "{} users" if settings.get("users") != 1 else "{} user"}
     texts = {name: f"{v:g}" if isinstance(v, float) else v for name, v in settings.items()}
     if "channel" in texts:
         texts["channel"] = Path(str(texts["channel"])).name

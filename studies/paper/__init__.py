@@ -59,6 +59,15 @@ class Reproduction:
         save_document(folder / "paper.json", self.to_dict())
 
 
+def check_modulation(settings: Settings) -> None:
+    """Refuse any but the paper's."""
+    if settings.modulation != Settings.modulation:
+        raise InputError(
+            "the paper's figures and claims are about BPSK; "
+            f"use scfde ber --modulation {settings.modulation}"
+        )
+
+
 def reproduce(
     settings: Settings | None = None,
     channels: int = PAPER_CHANNELS,
@@ -73,6 +82,7 @@ def reproduce(
     base = Settings.from_dict((settings or Settings()).to_dict() | {"iterations": 8})
     if not 2 <= channels <= MAX_CHANNELS:
         raise InputError(f"the experiments take 2 to {MAX_CHANNELS} channels, not {channels}")
+    check_modulation(base)
     if not predictable(base):
         raise InputError(
             "the paper's experiments predict their BERs, which rules out a carrier offset, "

@@ -23,7 +23,7 @@ IMPLIED_BY_FRONT_END = ("packets", "carrier_loop", "buffer_blocks")
 def detector_figure(
     seen: Trained, width: str | float | None = None, title: str | None = None
 ) -> Figure:
-    """The channel's and the filter's responses, and the soft symbols in time and as a histogram."""
+    """The channel's and the filter's responses, and the soft symbols in time and all together."""
     sheet = Sheet(4, width)
     impulse, spectrum, in_time, histogram = sheet.panels
     delays = (np.arange(len(seen.taps)) - seen.lead) * seen.settings.chip_ns
@@ -34,7 +34,8 @@ def detector_figure(
     _draw_spectra(spectrum, seen, sheet.scale)
     _draw_in_time(in_time, seen)
     in_time.axvline(seen.train, color="black", ls="-.", linewidth=0.8, label="end of training")
-    _draw_histogram(histogram, seen)
+    (_draw_histogram if seen.settings.modulation.is_real else _draw_constellation)(histogram, seen)
+    histogram.set_title(f"After training: {_found(seen)}")
     return _finished(sheet, labels.title(seen.conditions) if title is None else title)
 
 
@@ -62,7 +63,7 @@ def packet_figure(
     measured = "" if seen.crystal_ppm is None else f": {seen.crystal_ppm:+z.1f} ppm measured"
     drift.set(title=f"Drift{measured}", xlabel="frames behind the header", ylabel="chips early")
     if len(seen.soft):
-        _draw_in_time(in_time, seen)
+        (_draw_in_time if seen.settings.modulation.is_real else _draw_constellation)(in_time, seen)
         in_time.set_title(f"{'Cut payload' if seen.counts.lost else 'Payload'}: {_found(seen)}")
     else:
         in_time.set_title(f"The packet was {'cut' if seen.counts.found else 'missed'}")
@@ -109,21 +110,34 @@ def _found(seen: Run) -> str:
 def _draw_in_time(axes: Axes, seen: Run) -> None:
     soft, sent, limit = seen.soft.ravel(), seen.sent.ravel(), _limit(seen)
     picks = np.arange(0, soft.size, -(-soft.size // MAX_DOTS) | 1)
-    for symbol, (_, colour) in SENT.items():
+    for symbol, (label, colour) in SENT.items():
         own = picks[sent[picks] == symbol]
-        blocks = own / seen.settings.block_size
+        blocks = own / seen.settings.block_bits
         axes.plot(blocks, soft[own], ".", color=colour, ms=1.6, mew=0, alpha=0.7, rasterized=True)
+        if not seen.settings.modulation.is_real:  # There is no histogram to explain the colours.
+            axes.plot([], [], "o", color=colour, label=label)
     axes.set(title="Soft symbols", xlabel=labels.axis_label("blocks"), ylabel="soft symbol")
     axes.set_ylim(-limit, limit)
 
 
-def _draw_histogram(axes: Axes, seen: Trained) -> None:
+def _draw_constellation(axes: Axes, seen: Run) -> None:
+    modulation, limit = seen.settings.modulation, _limit(seen)
+    soft, sent = (modulation.points(each[seen.train :]).ravel() for each in (seen.soft, seen.sent))
+    step = -(-soft.size // MAX_DOTS) | 1
+    soft, sent = soft[::step], sent[::step]
+    wrong = soft[((soft.real < 0) != (sent.real < 0)) | ((soft.imag < 0) != (sent.imag < 0))]
+    axes.plot(soft.real, soft.imag, ".", color=COLOURS[0], ms=2, mew=0, alpha=0.7, rasterized=True)
+    axes.plot(wrong.real, wrong.imag, "x", color="black", ms=3, mew=0.6, label="wrong symbol")
+    axes.set(xlabel="I", ylabel="Q", xlim=(-limit, limit), ylim=(-limit, limit), aspect="equal")
+
+
+def _draw_histogram(axes: Axes, seen: Run) -> None:
     soft, sent, limit = seen.soft[seen.train :], seen.sent[seen.train :], _limit(seen)
     edges = np.linspace(-limit, limit, 81)
     for symbol, (label, colour) in SENT.items():
         counts, _ = np.histogram(np.clip(soft[sent == symbol], -limit, limit), edges)
         axes.stairs(counts, edges, fill=True, color=colour, alpha=0.65, label=label)
-    axes.set(title=f"After training: {_found(seen)}", xlabel="soft symbol", ylabel="count")
+    axes.set(xlabel="soft symbol", ylabel="count")
 
 
 @styled

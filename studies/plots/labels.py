@@ -42,7 +42,7 @@ SPECIAL = {
     ("formats", "–"): "",
     ("formats", "custom"): "custom word lengths",
 }
-SELF_EXPLAINING = ("algorithm", "engine", "channel", "method", "study", "baseline")
+SELF_EXPLAINING = ("algorithm", "modulation", "engine", "channel", "method", "study", "baseline")
 # A title names these even at their defaults.
 MAIN = ("algorithm", "channel", "users", "snr_db", "train", "realizations")
 DEFAULTS = Settings().to_dict() | {"engine": "float", "seed": 0, "method": "counted"}
@@ -63,6 +63,8 @@ def value_label(name: str, value: Any) -> str:
         return str(value).upper().replace("-GEARED", " geared").replace("-AVERAGED", " averaged")
     if name in ("engine", "baseline"):
         return ENGINES.get(value, str(value))
+    if name == "modulation":
+        return str(value).upper()
     if name == "channel":
         return value.upper().replace("PAPER", "paper") if value in CHANNELS else Path(value).name
     return "none" if value is None or value == [] else text(value).replace(", ", "/")

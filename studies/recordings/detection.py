@@ -76,7 +76,7 @@ class Detect:
         self.engine.check(self.settings)
 
     def soft(self, recording: Recording) -> Real:
-        """All the soft symbols, blocks × N, in memory."""
+        """All the soft symbols, blocks × bits, in memory."""
         return np.concatenate(list(self._parts(recording, Detection())))
 
     def run(
@@ -87,7 +87,7 @@ class Detect:
         `sent` holds the wanted user's symbols from the first pilot on, or those of every payload,
         to count errors against.
         """
-        result, size = Detection(), self.settings.block_size
+        result, size = Detection(), self.settings.block_bits
         with tempfile.TemporaryFile() as spool:
             for soft in self._parts(recording, result):
                 spool.write(soft.tobytes())
@@ -195,7 +195,7 @@ class Detect:
             if applies:
                 return np.full(len(soft), reason, np.int8)
         supervisor = Supervisor(self.settings)
-        known = np.sign(soft[: math.ceil(REFERENCE_SYMBOLS / self.settings.block_size)])
+        known = np.sign(soft[: math.ceil(REFERENCE_SYMBOLS / self.settings.block_bits)])
         supervisor.watch(soft, known.astype(np.int8), np.arange(len(soft)))
         return supervisor.status(steady=False)
 
@@ -224,7 +224,7 @@ class Detect:
     def _packet(
         self, detector: Detector, packet: Packet, supervisor: Supervisor, result: Detection
     ) -> Iterator[Real]:
-        first, gain, size = result.blocks, self._gain(packet.gain), self.settings.block_size
+        first, gain, size = result.blocks, self._gain(packet.gain), self.settings.block_bits
         parts = packet.frames()
         detector.process(gain * next(parts), np.ones((self.settings.preamble_frames, size)))
         for frames in parts:
@@ -302,7 +302,7 @@ class Detect:
         settings, scheme = self.settings, self.settings.algorithm.scheme
         if scheme != Scheme.SCE or settings.side_info != "known":
             return None
-        noise = 10 ** (-settings.snr_db / 10)
+        noise = settings.noise_variance
         variance = level**2 * noise / (settings.users / settings.spreading + noise)
         return SideInfo(np.zeros(settings.taps, np.complex128), variance, settings.users)
 

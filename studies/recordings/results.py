@@ -127,7 +127,8 @@ def count(result: Detection, spool: IO[bytes], pilots: Int8, sent: Int8 | None) 
     if counted.errors > IMPLAUSIBLE_BER * counted.bits + size and result.decided.sinr_db > CLEAN_DB:
         warn(
             "the decisions are too clean for so many errors; check that --sent is this signal's, "
-            "and look for a loss of whole blocks or a step of 180°, which leave no trace"
+            "and look for a loss of whole blocks or a step of 180°, or of 90° in QPSK, which "
+            "leave no trace"
         )
 
 
@@ -227,14 +228,14 @@ def _by_burst(sent: Int8 | None, pilots: Int8, bursts: int) -> list[Int8]:
     return np.split(sent, starts[1:])
 
 
-def save(path: Path, spool: IO[bytes], result: Detection, block_size: int) -> None:
+def save(path: Path, spool: IO[bytes], result: Detection, block_bits: int) -> None:
     """Write the .npz file of the soft symbols in `spool`."""
 
     def parts() -> Iterable[Real]:
         spool.seek(0)
         return map(np.frombuffer, iter(lambda: spool.read(8 * PART_SYMBOLS), b""))
 
-    shape, starts = (result.blocks, block_size), [burst.first_block for burst in result.bursts]
+    shape, starts = (result.blocks, block_bits), [burst.first_block for burst in result.bursts]
     with atomic(path) as scratch, zipfile.ZipFile(scratch, "w") as archive:
         add_array(archive, "soft", (shape, np.float64), parts())
         add_array(archive, "bits", (shape, np.int8), (soft < 0 for soft in parts()))

@@ -20,7 +20,7 @@ class Supervisor:
     """Watches the soft symbols of one burst."""
 
     def __init__(self, settings: Settings) -> None:
-        self._size, self._track = settings.block_size, settings.track
+        self._size, self._track = settings.block_bits, settings.track
         self._pilots, self._status = 0, bytearray()
         self._agreements: list[float] = []
         self._grades: list[float] = []
@@ -70,7 +70,7 @@ def _quality(soft: Real) -> Real:
     return np.asarray(sizes.mean(axis=1) ** 2 / (np.mean(sizes**2, axis=1) + 1e-300))
 
 
-def _converged(agreements: Real, block_size: int) -> bool:
+def _converged(agreements: Real, block_bits: int) -> bool:
     """Whether the decisions came to agree with the pilots, and still did so at their end.
 
     A block is detected before the detector learns from it, so agreement cannot be overfitting.
@@ -79,10 +79,10 @@ def _converged(agreements: Real, block_size: int) -> bool:
     if count < 2:  # The first block is detected by a filter of zeros, which shows nothing.
         return bool(count)
     later = agreements[count // 2 :]
-    if later.mean() < min(4 / math.sqrt(later.size * block_size), CLEAR_AGREEMENT):
+    if later.mean() < min(4 / math.sqrt(later.size * block_bits), CLEAR_AGREEMENT):
         return False
     sums, cuts = np.concatenate([[0], np.cumsum(agreements)]), np.arange(1, count)
     before = (sums[cuts] - sums[cuts // 2]) / (cuts - cuts // 2)
     after = (sums[-1] - sums[cuts]) / (count - cuts)
-    error = np.sqrt((1 / (count - cuts) + 1 / (cuts - cuts // 2)) / block_size)
+    error = np.sqrt((1 / (count - cuts) + 1 / (cuts - cuts // 2)) / block_bits)
     return not np.any((after < before / 3) & (before - after > 5 * error))

@@ -134,7 +134,7 @@ def _cells(scenario: Scenario, table: Real) -> Iterator[Cell]:
             loss_db=float(loss.mean()),
             error_db=float(loss.std() / np.sqrt(max(channels - 1, 1))),
             departure_db=float(departure.mean()),
-            bits=channels * (end - start) * scenario.settings.block_size,
+            bits=channels * (end - start) * scenario.settings.block_bits,
             errors=int(errors.sum()),
             float_errors=int(float_errors.sum()),
         )

@@ -251,6 +251,7 @@ def _other_cores(settings: Settings) -> Iterator[Scenario]:
             algorithm=settings.algorithm,
             block_size=size,
             spreading=spreading,
+            modulation=settings.modulation,
             users=min(settings.users, spreading),
             snr_db=settings.snr_db,
             iterations=min(settings.iterations, PORTABLE_ITERATIONS),

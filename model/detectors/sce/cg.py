@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scfde.model.arrays import Complex, Real
+from scfde.model.arrays import Complex
 from scfde.model.detectors import rules
 from scfde.model.detectors.sce import toeplitz
 from scfde.model.detectors.sce.channel_fit import ChannelFit
@@ -39,7 +39,9 @@ class SceCg(NamedTuple):
 
 
 @no_alloc_kernel
-def conjugate_gradients(fit: ChannelFit, gram: Real, correlation: Complex, iterations: int) -> None:
+def conjugate_gradients(
+    fit: ChannelFit, gram: toeplitz.Column, correlation: Complex, iterations: int
+) -> None:
     """Iterate on gram·(ĥ + step) = correlation from a step of zero, which goes to `fit.step`."""
     residual, step, direction, product = fit.residual, fit.step, fit.direction, fit.product
     toeplitz.residual(gram, fit.taps, correlation, residual, fit.scratch)
@@ -50,7 +52,7 @@ def conjugate_gradients(fit: ChannelFit, gram: Real, correlation: Complex, itera
         toeplitz.multiply(gram, direction, product, fit.scratch)
         curvature = toeplitz.dot(direction, product)
         # Where G is singular, rounding leaves a gradient that no step can remove.
-        floor = max(rules.TINY, 1e-12 * gram[0] * toeplitz.dot(direction, direction))
+        floor = max(rules.TINY, 1e-12 * gram[0].real * toeplitz.dot(direction, direction))
         if energy <= rules.CONVERGED * initial or curvature < floor:
             return
         toeplitz.add_scaled(step, step, energy / curvature, direction)
@@ -65,7 +67,8 @@ def _start(settings: Settings) -> SceCg:
 
 def _costs(settings: Settings) -> rules.Costs:
     taps, c = settings.taps, settings.iterations
-    return [((c + 1) * taps**2, (c + 1) * taps**2 / 2), (6 * taps * c, 3 * taps * c)]
+    terms = (c + 1) * taps**2
+    return [(terms, terms * settings.modulation.parts / 2), (6 * taps * c, 3 * taps * c)]
 
 
 RULE = rules.FloatRule(_start, numpy_cg, _costs)

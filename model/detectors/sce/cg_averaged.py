@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scfde.model.arrays import Complex, Real
+from scfde.model.arrays import Complex
 from scfde.model.detectors import rules
 from scfde.model.detectors.sce import cg, toeplitz
-from scfde.model.detectors.sce.channel_fit import ChannelFit
+from scfde.model.detectors.sce.channel_fit import ChannelFit, identity
 from scfde.model.jit import no_alloc_kernel
 from scfde.model.settings import Settings
 
@@ -31,7 +31,7 @@ class SceAveragedCg(NamedTuple):
 
     iterations: int
     forgetting: float
-    gram_sum: Real  # the first column of the Toeplitz matrix R
+    gram_sum: toeplitz.Column  # the first column of the Toeplitz matrix R
     correlation_sum: Complex  # p
 
     @no_alloc_kernel
@@ -46,7 +46,7 @@ class SceAveragedCg(NamedTuple):
 
 
 def _start(settings: Settings) -> SceAveragedCg:
-    sums = settings.delta * np.eye(1, settings.taps)[0], np.zeros(settings.taps, np.complex128)
+    sums = identity(settings, settings.delta), np.zeros(settings.taps, np.complex128)
     return SceAveragedCg(settings.iterations, settings.forgetting, *sums)
 
 

@@ -30,6 +30,7 @@ def make_equalizer(settings: Settings) -> DiagonalEqualizer:
     """An equalizer with zero weights."""
     size, spreading = settings.block_size, settings.spreading
     code = np.fft.fft(spreading_codes(settings)[0], size * spreading).reshape(spreading, size).T
+    code /= settings.modulation.amplitude
     rotation, despreader = _rotation(size, spreading), to_lanes(code.conj() / np.sqrt(spreading))
     weights, phases, wide = lanes.zeros(3, len(rotation), spreading)
     padded = np.zeros(size * spreading, dtype=np.complex128)

@@ -40,7 +40,7 @@ def _start(settings: Settings) -> SceLms:
 
 
 def _costs(settings: Settings) -> rules.Costs:
-    return [(settings.taps**2, settings.taps**2 / 2)]
+    return [(settings.taps**2, settings.taps**2 * settings.modulation.parts / 2)]
 
 
 RULE = rules.FloatRule(_start, numpy_lms, _costs)

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scfde.model.arrays import Complex, Real
+from scfde.model.arrays import Complex
 from scfde.model.detectors import rules
 from scfde.model.detectors.sce import toeplitz
-from scfde.model.detectors.sce.channel_fit import ChannelFit
+from scfde.model.detectors.sce.channel_fit import ChannelFit, identity
 from scfde.model.jit import no_alloc_kernel
 from scfde.model.settings import Settings
 
@@ -28,7 +28,7 @@ class SceRls(NamedTuple):
     """λ, and the first column of the Toeplitz matrix R."""
 
     forgetting: float
-    gram_sum: Real
+    gram_sum: toeplitz.Column
 
     @no_alloc_kernel
     def adapt(self, fit: ChannelFit, updates: int) -> None:
@@ -41,11 +41,12 @@ class SceRls(NamedTuple):
 
 
 def _start(settings: Settings) -> SceRls:
-    return SceRls(settings.forgetting, settings.delta * np.eye(1, settings.taps)[0])
+    return SceRls(settings.forgetting, identity(settings, settings.delta))
 
 
 def _costs(settings: Settings) -> rules.Costs:
-    return [(2.5 * settings.taps**2, 1.25 * settings.taps**2)]  # one product, and Levinson
+    terms = 2.5 * settings.taps**2  # one product, and Levinson
+    return [(terms, terms * settings.modulation.parts / 2)]
 
 
 RULE = rules.FloatRule(_start, numpy_rls, _costs)

@@ -75,8 +75,9 @@ class StructuredTrainer(Trainer):
             schedule=rules.make_schedule(settings),
             fit=make_fit(settings),
             equalizer=make_equalizer(settings),
-            code=spreading_codes(settings)[0],
-            targets=np.zeros(settings.block_size),
+            code=spreading_codes(settings)[0] * settings.modulation.amplitude,
+            targets=(targets := np.zeros(settings.block_bits)),
+            symbols=settings.modulation.points(targets),
             covariance=bins.zeros(settings, settings.spreading, settings.spreading),
             record=np.zeros(1, dtype=_RECORD),
         )
@@ -125,8 +126,9 @@ class _StructuredState(NamedTuple):
     schedule: rules.Schedule
     fit: ChannelFit
     equalizer: DiagonalEqualizer
-    code: Real
+    code: Real  # It also gives the symbols their energy of 1.
     targets: Real
+    symbols: Real | Complex  # the same memory
     covariance: Real  # lanes [g, j, i]: Σ λ^age·conj(v)·vᵀ
     record: np.ndarray[tuple[int], np.dtype[np.void]]  # one `_RECORD`
 
@@ -140,9 +142,9 @@ class _StructuredState(NamedTuple):
         counts, record = self.schedule.counts, self.record[0]
         if not counts[IS_DUE] or block.mode == Mode.FROZEN:
             return False
-        chips = block.frame[len(block.frame) - len(self.targets) * len(self.code) :]
+        chips = block.frame[len(block.frame) - len(self.symbols) * len(self.code) :]
         rules.choose_targets(self.targets, block.mode, block.pilots, block.soft)
-        correlate(self.fit, chips, self.targets, self.code)
+        correlate(self.fit, chips, self.symbols, self.code)
         _adapt(self.rule, self.fit, counts[UPDATES])
         counts[UPDATES] += 1
         if record["source"] != _GIVEN:

@@ -16,34 +16,64 @@ from scfde.model.io.tables import text
 from scfde.model.io.tables.arrays import NpzFile, map_npy
 from scfde.model.io.tables.matlab import MatFile, write_mat
 from scfde.model.io.tables.table import INDEX, Table
+from scfde.model.modulation import Modulation
 
 SUFFIXES = (".npy", ".npz", ".mat", *text.SUFFIXES)
 MAX_TEXT_BYTES = 1 << 28
+ROUNDING = 0.01  # Text may give 1/√2 as 0.71.
 
 
-def read_pilots(path: Path | str, block_size: int) -> Int8:
-    """Blocks × `block_size` symbols, ±1, from a .npy, .npz, .mat or CSV file.
+def read_pilots(
+    path: Path | str, block_size: int, modulation: Modulation | str = Modulation.BPSK
+) -> Int8:
+    """The values ±1 of blocks of `block_size` symbols, from a .npy, .npz, .mat or CSV file.
 
     The file may hold one block per row, one block per column, or one long vector. Its values are
-    symbols ±1, or bits (0 for +1). A square table has one block per row.
+    ±1, or bits (0 for +1). A square table has one block per row. A QPSK symbol is two values in a
+    row, one complex number, or a row of a table with the columns I and Q.
     """
-    path = Path(path)
-    array = _load(path)
+    path, modulation = Path(path), Modulation(modulation)
+    array, width = _load(path), block_size * modulation.bits
+    shape, is_complex = array.shape, bool(array.imag.any())
     if array.size and np.isin(array, (0, 1)).all() and not array.all():
         array = 1 - 2 * array.real.astype(np.int8)
-    symbols = as_symbols(path, array)
-    if symbols.ndim == 2 and block_size in symbols.shape:
-        return symbols if symbols.shape[1] == block_size else symbols.T.copy()
-    if symbols.size in symbols.shape and symbols.size % block_size == 0:
-        return symbols.reshape(-1, block_size)
-    raise InputError(
-        f"{path} has the shape {symbols.shape}, but a block has {block_size} symbols; "
-        "give one block per row, or set --block-size"
-    )
+    values = as_symbols(path, array)
+    if is_complex and modulation.is_real:
+        raise InputError(f"{path} holds complex symbols; give --modulation qpsk")
+    if is_complex:
+        array, width = modulation.points(values), block_size
+    elif not modulation.is_real and shape in ((width, block_size), (width, 2)):
+        raise InputError(
+            f"{path} has the shape {shape}, which can be read in two ways; "
+            f"check --modulation, or give one block of {width} values per row"
+        )
+    elif not modulation.is_real and shape[1:] == (2,) and width > 2:
+        array = values.ravel()
+    else:
+        array = values
+    if array.ndim == 2 and width in shape:
+        array = array if shape[1] == width else array.T
+    elif array.size in array.shape and array.size % width == 0:
+        array = array.reshape(-1, width)
+    else:
+        kind = "symbols" if width == block_size else f"values in {modulation.upper()}"
+        raise InputError(
+            f"{path} has the shape {shape}, but a block has {width} {kind}; "
+            "give one block per row, or set --block-size or --modulation"
+        )
+    return np.ascontiguousarray(modulation.values(array) if is_complex else array, np.int8)
 
 
 def as_symbols(path: Path, array: NDArray[Any]) -> Int8:
-    """The array as ±1, which is all that it may hold."""
+    """The array as ±1. Complex numbers must be QPSK symbols, and give I and Q side by side."""
+    if array.imag.any():
+        parts = Modulation.QPSK.values(array)
+        if not any((np.abs(np.abs(parts) - size) < ROUNDING).all() for size in (1, 0.5**0.5)):
+            raise InputError(
+                f"{path}: complex pilots are for --modulation qpsk, and must all be ±1 ± j, or "
+                "all that over √2"
+            )
+        return np.asarray(np.sign(parts), np.int8)
     wrong = (array != 1) & (array != -1)
     if wrong.any():
         where = ", ".join(str(index + 1) for index in np.argwhere(wrong)[0])
@@ -81,6 +111,8 @@ def _in_order(table: Table) -> NDArray[Any]:
             rows = values.tolist()
             columns.remove(column)
             break
+    if len(columns) == 2 and table.names and re.match("q|im", table.names[columns[0]].lower()):
+        columns.reverse()
     ordered = table.values[_order(table.path, rows, "row")][:, columns]
     numbers = _numbers([name for column, name in enumerate(table.names) if column in columns])
     return np.asarray(ordered[:, _order(table.path, numbers, "column")])
@@ -115,7 +147,7 @@ def check_suffix(path: Path) -> None:
 
 
 def write_pilots(path: Path | str, pilots: Int8) -> None:
-    """Write blocks × N symbols, ±1, in the format that the suffix names."""
+    """Write one block of values ±1 per row, in the format that the suffix names."""
     path = Path(path)
     check_suffix(path)
     suffix = path.suffix.lower()
