@@ -117,6 +117,12 @@ class CommandOptions:
                 if used and path not in used:
                     warn(f"--formats {path} has no effect: it is for another algorithm")
 
+    def take_carrier(self, hertz: float | None) -> None:
+        """Let --carrier, if it was typed, give the setting `carrier_hz`."""
+        if "carrier" in self.typed:
+            self.ignore("--carrier replaces it", "carrier_hz")
+            self.values["carrier_hz"], self.typed["carrier_hz"] = [hertz], "--carrier"
+
     def review_engines(self, names: Iterable[str]) -> None:
         """The same, for the options that only some engines read."""
         engines = set(names)

@@ -27,8 +27,8 @@ def check_crystal(settings: Settings) -> None:
     """Warn of a link whose offsets the front end cannot follow."""
     if settings.carrier_offset_hz:
         warn(
-            "the front end takes carrier_offset_hz for a crystal's error, and follows a drift of "
-            "the chips that is not there; give --crystal-ppm instead"
+            "the front end takes any offset of the carrier for a crystal's error, and follows a "
+            "drift of the chips that is not there; give --crystal-ppm instead"
         )
     packets = settings.packet_format
     frames = packets.lead + MIDAMBLES[0] + packets.midamble_frames

@@ -145,7 +145,8 @@ def remarks(status: Int8) -> Iterator[str]:
         BlockStatus.SIGN_UNKNOWN: "after a loss of lock the sign is unknown until the next pilots "
         "or preamble: block(s) {} may be inverted, or out of place if whole blocks were lost",
         BlockStatus.CUT: "block(s) {} are of packets that stopped early or gave way to another, "
-        "so they cannot be trusted; if all do, check --train or the pilots, and carrier_hz",
+        "so they cannot be trusted; if all do, check --train or the pilots, --carrier, and that "
+        "one crystal within the front end's range made both carrier and chips",
     }
     for reason, text in texts.items():
         if (chosen := status == reason).any():

@@ -11,7 +11,7 @@ Only the loop has multipliers, and only the delay is large enough for block RAM.
 from dataclasses import replace
 from typing import Any
 
-from amaranth import Array, Cat, Const, EnableInserter, Mux, Shape, Signal
+from amaranth import Array, Cat, Const, EnableInserter, Mux, Signal
 from amaranth.lib import data
 from amaranth.lib.wiring import In, Out
 

@@ -80,6 +80,7 @@ LISTED = 10  # bursts, packets, and runs of untrusted blocks
 @options.adaptation
 @options.sizes
 @options.width
+@options.number("--carrier", "HZ", "For --front-end.  [default: the recording's, or 4e9]")
 @options.config
 @options.engine
 @options.formats
@@ -102,6 +103,7 @@ def command(given: CommandOptions, capture: Path, out: Path, **chosen: Any) -> N
     So it is with --front-end, where a header gives each packet's length and codes. With --gain 1, a
     sample of 4 is the converter's full scale; by default the strongest packets get unit power.
     """
+    given.take_carrier(chosen["carrier"])
     settings = given.settings(side_info="subspace")
     if not settings.algorithm.has_preamble:
         given.ignore("the pilots say how many blocks train", "train")

@@ -1,6 +1,7 @@
 """`scfde transmit`: write a waveform and its pilots, or packets."""
 
 import shlex
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +11,8 @@ from scfde.model.errors import InputError
 from scfde.model.io.files import all_or_none, reserve
 from scfde.model.io.recordings import write_pilots, write_recording
 from scfde.model.io.recordings.pilots import check_suffix
-from scfde.model.settings import Settings, with_training
+from scfde.model.link.packets import check_crystal
+from scfde.model.settings import MAX_PPM, Settings, with_training
 from scfde.model.sync import Transmission
 from scfde.scripts import console, options
 from scfde.scripts.given import CommandOptions
@@ -66,9 +68,7 @@ def command(given: CommandOptions, out: Path, count: int, **chosen: Any) -> None
     --front-end, whose packets have 1 to 4,095 --blocks behind a sync word, a header, and the
     preamble or the pilots.
     """
-    if "carrier" in given.typed:
-        given.ignore("--carrier replaces it", "carrier_hz")
-        given.values["carrier_hz"] = [chosen["carrier"]]
+    given.take_carrier(chosen["carrier"])
     settings = given.settings(channel="awgn", snr_db=NOISELESS_DB)
     chosen["carrier"] = settings.carrier_hz
     capture = out.suffix.lower() == ".npz"
@@ -93,6 +93,12 @@ def command(given: CommandOptions, out: Path, count: int, **chosen: Any) -> None
     plan = Transmission(
         packets=count, **defaults | {k: v for k, v in chosen.items() if v is not None}
     )
+    if settings.front_end:
+        apart = 1e-6 * (plan.carrier_ppm - plan.clock_ppm) * settings.carrier_hz
+        ppm, hertz = settings.crystal_ppm + plan.clock_ppm, settings.carrier_offset_hz + apart
+        check_crystal(
+            replace(settings, crystal_ppm=min(abs(ppm), MAX_PPM), carrier_offset_hz=hertz)
+        )
     recording = plan.record(settings)
     with all_or_none(), console.progress("transmit") as advance:
         write_recording(out, recording, datatype, advance)
