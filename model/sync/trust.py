@@ -146,7 +146,8 @@ def remarks(status: Int8) -> Iterator[str]:
         "or preamble: block(s) {} may be inverted, with QPSK also have I and Q swapped, or be "
         "out of place if whole blocks were lost",
         BlockStatus.CUT: "block(s) {} are of packets that stopped early or gave way to another, "
-        "so they cannot be trusted; if all do, check --train or the pilots, and carrier_hz",
+        "so they cannot be trusted; if all do, check --train or the pilots, --carrier, and that "
+        "one crystal within the front end's range made both carrier and chips",
     }
     for reason, text in texts.items():
         if (chosen := status == reason).any():
