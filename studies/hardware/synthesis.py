@@ -131,7 +131,9 @@ def measure_packets(settings: Settings, formats: Formats) -> Throughput:
     with closing(RtlDetector(settings, formats)) as detector:
         detector.detect_words(quantize(chips, formats), symbols, modes)
         counters = detector.counters
-    bits_per_clock = RATE_PACKETS * _payload_blocks(settings) * settings.block_bits / counters.input_clocks
+    bits_per_clock = (
+        RATE_PACKETS * _payload_blocks(settings) * settings.block_bits / counters.input_clocks
+    )
     return Throughput(bits_per_clock, counters.input_stalls, counters.latency)
 
 

@@ -70,7 +70,13 @@ def campaign(
     """Plant `count` faults, drawn from `seed`, and run the bench on those that matter."""
     design, descriptions = plant(core_design(settings, formats), count, seed)
     miter = build_program(design, Path(__file__).with_name("miter.cpp"))
-    sizes = settings.block_size, settings.block_bits, settings.spreading, chips_per_beat(settings), settings.frame_chips
+    sizes = (
+        settings.block_size,
+        settings.block_bits,
+        settings.spreading,
+        chips_per_beat(settings),
+        settings.frame_chips,
+    )
     widths = (formats["input"].width, formats.weight.width, design.ports["mu"].width)
     arguments = map(str, (len(descriptions), MITER_CLOCKS, seed, *sizes, *widths))
     clocks = [int(line) for line in run([miter, *arguments]).split()]

@@ -30,4 +30,6 @@ def long_except(values, *usual):
     return [value if value in usual else long(value) for value in values]
 
 
+QPSK = small(modulation="qpsk", carrier_loop=True)
+PLAIN = {"block_size": 512, "spreading": 1, "prefix": 64, "taps": 65, "modulation": "qpsk"}
 PACKETS = wide("sce-golay", carrier_loop=True, buffer_blocks=128)

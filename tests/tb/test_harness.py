@@ -16,7 +16,7 @@ from scfde.model.link import Link
 from scfde.model.settings import Settings
 from scfde.tb import harness
 from scfde.tb.harness import RtlDetector
-from tests.tb.small import long, small, wide
+from tests.tb.small import PLAIN, long, small, wide
 
 
 def hostile(link, blocks, rng):
@@ -40,7 +40,7 @@ def assert_equal_over(settings, calls, stalls=0.0):
             assert rtl.saturations == model.saturations
         assert model.weight_words.any()
         assert rtl.counters.misframed == 0
-        return rtl.blocks * settings.block_size
+        return rtl.blocks * settings.block_bits
 
 
 @pytest.mark.long
@@ -66,6 +66,16 @@ def test_corner_sizes(algorithm, size, spreading, prefix):
     settings = small(algorithm, block_size=size, spreading=spreading, prefix=prefix, taps=1)
     assert_equal_over(settings, [1, 40])
     assert_equal_over(replace(settings, update_interval=3), [7, 60], stalls=0.5)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("width", [1, 4])
+@pytest.mark.parametrize("algorithm", ["da-rls", "da-cg"])
+@pytest.mark.parametrize("link", [{"modulation": "qpsk", "uplink": True}, PLAIN], ids=["up", "512"])
+def test_other_links(link, algorithm, width):
+    sizes = {"algorithm": algorithm, "symbols_per_clock": width, "update_interval": 8, **link}
+    settings = Settings.from_dict(sizes)
+    assert assert_equal_over(settings, [1, 100_000 // settings.block_bits]) >= 10**5
 
 
 def test_a_wide_core_under_stalls():

@@ -112,6 +112,8 @@ def test_a_packet_that_lacks_its_last_frames_never_looks_whole(missing):
         (WIDE, 8),
         (NARROW, 5),
         long(receiver(), 8),
+        long(tiny(modulation="qpsk", symbols_per_clock=4), 8),
+        long(replace(NARROW, modulation="qpsk"), 5),
         long(receiver(symbols_per_clock=4), 8),
         long(receiver("da-rls", update_interval=8, track=True), 20),
         long(receiver("da-cg", symbols_per_clock=4, update_interval=56), 20),
@@ -187,6 +189,7 @@ def test_behind_a_converter_the_rtl_loses_what_the_timing_model_does(settings, c
     [
         (NARROW, "icarus", ["link"]),
         long(NARROW, "icarus", STREAMS),
+        long(replace(NARROW, modulation="qpsk"), "icarus", ["link"]),
         long(WIDE, "icarus", STREAMS),
     ],
 )
@@ -208,7 +211,7 @@ def test_the_cocotb_bench_reports_a_wrong_word():
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("settings", [WIDE, NARROW])
+@pytest.mark.parametrize("settings", [WIDE, NARROW, replace(WIDE, modulation="qpsk")])
 def test_the_receiver_passes_its_axi_tests(settings):
     tests = check_axi(settings, training=8)
     assert len(tests) == len(STREAMS) + 2 + settings.algorithm.has_preamble

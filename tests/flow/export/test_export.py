@@ -114,6 +114,16 @@ def test_the_bench_of_a_core_for_packets_uses_the_ram_and_the_marks(tmp_path, to
         assert (planted, message in played()) == (1, True)
 
 
+@pytest.mark.parametrize("size", [8, long(32)])
+def test_an_export_for_qpsk_passes_its_bench_and_keeps_its_modulation(tmp_path, size):
+    settings = replace(SETTINGS, block_size=size, modulation="qpsk", packets=True, buffer_blocks=8)
+    export(tmp_path, settings, top="rx_one", training=4, blocks=9)
+    done = subprocess.run(build(tmp_path, "icarus"), cwd=tmp_path, capture_output=True, text=True)
+    assert f"PASS: {3 * 9 * size} symbols" in done.stdout
+    assert 'modulation = "qpsk"' in (tmp_path / "settings.toml").read_text()
+    assert f"| `s_axis_pilots_tdata` | {2 * size} |" in (tmp_path / "README.md").read_text()
+
+
 def test_the_header_gives_the_maximum_of_all_fields(tmp_path):
     export(tmp_path, replace(SETTINGS, packets=True), blocks=2)
     header = (tmp_path / "regs/scfde_axi.h").read_text()

@@ -86,6 +86,13 @@ def test_packets_with_a_preamble(settings, simulator):
 
 
 @pytest.mark.long
+@pytest.mark.parametrize("sizes", [{}, {"block_size": 32, "symbols_per_clock": 4}])
+def test_packets_of_qpsk(sizes):
+    settings = replace(SMALL, **PACKETS, **sizes, modulation="qpsk", packets=True)
+    assert len(check_axi(settings, training=8)) == TESTS + BUFFER_TESTS + PACKET_TESTS
+
+
+@pytest.mark.long
 def test_a_wide_core_with_a_buffer_alone():
     settings = replace(SMALL, **PACKETS, block_size=16, symbols_per_clock=4)
     assert len(check_axi(settings, training=8)) == TESTS + BUFFER_TESTS

@@ -32,6 +32,13 @@ def test_block_equals_the_model(block, algorithm, simulator):
     assert outcome.words_compared >= 20 * size
 
 
+@pytest.mark.long
+def test_the_equalizer_for_qpsk():
+    settings = wide("da-rls", modulation="qpsk")
+    outcome = play(*BLOCKS["equalizer"](settings, Formats.default("da-rls")), "icarus")
+    assert (outcome.first, outcome.words_compared >= 20 * 16) == (None, True)
+
+
 @pytest.mark.parametrize(
     "block",
     long_except(["gearbox", "fft", "filter", "inverse-fft", "equalizer"], "gearbox", "inverse-fft"),

@@ -30,6 +30,9 @@ SOUND = {
     "cg": small("da-cg", iterations=2),
     "widely linear cg": small("wl-cg", iterations=2),
     "wide lms with the loop": wide(carrier_loop=True),
+    "qpsk": small(modulation="qpsk"),
+    "wide qpsk with the loop": wide(modulation="qpsk", carrier_loop=True),
+    "the solver for qpsk": small("sce-golay", modulation="qpsk"),
     "the preamble's solver": small("sce-golay", spreading=8, carrier_loop=True),
     "a user's rule": small(f"{Path(__file__).parents[3]}/examples/own_rule.py:AveragedNlms"),
 }

@@ -13,7 +13,9 @@ from scfde.model.errors import InputError
 from scfde.model.settings import Settings
 from scfde.tb.benches.core import Workload, core_script
 from scfde.tb.benches.run import play
-from tests.tb.small import PACKETS, WITH_PILOTS, long, long_except, small, wide
+from tests.tb.small import PACKETS, PLAIN, QPSK, WITH_PILOTS, long, long_except, small, wide
+
+TOUR = ["power-up", "tour"]
 
 
 def check(settings, work, simulator):
@@ -41,9 +43,7 @@ def test_every_scenario_without_an_x_under_icarus(algorithm):
 @pytest.mark.parametrize("algorithm", ["da-rls", "da-cg"])
 def test_the_papers_size(algorithm, simulator):
     """All modes, D = 1 and 8, and clipped, all-zero and most-negative blocks."""
-    outcome = check(
-        Settings(algorithm=algorithm), Workload(scenarios=["power-up", "tour"]), simulator
-    )
+    outcome = check(Settings(algorithm=algorithm), Workload(scenarios=TOUR), simulator)
     assert outcome.words_compared >= (6 + 17) * 32 + 2 * 256
     assert outcome.seen["update interval 1"] == outcome.seen["update interval 8"] == 1
 
@@ -81,8 +81,30 @@ def test_every_scenario_of_packets_under_verilator(core, depth):
     "core", [pytest.param(small("sce-golay"), id="narrow"), long(PACKETS, id="wide")]
 )
 def test_hostile_preambles_leave_no_x_under_icarus(core):
-    work = Workload(depth=1, scenarios=["power-up", "tour"])
-    assert check(core, work, "icarus").words_compared > 300
+    assert check(core, Workload(depth=1, scenarios=TOUR), "icarus").words_compared > 300
+
+
+@pytest.mark.parametrize(
+    ("core", "tool"),
+    [
+        (wide(modulation="qpsk"), "verilator"),
+        (QPSK, "icarus"),
+        long(wide(modulation="qpsk"), "icarus"),
+        long(small("da-rls", modulation="qpsk"), "verilator"),
+        long(wide("da-cg-geared", modulation="qpsk", carrier_loop=True), "verilator"),
+        long(replace(PACKETS, modulation="qpsk"), "verilator"),
+        long(small("sce-golay", modulation="qpsk"), "icarus"),
+    ],
+)
+def test_qpsk(core, tool):
+    work = Workload(depth=2) if tool == "verilator" else Workload(depth=1, scenarios=TOUR)
+    assert check(core, work, tool).words_compared > 300
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("core", [small("da-rls", **PLAIN), wide("sce-golay", **PLAIN)])
+def test_blocks_of_512_symbols(core, simulator):
+    assert check(core, Workload(depth=1, scenarios=TOUR), simulator).words_compared > 10 * 1024
 
 
 def test_a_block_too_short_for_a_wide_core_is_refused():

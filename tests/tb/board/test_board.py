@@ -76,6 +76,15 @@ def test_packets_cross_the_line_with_their_codes_and_reports():
             hardware.load(Program.of(SMALL))
 
 
+@pytest.mark.parametrize("algorithm", ["da-lms", long("sce-golay")])
+def test_a_board_for_qpsk_takes_captures_and_has_no_emulator(algorithm):
+    with Board(replace(SMALL, algorithm=algorithm, modulation="qpsk")) as hardware:
+        steps = [(step.name, step.passed) for step in selftest.selftest(hardware)]
+        assert steps == [("line", True), ("core", True)]
+        with pytest.raises(InputError, match="sends BPSK only"):
+            hardware.load(Program.of(SMALL))
+
+
 def test_the_training_interval_and_the_carriers_frequency_cross_the_line():
     lms = replace(SMALL, algorithm="da-lms", carrier_loop=True, update_interval=4)
     with VirtualBoard(lms) as virtual:
@@ -151,6 +160,7 @@ def test_the_self_test_fails_on_a_board_that_computes_something_else():
     [
         (replace(SMALL, algorithm="da-cg"), {}, "with algorithm da-rls, not da-cg: load"),
         (replace(SMALL, prefix=4, forgetting=0.99), {}, "prefix 3, not 4; forgetting 0.998"),
+        (replace(SMALL, modulation="qpsk"), {}, "with modulation bpsk, not qpsk"),
         (SMALL, {"input": Format(7, 4)}, "format input 8 5 half-up, not 7 4 half-up"),
     ],
 )
