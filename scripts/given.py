@@ -117,6 +117,12 @@ class CommandOptions:
                 if used and path not in used:
                     warn(f"--formats {path} has no effect: it is for another algorithm")
 
+    def take_carrier(self, hertz: float | None) -> None:
+        """Let --carrier, if it was typed, give the setting `carrier_hz`."""
+        if "carrier" in self.typed:
+            self.ignore("--carrier replaces it", "carrier_hz")
+            self.values["carrier_hz"], self.typed["carrier_hz"] = [hertz], "--carrier"
+
     def review_engines(self, names: Iterable[str]) -> None:
         """The same, for the options that only some engines read."""
         engines = set(names)
@@ -266,7 +272,7 @@ class CommandOptions:
 
     def _first_formats(self, algorithm: Algorithm) -> Formats:
         """Formats for a user's rule, at all the sizes and parameters that were given."""
-        shaping = ("algorithm", "block_size", "spreading")
+        shaping = ("algorithm", "block_size", "spreading", "modulation")
         axes = {n: v for n, v in self.axes_of(algorithm).items() if n in shaping or n not in FIELDS}
         return Formats(algorithm, first_formats(combinations(axes | {"prefix": [0]})))
 

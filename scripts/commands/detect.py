@@ -59,7 +59,7 @@ REASONS = {
     "sign_unknown": "sign unknown",
     "wrong_pilots": "pilots do not match",
     "untrained": "not converged",
-    "wrong_settings": "other codes or preamble",
+    "wrong_settings": "other codes, preamble or modulation",
     "cut": "packet cut",
 }
 LISTED = 10  # bursts, packets, and runs of untrusted blocks
@@ -80,6 +80,7 @@ LISTED = 10  # bursts, packets, and runs of untrusted blocks
 @options.adaptation
 @options.sizes
 @options.width
+@options.number("--carrier", "HZ", "For --front-end.  [default: the recording's, or 4e9]")
 @options.config
 @options.engine
 @options.formats
@@ -102,6 +103,7 @@ def command(given: CommandOptions, capture: Path, out: Path, **chosen: Any) -> N
     So it is with --front-end, where a header gives each packet's length and codes. With --gain 1, a
     sample of 4 is the converter's full scale; by default the strongest packets get unit power.
     """
+    given.take_carrier(chosen["carrier"])
     settings = given.settings(side_info="subspace")
     if not settings.algorithm.has_preamble:
         given.ignore("the pilots say how many blocks train", "train")
@@ -112,7 +114,9 @@ def command(given: CommandOptions, capture: Path, out: Path, **chosen: Any) -> N
     with all_or_none(), console.progress("detect") as advance:
         job = Detect(settings, given.engine(chosen["engine"], settings), chosen["gain"], advance)
         files = chosen["pilots"], chosen["sent"]
-        pilots, sent = (path and read_pilots(path, settings.block_size) for path in files)
+        pilots, sent = (
+            path and read_pilots(path, settings.block_size, settings.modulation) for path in files
+        )
         reading = {name: chosen[name] for name in recordings.READING}
         with recordings.opened(capture, settings, pilots, **reading) as recording:
             if "carrier_hz" in given:
