@@ -20,7 +20,6 @@ from scfde.model.errors import InputError, warn
 from scfde.model.jit import no_alloc_kernel
 from scfde.model.link.channel import folded
 from scfde.model.link.transmitter import spreading_codes
-from scfde.model.modulation import Modulation
 from scfde.model.settings import Settings
 
 # Interference between blocks below this share of the noise changes the bound by under 0.01 dB.
@@ -162,10 +161,10 @@ def equalized_mmse_weights(settings: Settings, side_info: SideInfo) -> Complex:
 
 def diagonal_weights(settings: Settings, side_info: SideInfo) -> Complex:
     """SCE's filter, from the wanted user's true channel."""
-    equalizer = make_equalizer(replace(settings, modulation=Modulation.BPSK))
+    equalizer = make_equalizer(settings)
     taps = np.array(side_info.channel, dtype=np.complex128)
     design(equalizer, taps, side_info.noise_variance / side_info.users)
-    return bins.from_lanes(equalizer.weights, settings.block_size) / settings.modulation.amplitude
+    return bins.from_lanes(equalizer.weights, settings.block_size)
 
 
 _SOLVERS = {Scheme.DA: mmse_weights, Scheme.SCE: diagonal_weights}
