@@ -92,8 +92,8 @@ class PrefixTest:
         """Blocks × places: each nearly hard decision times the one M chips later, per part."""
         settings, modulation = self._settings, self._settings.modulation
         margin = 2 * settings.frame_chips
-        stream = np.pad(self._equalizer.slide(frames.ravel()), margin)
-        stream = modulation.values(stream).reshape(len(stream), modulation.parts)
+        soft = np.pad(self._equalizer.slide(frames.ravel()), margin)
+        stream = modulation.values(soft).reshape(len(soft), modulation.parts)
         starts = margin + settings.frame_chips * np.arange(len(frames))[:, None]
         body = stream[
             starts + settings.prefix + settings.spreading * np.arange(settings.block_size)

@@ -3,8 +3,10 @@
 import math
 from dataclasses import dataclass, replace
 from functools import lru_cache, partial
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from scfde.model.arrays import Complex, Int8
 from scfde.model.errors import InputError
@@ -107,8 +109,9 @@ class Transmission:
         return Recording(_Recorded(settings, plan), rate, plan.carrier, pilots, framed)
 
 
-def _chip_type(settings: Settings) -> type:
-    return np.float64 if settings.modulation.is_real else np.complex128
+def _silence(settings: Settings, frames: int) -> NDArray[Any]:
+    modulation = settings.modulation
+    return modulation.points(np.zeros((frames, settings.frame_chips * modulation.parts)))
 
 
 def _has_packets(settings: Settings) -> bool:
@@ -128,7 +131,7 @@ class _FrontEndTransmitter(Transmitter):
 
     def blocks(self, first: int, count: int) -> tuple[Chips, Int8]:
         frame, period = self.settings.frame_chips, self._period
-        chips, start = np.zeros(count * frame, _chip_type(self.settings)), first * frame
+        chips, start = _silence(self.settings, count).ravel(), first * frame
         stop = min(start + len(chips), self.length)
         for number in range(max(start // period, 0), -(-stop // period)):
             at = number * period - start
@@ -149,7 +152,7 @@ class _PacketTransmitter(Transmitter):
 
     def blocks(self, first: int, count: int) -> tuple[Chips, Int8]:
         settings, frames = self.settings, self.settings.preamble_frames
-        chips = np.zeros((count, settings.frame_chips), _chip_type(settings))
+        chips = _silence(settings, count)
         symbols = np.zeros((count, settings.block_bits), np.int8)
         blocks = np.arange(first, first + count)
         packet, place = np.divmod(blocks, self._period)

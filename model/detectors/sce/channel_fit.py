@@ -32,8 +32,9 @@ class ChannelFit(NamedTuple):
 
 def identity(settings: Settings, scale: float) -> Column:
     """The first column of scale·I, in the type that G has."""
-    kind = np.float64 if settings.modulation.is_real else np.complex128
-    return np.asarray(scale * np.eye(1, settings.taps)[0], kind)
+    return settings.modulation.points(
+        scale * np.eye(1, settings.taps * settings.modulation.parts)[0]
+    )
 
 
 def make_fit(settings: Settings) -> ChannelFit:

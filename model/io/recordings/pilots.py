@@ -37,6 +37,8 @@ def read_pilots(
     shape, is_complex = array.shape, bool(array.imag.any())
     if array.size and np.isin(array, (0, 1)).all() and not array.all():
         array = 1 - 2 * array.real.astype(np.int8)
+    elif not (modulation.is_real or is_complex) and _has_size(array, modulation.amplitude):
+        array = np.sign(array.real)
     values = as_symbols(path, array)
     if is_complex and modulation.is_real:
         raise InputError(f"{path} holds complex symbols; give --modulation qpsk")
@@ -68,7 +70,7 @@ def as_symbols(path: Path, array: NDArray[Any]) -> Int8:
     """The array as ±1. Complex numbers must be QPSK symbols, and give I and Q side by side."""
     if array.imag.any():
         parts = Modulation.QPSK.values(array)
-        if not any((np.abs(np.abs(parts) - size) < ROUNDING).all() for size in (1, 0.5**0.5)):
+        if not (_has_size(parts, 1) or _has_size(parts, Modulation.QPSK.amplitude)):
             raise InputError(
                 f"{path}: complex pilots are for --modulation qpsk, and must all be ±1 ± j, or "
                 "all that over √2"
@@ -78,9 +80,14 @@ def as_symbols(path: Path, array: NDArray[Any]) -> Int8:
     if wrong.any():
         where = ", ".join(str(index + 1) for index in np.argwhere(wrong)[0])
         raise InputError(
-            f"{path}: pilots must be +1 or -1, but entry ({where}) is {array[wrong][0].item():g}"
+            f"{path}: pilots must be +1 or -1, but entry ({where}) is {array[wrong][0].item():g}; "
+            "give one such value or one bit for each bit of the --modulation"
         )
     return np.asarray(array.real, dtype=np.int8)
+
+
+def _has_size(values: NDArray[Any], size: float) -> bool:
+    return bool((np.abs(np.abs(values) - size) < ROUNDING).all())
 
 
 def _load(path: Path) -> NDArray[Any]:
