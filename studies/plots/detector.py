@@ -123,12 +123,12 @@ def _draw_in_time(axes: Axes, seen: Run) -> None:
 def _draw_constellation(axes: Axes, seen: Run) -> None:
     modulation, limit = seen.settings.modulation, _limit(seen)
     soft, sent = (modulation.points(each[seen.train :]).ravel() for each in (seen.soft, seen.sent))
-    step = -(-soft.size // MAX_DOTS) | 1
-    soft, sent = soft[::step], sent[::step]
     wrong = soft[((soft.real < 0) != (sent.real < 0)) | ((soft.imag < 0) != (sent.imag < 0))]
-    axes.plot(soft.real, soft.imag, ".", color=COLOURS[0], ms=2, mew=0, alpha=0.7, rasterized=True)
+    soft, wrong = (each[:: each.size // MAX_DOTS + 1] for each in (soft, wrong))
+    axes.plot(soft.real, soft.imag, ".", color=COLOURS[7], ms=2, mew=0, alpha=0.7, rasterized=True)
     axes.plot(wrong.real, wrong.imag, "x", color="black", ms=3, mew=0.6, label="wrong symbol")
-    axes.set(xlabel="I", ylabel="Q", xlim=(-limit, limit), ylim=(-limit, limit), aspect="equal")
+    axes.update_datalim([(-limit, -limit), (limit, limit)])
+    axes.set(xlabel="I", ylabel="Q", aspect="equal", adjustable="datalim")
 
 
 def _draw_histogram(axes: Axes, seen: Run) -> None:

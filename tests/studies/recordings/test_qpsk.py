@@ -1,4 +1,4 @@
-"""QPSK in recordings: its symbols' files, its quarter turns, and signals of the other modulation."""
+"""QPSK in recordings: files of symbols, quarter turns, and signals of the other modulation."""
 
 from dataclasses import replace
 
