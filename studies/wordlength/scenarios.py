@@ -232,12 +232,16 @@ def _variant(settings: Settings, train: int, allowance: float, **changes: Any) -
 
 
 def _offset(settings: Settings, sign: int) -> Scenario:
-    """A packet at a large offset, whose data leaves the loop alone for many blocks."""
-    cycles = OFFSET_CYCLES
+    """A packet at a large offset, whose data leaves the loop alone for many blocks.
+
+    QPSK's decisions slip sooner, in floating point too, so its offset and its interval are smaller.
+    """
+    parts = settings.modulation.parts
+    cycles, interval = OFFSET_CYCLES / parts, DATA_INTERVAL // parts**2
     if settings.algorithm.has_preamble:
         cycles = min(cycles, PREAMBLE_CYCLES / settings.preamble_frames)
     hertz = sign * cycles * settings.block_rate
-    packet = replace(settings, crystal_ppm=0, train_interval=1, update_interval=DATA_INTERVAL)
+    packet = replace(settings, crystal_ppm=0, train_interval=1, update_interval=interval)
     note = f"offset {hertz / 1000:+.0f} kHz"
     return Scenario(replace(packet, carrier_offset_hz=hertz), 0.0, SHORT_TRAIN, TRAIN, note=note)
 
