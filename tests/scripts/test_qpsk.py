@@ -1,4 +1,4 @@
-"""QPSK from the command line."""
+"""QPSK through the commands and what they call."""
 
 import json
 import math
@@ -6,6 +6,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+
+from scfde.model.settings import Settings
+from scfde.studies.engines import Engine
+from scfde.studies.plots.detector import detector_figure
+from scfde.studies.trained import train_one
+from scfde.studies.wordlength import standard_scenarios
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 SMALL = "--workers 1 --json --realizations 2"
@@ -70,3 +76,16 @@ def test_a_users_own_class_detects_it(shell, own):
 def test_the_paper_refuses_it(shell):
     status, _, errors = shell("paper --quick --set modulation=qpsk")
     assert (status, "about BPSK" in errors) == (2, True)
+
+
+def test_the_constellation_marks_each_wrong_symbol():
+    seen = train_one(Settings(algorithm="sce-golay", modulation="qpsk", snr_db=4), Engine(), 8, 20)
+    symbols, wrong = detector_figure(seen).axes[3].lines
+    np.testing.assert_array_equal(symbols.get_xydata().ravel(), seen.soft[8:].ravel())
+    errors = (seen.soft[8:] * seen.sent[8:] < 0).reshape(-1, 2).any(axis=1)
+    assert len(wrong.get_xdata()) == errors.sum() > 0
+
+
+def test_every_scenario_of_the_search_has_the_modulation():
+    scenarios = standard_scenarios(Settings(modulation="qpsk", carrier_loop=True), portable=True)
+    assert {scenario.settings.modulation for scenario in scenarios} == {"qpsk"}
