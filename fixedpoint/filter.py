@@ -130,10 +130,10 @@ class Trainer(ABC):
 def make_filter(settings: Settings, formats: SignalFormats) -> Filter:
     """A filter whose taps are zero."""
     bins, phases = settings.block_size, settings.spreading
-    (taps, v), signals = zeros(2, phases, 2, bins), zeros(3, 2, bins)
+    (taps, v), (y, z, parts) = zeros(2, phases, 2, bins), zeros(3, 2, bins)
     ffts = twiddles(bins, phases, formats), twiddles(bins, 1, formats)
     return Filter(
-        taps, carrier.make_oscillator(formats), v, *signals, zeros(2, bins * phases), *ffts
+        taps, carrier.make_oscillator(formats), v, y, z, parts, zeros(2, bins * phases), *ffts
     )
 
 

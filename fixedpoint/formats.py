@@ -12,6 +12,7 @@ from scfde.model.algorithms import HARDWARE_ALGORITHMS
 from scfde.model.errors import InputError, unknown
 from scfde.model.io.files import write_text
 from scfde.model.io.text import read_toml
+from scfde.model.modulation import Modulation
 from scfde.model.own.algorithm import algorithm_of
 from scfde.model.settings import Settings
 
@@ -93,11 +94,14 @@ class Formats(SignalFormats):
             return type(self)(algorithm, self, self.version, self.front_end)
         return self
 
-    def with_carrier_loop(self, wanted: bool) -> Self:
+    def with_carrier_loop(self, wanted: bool, modulation: Modulation = Modulation.BPSK) -> Self:
         """These formats with the signals of the loop, by default if they lack them, or without."""
         if wanted == self.carrier_loop:
             return self
-        every = (_LOOP_OF_FORMAT_1 if self.version == 1 else _default_loop()) | self._formats
+        loop = _LOOP_OF_FORMAT_1 if self.version == 1 else _default_loop()
+        # An error in the angle leaks Q into I, which matters only where Q carries bits.
+        angle = Format(loop["angle"].width + modulation.bits - 1, 0)
+        every = loop | {"angle": angle} | self._formats
         kept = {name: every[name] for name in signals_of(self.algorithm, wanted)}
         return type(self)(self.algorithm, kept, self.version, self.front_end)
 

@@ -27,7 +27,7 @@ def checked_formats(settings: Settings, formats: Formats | None = None) -> Forma
         formats = Formats(settings.algorithm, first_formats([settings]))
     elif formats is None:
         formats = Formats.default(settings.algorithm)
-    formats = formats.with_carrier_loop(settings.carrier_loop)
+    formats = formats.with_carrier_loop(settings.carrier_loop, settings.modulation)
     if formats.signals.keys() != signals.keys():
         raise InputError(
             f"the formats are for {formats.algorithm}, not {settings.algorithm}; "

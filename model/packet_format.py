@@ -11,7 +11,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -144,7 +144,10 @@ class PacketFormat:
         # A 1 changes the sign, so a turn of the carrier does no harm.
         signs = [*REFERENCE, 1, *np.cumprod(1 - 2 * np.array(self.encode(header)))]
         midamble = amplitude * np.resize(self.symbol, self.midamble_frames * self.frame_chips)
-        fields = [amplitude * self.sync, amplitude * np.outer(signs, self.symbol).ravel()]
+        fields: list[NDArray[Any]] = [
+            amplitude * self.sync,
+            amplitude * np.outer(signs, self.symbol).ravel(),
+        ]
         for run in np.split(frames, self.midambles(len(frames)))[:-1]:
             fields += [run.ravel(), midamble]
         return np.concatenate(fields)

@@ -27,7 +27,10 @@ _RUN_TIME = _because(
 IGNORED = {
     "channel": _NO_DETECTOR
     | _because(
-        "this command sends no signal", Scope.USERS, Scope.IMPAIRMENT, also=["codes", "uplink"]
+        "this command sends no signal",
+        Scope.USERS,
+        Scope.IMPAIRMENT,
+        also=["codes", "uplink", "modulation"],
     ),
     "transmit": _NO_DETECTOR | {"oversampling": "--samples-per-chip sets the rate"},
     "detect": _because("it describes a simulated link", *CHANNEL, Scope.IMPAIRMENT),

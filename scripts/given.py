@@ -12,6 +12,7 @@ from scfde.fixedpoint.limits import checked_formats
 from scfde.fixedpoint.trainers import signals_of
 from scfde.model.algorithms import Algorithm
 from scfde.model.errors import InputError, warn
+from scfde.model.modulation import Modulation
 from scfde.model.own.algorithm import algorithm_of
 from scfde.model.settings import Settings, default_training
 from scfde.scripts.effects import IGNORED, WITH_FRONT_END, without_effect
@@ -165,7 +166,10 @@ class CommandOptions:
             )
         formats = (formats or self._first_formats(algorithm)).for_algorithm(algorithm)
         switches = *self.values.get("carrier_loop", []), *self.values.get("front_end", [])
-        return formats.with_carrier_loop(any(switches))
+        modulation, *swept = self.values.get("modulation", [Settings.modulation])
+        if swept and any(switches):  # Each point gets the loop of its modulation.
+            return formats
+        return formats.with_carrier_loop(any(switches), Modulation(modulation))
 
     def core(self) -> tuple[Settings, Formats]:
         """The settings and formats of a command that takes one core."""

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from scfde.fixedpoint.formats import Formats
 from scfde.model.algorithms import HARDWARE_ALGORITHMS
 from scfde.model.errors import InputError, unknown
+from scfde.model.modulation import Modulation
 from scfde.studies.io.config import FIELDS, canonical, setting_values, split
 from scfde.studies.io.documents import grouped, shown_settings, text
 from scfde.studies.io.fields import PANELS, ResultField, Row
@@ -135,8 +136,9 @@ def _settings(result: Row, row: Row) -> dict[str, Any]:
 def _is_default(formats: Row) -> bool:
     if formats["algorithm"] not in HARDWARE_ALGORITHMS:
         return False
-    default = Formats.default(formats["algorithm"]).with_carrier_loop(True).to_dict()["signals"]
-    return all(default.get(name) == entry for name, entry in formats["signals"].items())
+    shipped = Formats.default(formats["algorithm"])
+    defaults = (shipped.with_carrier_loop(True, each).to_dict()["signals"] for each in Modulation)
+    return any(formats["signals"].items() <= default.items() for default in defaults)
 
 
 @dataclass(frozen=True)
