@@ -86,7 +86,7 @@ def test_packets_with_a_preamble(settings, simulator):
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("sizes", [{}, {"block_size": 32, "symbols_per_clock": 4}])
+@pytest.mark.parametrize("sizes", [{"block_size": 32}, {"block_size": 16, "symbols_per_clock": 4}])
 def test_packets_of_qpsk(sizes):
     settings = replace(SMALL, **PACKETS, **sizes, modulation="qpsk", packets=True)
     assert len(check_axi(settings, training=8)) == TESTS + BUFFER_TESTS + PACKET_TESTS
