@@ -33,7 +33,7 @@ SYNC_WORDS_AHEAD = 2  # A packet follows noise of this length.
 
 
 @dataclass(frozen=True)
-class Run:
+class TrainedRun:
     """A run's symbols, blocks × N, of which the first `train` blocks are training."""
 
     settings: Settings
@@ -49,7 +49,7 @@ class Run:
 
 
 @dataclass(frozen=True)
-class Trained(Run):
+class Trained(TrainedRun):
     """A run with its channel and its filter after the last block.
 
     `taps` start `lead` chips before lag 0. The responses are on the M bins of a block, and are None
@@ -64,7 +64,7 @@ class Trained(Run):
 
 
 @dataclass(frozen=True)
-class Received(Run):
+class Received(TrainedRun):
     """A packet's payload, as far as it came, and how the front end acquired it.
 
     The rows of `metric` are chips from the packet's first, and the values there. Those of `channel`

@@ -63,7 +63,7 @@ class Verdict(NamedTuple):
     packet: Acquired | None
 
 
-class Acquisition:
+class Search:
     """The search through `samples`. A packet must have the `wanted` code, unless that is None."""
 
     def __init__(self, samples: SampleBuffer, arithmetic: Arithmetic, wanted: int | None) -> None:

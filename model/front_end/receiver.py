@@ -12,7 +12,7 @@ from scfde.model.arrays import Complex, Real
 from scfde.model.detector import Detector, Mode, schedule
 from scfde.model.detectors import open_detector
 from scfde.model.errors import InputError
-from scfde.model.front_end.acquisition import Acquisition, SampleBuffer
+from scfde.model.front_end.acquisition import SampleBuffer, Search
 from scfde.model.front_end.framer import Framer
 from scfde.model.front_end.layout import MAX_PILOT_BLOCKS, Arithmetic, Layout
 from scfde.model.preamble import PacketEstimate
@@ -124,7 +124,7 @@ class FloatReceiver(Receiver):
         self._history = layout.metric_delay + layout.packets.header_chips + 6 * layout.level_block
         self._samples, self._arithmetic = SampleBuffer(self._history), self.arithmetic()
         wanted = settings.active_codes[0] if settings.algorithm.has_preamble else None
-        self.acquisition = Acquisition(self._samples, self._arithmetic, wanted)
+        self.acquisition = Search(self._samples, self._arithmetic, wanted)
         self._framer: Framer | None = None
         self.latest: tuple[Framer, Detector] | None = None
 

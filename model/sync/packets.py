@@ -40,7 +40,7 @@ DC_ROUNDS = 6  # of fitting a preamble's channel and DC in turn
 MAX_TURN, MAX_SLIP = math.radians(45), 0.5
 
 
-class Packet:
+class RecordedPacket:
     """The packet near a coarse `clock`, which ends by the chip `stop`.
 
     Attributes:
@@ -220,7 +220,7 @@ class Packet:
 
 @dataclass
 class Packets:
-    """Finds the preambles in a recording or a capture, and yields each `Packet` with a payload.
+    """Finds the preambles in a recording or a capture, and yields each packet with a payload.
 
     It raises `InputError` if there is none, or in the end if the settings fitted none of them.
     """
@@ -248,7 +248,7 @@ class Packets:
             f"sizes, and that the carrier is within {limit / 1e6:.2g} MHz"
         )
 
-    def __iter__(self) -> Iterator[Packet]:
+    def __iter__(self) -> Iterator[RecordedPacket]:
         name, sampler, settings = self.recording.name, self._sampler, self.settings
         found = map(self._placed, self._search.clocks(sampler.length, self.progress))
         fitted, slip, problems, idle = 0, 0.0, list[str](), set[int]()
@@ -257,7 +257,7 @@ class Packets:
             if is_cut or sampler.blocks_left(clock) < settings.preamble_frames:
                 warn(f"{name} {'starts' if is_cut else 'ends'} in a preamble; that packet is lost")
                 continue
-            packet = Packet(sampler, clock, following.start)
+            packet = RecordedPacket(sampler, clock, following.start)
             if not (fitted or problems):
                 check_no_header(sampler, packet.first_sample)
             if packet.problem:

@@ -132,7 +132,7 @@ class _FrontEndTransmitter(Transmitter):
         return chips.reshape(count, frame), np.zeros((count, self.settings.block_size), np.int8)
 
 
-class _PacketTransmitter(Transmitter):
+class _PreambleTransmitter(Transmitter):
     """Sends the preamble again ahead of each packet's share of the data, and then nothing."""
 
     def __init__(self, settings: Settings, plan: Transmission) -> None:
@@ -188,7 +188,7 @@ class _Recorded:
         factor = 1 if burst.framed else min(max(math.ceil(burst.samples_per_chip), 2), 16)
         if factor > 1 and settings.interferer_db is not None:
             raise InputError("only plain chips can carry an interferer; write a .npz capture")
-        kind = _FrontEndTransmitter if settings.front_end else _PacketTransmitter
+        kind = _FrontEndTransmitter if settings.front_end else _PreambleTransmitter
         packets = kind(settings, burst) if _has_packets(settings) else None
         length = packets.length if packets else burst.blocks * settings.frame_chips
         link = Link(replace(settings, oversampling=factor), burst.seed, burst.realization, packets)

@@ -96,7 +96,7 @@ class Deframer(wiring.Component):
         return m
 
 
-class Framer(wiring.Component):
+class ReplyFramer(wiring.Component):
     """Keeps a reply, into which `write` stores `value` at `target`.
 
     For each length on the stream `frame`, it sends that many words and their CRC as bytes on `o`.
@@ -198,7 +198,7 @@ class CommandEngine(wiring.Component):
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         m.submodules.deframer = request = Deframer()
-        m.submodules.framer = reply = Framer()
+        m.submodules.framer = reply = ReplyFramer()
         wiring.connect(m, wiring.flipped(self.i), request.i)
         wiring.connect(m, reply.o, wiring.flipped(self.o))
         m.d.comb += self.damaged.eq(request.damaged)

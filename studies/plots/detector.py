@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from scfde.model.arrays import Complex
 from scfde.studies.plots import labels
 from scfde.studies.plots.style import COLOURS, Sheet, literal, new_figure, styled
-from scfde.studies.trained import Received, Run, Trained
+from scfde.studies.trained import Received, Trained, TrainedRun
 
 RANGE_DB = 45
 MAX_DOTS = 6000
@@ -97,16 +97,16 @@ def _draw_spectra(axes: Axes, seen: Trained, scale: float) -> None:
     axes.set(ylabel="gain (dB)", ylim=(top - RANGE_DB, top + 3))
 
 
-def _limit(seen: Run) -> float:
+def _limit(seen: TrainedRun) -> float:
     return max(2.0, float(np.quantile(np.abs(seen.soft[seen.train :]), 0.9999)))
 
 
-def _found(seen: Run) -> str:
+def _found(seen: TrainedRun) -> str:
     tally = seen.tally
     return f"{tally.errors:,} of {tally.bits:,} wrong, SINR {tally.sinr_db:.1f} dB"
 
 
-def _draw_in_time(axes: Axes, seen: Run) -> None:
+def _draw_in_time(axes: Axes, seen: TrainedRun) -> None:
     soft, sent, limit = seen.soft.ravel(), seen.sent.ravel(), _limit(seen)
     picks = np.arange(0, soft.size, -(-soft.size // MAX_DOTS) | 1)
     for symbol, (_, colour) in SENT.items():

@@ -22,15 +22,15 @@ from scfde.model.settings import Settings
 from scfde.model.sync import Packets, Synchroniser
 from scfde.model.sync.capture import MAX_LEVEL, Capture, checked_pilots
 from scfde.model.sync.converter import Converter
-from scfde.model.sync.packets import Packet
+from scfde.model.sync.packets import RecordedPacket
 from scfde.model.sync.trust import BlockStatus, BurstStart, remarks, spans
 from scfde.studies.engines import Engine
 from scfde.studies.io.documents import SOFT_EDGES, document
 from scfde.studies.recordings.results import (
     Detection,
+    FrontEndCounts,
     Offsets,
     PacketResult,
-    Reception,
     count,
     save,
 )
@@ -178,7 +178,7 @@ class Detect:
                     result.blocks += len(packet.soft)
                     yield packet.soft
             crystal_ppm = receiver.crystal_ppm if is_measured else None
-            result.reception = Reception(rate, *receiver.counts, crystal_ppm)
+            result.reception = FrontEndCounts(rate, *receiver.counts, crystal_ppm)
             result.saturations = getattr(receiver, "saturations", None)
             if not statuses:
                 raise source.no_packet(receiver.counts, rate)
@@ -222,7 +222,7 @@ class Detect:
             warn(remark)
 
     def _packet(
-        self, detector: Detector, packet: Packet, supervisor: Supervisor, result: Detection
+        self, detector: Detector, packet: RecordedPacket, supervisor: Supervisor, result: Detection
     ) -> Iterator[Real]:
         first, gain, size = result.blocks, self._gain(packet.gain), self.settings.block_size
         parts = packet.frames()

@@ -40,7 +40,7 @@ class Offsets:
 
 
 @dataclass(frozen=True)
-class Reception:
+class FrontEndCounts:
     """What the front end counted, and the crystal's error if a whole packet showed it."""
 
     samples_per_chip: float
@@ -96,7 +96,7 @@ class Detection:
     loop_offset_hz: float | None = None
     gain_steps: int = 0
     packets: list[PacketResult] = field(default_factory=list)
-    reception: Reception | None = None
+    reception: FrontEndCounts | None = None
     missed_blocks: int | None = None
 
 
