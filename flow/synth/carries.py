@@ -1,11 +1,16 @@
-"""Carry chains without the cells that nextpnr would add at both their ends.
+"""Carry chains in as few slices as they need.
 
-It gives a chain one slice to feed the carry in, even a constant, and one to feed it out, even to
-nothing. For adders of eight bits that is half as much again. Here an unused carry out is cut off,
-and the chain's first half cell makes its carry itself, as nextpnr's slice would.
+nextpnr gives a chain one slice to feed the carry in, even a constant, and one to feed it out, even
+to nothing. For adders of eight bits that is half as much again. Here an unused carry out is cut
+off, and the chain's first half cell makes its carry itself, as nextpnr's slice would.
+
+Each half cell is a LUT of four inputs, of which Yosys uses two. So it can often take over a
+multiplexer, a mask or an inverter ahead of its operands.
 """
 
 from collections import Counter
+from functools import cache
+from itertools import permutations, product
 from typing import Any
 
 from scfde.flow.synth.replicate import lut, unused_bits
@@ -16,12 +21,8 @@ _ADDER = "1001011010101010"  # Yosys's: it propagates A ^ B ^ C, and else gives 
 
 
 def trim_carries(module: dict[str, Any]) -> None:
-    """Do that to every chain of a Yosys module, in place."""
-    cells, unused = module["cells"], unused_bits(module)
-    read = Counter(bit for port in module["ports"].values() for bit in port["bits"])
-    for cell in cells.values():
-        inputs = (port for port, way in cell["port_directions"].items() if way == "input")
-        read.update(bit for port in inputs for bit in cell["connections"].get(port, ()))
+    """Spare every chain of a Yosys module the slices at its ends, in place."""
+    cells, unused, read = module["cells"], unused_bits(module), _readings(module)
     carries = {name: cell for name, cell in cells.items() if cell["type"] == CARRY}
     readers = {cell["connections"]["CIN"][0]: cell for cell in carries.values()}
     for name, first in carries.items():
@@ -50,6 +51,74 @@ def trim_carries(module: dict[str, Any]) -> None:
     for cell in carries.values():
         if cell["connections"]["COUT"][0] not in read:
             cell["connections"]["COUT"] = ["x"]
+
+
+def absorb_luts(module: dict[str, Any]) -> int:
+    """Move LUTs into the half cells that alone read them, in place. Returns how many."""
+    cells, read = module["cells"], _readings(module)
+    luts = {c["connections"]["Z"][0]: name for name, c in cells.items() if c["type"] == "LUT4"}
+    before = len(cells)
+    for cell, half in product([cell for cell in cells.values() if cell["type"] == CARRY], "01"):
+        operands = (cell["connections"][pin + half][0] for pin in "AB")
+        own = [bit for bit in operands if bit in luts and read[bit] == 1]
+        for chosen in (own, own[:1], own[1:]):
+            if chosen and _absorb(cell, half, {bit: cells[luts[bit]] for bit in chosen}):
+                for bit in chosen:
+                    del cells[luts[bit]]
+                break
+    return before - len(cells)
+
+
+def _absorb(cell: dict[str, Any], half: str, luts: dict[int, dict[str, Any]]) -> bool:
+    """Give a half cell the logic of the `luts` that drive these bits, if it fits."""
+    pins, table = [cell["connections"][pin + half][0] for pin in "ABCD"], f"INIT{half}"
+    ahead = {bit: [each["connections"][pin][0] for pin in "ABCD"] for bit, each in luts.items()}
+    reads = (bit for pin in pins for bit in ahead.get(pin, [pin]))
+    inputs = list(dict.fromkeys(bit for bit in reads if isinstance(bit, int)))
+    if len(inputs) > len(pins):
+        return False
+    rows = []
+    for values in product((0, 1), repeat=len(inputs)):
+        level: dict[Any, int] = dict(zip([*inputs, "0", "1"], [*values, 0, 1], strict=True))
+        for bit, each in luts.items():
+            level[bit] = _entry(each["parameters"]["INIT"], [level[pin] for pin in ahead[bit]])
+        address, own = [level[pin] for pin in pins], cell["parameters"][table]
+        rows.append((values, _entry(own, address), _entry(own, address[:2])))
+    if not (found := _arranged(tuple(rows))):
+        return False
+    order, cell["parameters"][table] = found
+    for pin, place in zip("ABCD", order, strict=True):
+        cell["connections"][pin + half] = [[*inputs, *"1111"][place]]
+    return True
+
+
+@cache
+def _arranged(rows: tuple[tuple[tuple[int, ...], int, int], ...]) -> tuple[list[int], str] | None:
+    """The input for each pin and the table, from rows of inputs, propagate and carry.
+
+    The carry that is not propagated comes from the table's low quarter, where C and D are 0.
+    """
+    for order in permutations(range(4)):
+        entries = set()
+        for values, propagates, carry in rows:
+            address = sum([*values, 1, 1, 1, 1][place] << pin for pin, place in enumerate(order))
+            entries |= {(address, propagates)} | (set() if propagates else {(address & 3, carry)})
+        if len(table := dict(entries)) == len(entries):
+            return list(order), "".join(str(table.get(at, 0)) for at in reversed(range(16)))
+    return None
+
+
+def _entry(table: str, address: list[int]) -> int:
+    return int(table[-1 - sum(bit << place for place, bit in enumerate(address))])
+
+
+def _readings(module: dict[str, Any]) -> Counter[int | str]:
+    """How many pins and ports read each net."""
+    read = Counter(bit for port in module["ports"].values() for bit in port["bits"])
+    for cell in module["cells"].values():
+        inputs = (port for port, way in cell["port_directions"].items() if way == "input")
+        read.update(bit for port in inputs for bit in cell["connections"].get(port, ()))
+    return read
 
 
 def _is_adder(cell: dict[str, Any]) -> bool:

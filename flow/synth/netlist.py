@@ -4,28 +4,30 @@ from collections import Counter
 from itertools import pairwise
 from typing import Any
 
-from scfde.flow.synth.carries import trim_carries
+from scfde.flow.synth.carries import absorb_luts, trim_carries
 from scfde.flow.synth.floorplan import FLIP_FLOP, pin_blocks, pin_registers
 from scfde.flow.synth.replicate import lut, replicate_drivers, replicate_operands, unused_bits
 from scfde.model.errors import InputError
 
-HARNESS = "harness$"
+HARNESS, ABSORBED = "harness$", "absorbed"
 _XOR = "0110" * 4
 
 
 def prepare(module: dict[str, Any], pins: int | None, seed: int) -> Counter[str]:
     """Replicate and floorplan a Yosys module, in place, and count the copies of each kind of cell.
 
-    With `pins`, its ports are first made to fit so many.
+    `ABSORBED` counts the LUTs that carry chains took over. With `pins`, its ports are first made to
+    fit so many.
     """
     if pins is not None:
         fit_ports(module, pins)
     trim_carries(module)
+    absorbed = Counter({ABSORBED: absorb_luts(module)})
     cells, synthesized = module["cells"], set(module["cells"])
     replicate_operands(module)
     replicate_drivers(module, pin_blocks(cells, seed))
     pin_registers(cells)
-    return Counter(cells[name]["type"] for name in cells.keys() - synthesized)
+    return absorbed + Counter(cells[name]["type"] for name in cells.keys() - synthesized)
 
 
 def fit_ports(module: dict[str, Any], pins: int) -> None:

@@ -13,7 +13,7 @@ from typing import Any
 from scfde.flow.builds import Design
 from scfde.flow.builds.cache import cached
 from scfde.flow.synth import floorplan, yowasp
-from scfde.flow.synth.netlist import prepare
+from scfde.flow.synth.netlist import ABSORBED, prepare
 from scfde.flow.synth.yosys import Utilization, resources, synthesize
 from scfde.model.errors import CheckError, InputError, ToolError
 
@@ -92,8 +92,8 @@ def route(design: Design, target: Target) -> Routed:
     if "Hold/min time violation" in (folder / "nextpnr.log").read_text(encoding="utf-8"):
         raise CheckError(f"{design.name} violates hold times; see {folder}, or try another seed")
     copies = Counter(json.loads((folder / "copies.json").read_text(encoding="utf-8")))
-    luts, flip_flops = used.luts + copies["LUT4"], used.flip_flops + copies[floorplan.FLIP_FLOP]
-    used = replace(used, luts=luts, flip_flops=flip_flops)
+    luts = used.luts + copies["LUT4"] - copies[ABSORBED]
+    used = replace(used, luts=luts, flip_flops=used.flip_flops + copies[floorplan.FLIP_FLOP])
     return Routed(report["fmax"][clock]["achieved"], used, _critical_path(report, clock), folder)
 
 

@@ -15,7 +15,7 @@ log = logging.getLogger(__name__)
 
 # For each family: the Yosys command, and how much of a resource each kind of cell takes.
 _COMMANDS = {
-    "ecp5": "synth_ecp5 -top {top} -json netlist.json",
+    "ecp5": "synth_ecp5 -nowidelut -top {top} -json netlist.json",
     "xcup": "synth_xilinx -family xcup -top {top} -flatten -noiopad -noclkbuf",
 }
 _CELLS: dict[str, dict[str, float]] = {

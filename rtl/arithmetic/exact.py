@@ -6,7 +6,7 @@ Products with constants are shifts and adds in logic, and take two adders per cl
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
-from amaranth import Array, Cat, Mux, Signal
+from amaranth import Array, Cat, Const, Mux, Signal, Value, signed
 
 from scfde.rtl.arithmetic.pipeline import Pipeline
 from scfde.rtl.arithmetic.word import ZERO, ComplexWord, Word, per_part
@@ -58,6 +58,12 @@ def signed_sum(p: Pipeline, a: Word, b: Word, sign: int) -> Word:
     result = Word(value, a.low + low, a.high + high, a.fraction, max(a.time, b.time), a.control)
     p.tally(adder_bits=result.shape.width - below)
     return result
+
+
+def plus_or_minus(a: Value, b: Value, minus: Value, width: int) -> Value:
+    """The low `width` bits of a + b, or of a − b, from one adder with `minus` as its carry in."""
+    a, b = ((x + Const(0, signed(width)))[:width] for x in (a, b))
+    return (Cat(minus, a) + Cat(minus, b ^ minus.replicate(width)))[1 : width + 1]
 
 
 def adder_tree(p: Pipeline, words: Iterable[Word]) -> Word:

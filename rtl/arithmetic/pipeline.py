@@ -18,7 +18,7 @@ from amaranth.lib.memory import Memory
 from scfde.rtl.arithmetic.word import PART, STATIC, ComplexWord, Word
 from scfde.rtl.storage import LUT_RAM_DEPTH, Usage, ram, read_clocks
 
-MIN_RAM_DELAY = 5
+MIN_RAM_DELAY = 4
 MIN_RAM_WIDTH = 6
 _DRIVING = ContextVar("driving", default=True)
 

@@ -6,8 +6,9 @@ word's `earlier` samples are those of earlier beats.
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
-from amaranth import Cat, Const, Mux, Value
+from amaranth import Cat, Const, Mux
 
 from scfde.fixedpoint.formats import Format
 from scfde.fixedpoint.front_end_formats import TURN_GUARD, VECTOR_GUARD, arctangents
@@ -78,7 +79,8 @@ def polar(p: Pipeline, z: ComplexWord, turn: Format) -> tuple[Word, Word]:
     angle_bits, time = turn.width + TURN_GUARD, z.time
     x, y = (x.with_fraction(VECTOR_GUARD).bits for x in p.align(*parts([z])))
     left = x[-1]
-    state = [_plus(0, x, left), _plus(0, y, left), Cat(Const(0, angle_bits - 1), left)]
+    plus = partial(exact.plus_or_minus, width=most.bit_length() + 1)
+    state = [plus(Const(0), x, left), plus(Const(0), y, left), Cat(Const(0, angle_bits - 1), left)]
     bounds = (0, most), (-most, most), (0, (1 << angle_bits) - 1)
 
     def registered() -> list[Word]:
@@ -90,13 +92,7 @@ def polar(p: Pipeline, z: ComplexWord, turn: Format) -> tuple[Word, Word]:
     for shift, step in enumerate(arctangents(turn)):
         x, y, angle = (word.value for word in registered())
         below, time = y[-1], time + 1
-        state = [_plus(x, y >> shift, below), _plus(y, x >> shift, ~below), angle]
+        state = [plus(x, y >> shift, below), plus(y, x >> shift, ~below), angle]
         state[2] += Mux(below, -step, step)
     magnitude, _, phase = registered()
     return magnitude, phase.with_fraction(turn.fraction)
-
-
-def _plus(a: Value | int, b: Value, minus: Value) -> Value:
-    """a + b, or a − b, in one adder."""
-    wide = Cat(b, b[-1] if b.shape().signed else Const(0, 1))
-    return Value.cast(a) + (wide ^ minus.replicate(len(wide))).as_signed() + minus

@@ -6,12 +6,13 @@ from copy import deepcopy
 
 import numpy as np
 import pytest
-from amaranth import Cat, Module, Signal
+from amaranth import Cat, Module, Mux, Signal
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from scfde.flow.builds import Design, elaborate
 from scfde.flow.synth import Target, nextpnr, replicate
+from scfde.flow.synth.carries import absorb_luts
 from scfde.flow.synth.yosys import synthesize
 from scfde.flow.tools import require, run
 from scfde.model.errors import CheckError, ToolError
@@ -47,7 +48,7 @@ class Parts(wiring.Component):
     """RAMs that come filled and are never read while written, a ROM, products and sums."""
 
     def __init__(self):
-        super().__init__({"x": In(64), "y": Out(sum(RAMS) + 9 + 3 * 36 + 49)})
+        super().__init__({"x": In(64), "y": Out(sum(RAMS) + 9 + 3 * 36 + 49 + 37)})
 
     def elaborate(self, platform):
         m, x, words = Module(), self.x, []
@@ -72,6 +73,10 @@ class Parts(wiring.Component):
         words += [x[:6] + x[6:12], x[12:19] + x[19:26], x[26:32] - x[32:38], x[38:45] - x[45:52]]
         words += [(x[1:9] + x[9:17])[1:], (x[2:10] - x[20:28])[1:], x[:9] < x[30:39]]
         words += [x[3:11] >= x[40:48], x[4:12].as_signed() < x[50:58].as_signed()]
+        # Operands behind logic, some of which their chains can take over.
+        chosen, flipped = Mux(x[0], x[1:9], x[9:17]), x[20:28] ^ x[19].replicate(8)
+        words += [x[30:38] + chosen, x[40:48] - Mux(x[1], x[2:10], x[50:58]), x[3:11] + flipped]
+        words += [Mux(x[2], x[8:16], 0) + (x[30:38] ^ x[3].replicate(8)), ~x[5:13] < x[44:52]]
         m.d.comb += self.y.eq(Cat(*words, *(product[:36] for product in products)))
         return m
 
@@ -128,6 +133,11 @@ def test_each_mode_behaves_as_its_rtl_behind_the_harness(parts, module, tmp_path
     assert counts["copies"] > 50
     assert netlist.verilog.count("? 1'bx :") >= 7  # the carry chains that need no feed
     assert wrong_clocks(parts, netlist, tmp_path) == 0
+
+
+def test_carry_chains_take_over_the_logic_ahead_of_them(module):
+    before = len(cells(module, "LUT4"))
+    assert absorb_luts(module) == before - len(cells(module, "LUT4")) >= 4 * 7
 
 
 def test_a_wrong_copy_shows(parts, module, tmp_path):

@@ -95,13 +95,12 @@ class Estimator(Pipelined):
 
         # A word takes at least two rows, so a sum is back in the RAM before it is read again.
         fresh = p.at(Word.flag(starts, control=False), stored.time).value
-        negative, new = Word.flag(frame[1], control=False), []
+        negative, new = p.at(Word.flag(frame[1], control=False), stored.time).value, []
         given = parts(ComplexWord.of(chip, self._formats["input"]) for chip in chips)
         for x, before in zip(given, old, strict=True):
-            term = exact.select(p, negative, exact.negated(p, x), x)
-            base = replace(before, value=Mux(fresh, 0, before.value))
-            new.append(replace(exact.signed_sum(p, base, term, 1), low=-most, high=most).bits)
-        p.tally(mux_bits=memory.shape.width)
+            term = p.at(x, stored.time).bits
+            new.append(exact.plus_or_minus(Mux(fresh, 0, before.value), term, negative, width))
+        p.tally(adder_bits=memory.shape.width, mux_bits=memory.shape.width)
         p.write(memory, address, replace(stored, value=Cat(new)), valid)
         lane = Word(index[:lane_bits], 0, geometry.lanes - 1)
         chip = exact.complex_mux_tree(p, lane, pairs(old))
