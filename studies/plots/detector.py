@@ -120,7 +120,7 @@ def _draw_in_time(axes: Axes, seen: TrainedRun) -> None:
     axes.set_ylim(-limit, limit)
 
 
-def _draw_constellation(axes: Axes, seen: Run) -> None:
+def _draw_constellation(axes: Axes, seen: TrainedRun) -> None:
     modulation, limit = seen.settings.modulation, _limit(seen)
     soft, sent = (modulation.points(each[seen.train :]).ravel() for each in (seen.soft, seen.sent))
     wrong = soft[((soft.real < 0) != (sent.real < 0)) | ((soft.imag < 0) != (sent.imag < 0))]
@@ -131,7 +131,7 @@ def _draw_constellation(axes: Axes, seen: Run) -> None:
     axes.set(xlabel="I", ylabel="Q", aspect="equal", adjustable="datalim")
 
 
-def _draw_histogram(axes: Axes, seen: Run) -> None:
+def _draw_histogram(axes: Axes, seen: TrainedRun) -> None:
     soft, sent, limit = seen.soft[seen.train :], seen.sent[seen.train :], _limit(seen)
     edges = np.linspace(-limit, limit, 81)
     for symbol, (label, colour) in SENT.items():
