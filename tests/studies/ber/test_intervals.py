@@ -109,7 +109,7 @@ def test_coverage_of_fixed_draws_on_cm2(snr_db):
 def default_study(rates, sinr_db, rng):
     """The sample at which the default stop rules end, over channels whose rates are known."""
     drawn = rng.integers(len(rates), size=MOST_REALIZATIONS)
-    rounds = Rounds(Plan(), train=500, block_size=32, channels_in_file=None)
+    rounds = Rounds(Plan(), train=500, block_bits=32, channels_in_file=None)
     step, errors = rounds.first(), {}
     while isinstance(step, Extent):
         bits, own = 32 * step.test, slice(step.realizations)
