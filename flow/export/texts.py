@@ -13,7 +13,7 @@ from scfde.fixedpoint.formats import Formats
 from scfde.fixedpoint.solver_tables import OFFSET
 from scfde.fixedpoint.wrapper import error_fraction, power_fraction
 from scfde.flow.framing import chips_per_beat
-from scfde.flow.synth import carries, floorplan, netlist, replicate
+from scfde.flow.synth import annealing, carries, floorplan, netlist, packed, replicate, spreading
 from scfde.flow.synth.nextpnr import Target, device_options, package_pins
 from scfde.flow.synth.yosys import synthesis_command
 from scfde.model.errors import InputError
@@ -24,7 +24,7 @@ from scfde.rtl.axi.registers import hardware_settings, register_map
 from scfde.version import __version__
 
 VIVADO_PART = "xczu3eg-sbva484-1-e"
-_IMPORT = re.compile(r"^((?:from \S+ )?import) (.*)\n", re.MULTILINE)
+_IMPORT = re.compile(r"^((?:from \S+ )?import) (\([^)]*\)|.*)\n", re.MULTILINE)
 
 
 def describe(
@@ -94,7 +94,7 @@ def implementation_facts(top: str, mhz: float) -> dict[str, Any]:
         "mhz": mhz,
         "synthesis": synthesis_command(top),
         "pins": package_pins(target),
-        "nextpnr": [*options, "--lpf-allow-unconstrained"],
+        "nextpnr": options,
         "part": VIVADO_PART,
     }
 
@@ -114,12 +114,12 @@ def implementation_files(facts: dict[str, Any]) -> dict[str, str]:
 
 def _steps() -> dict[str, Any]:
     """The source of the steps between Yosys and nextpnr, to make one script that needs no scfde."""
-    sources = [inspect.getsource(step) for step in (floorplan, replicate, carries, netlist)]
+    modules = (floorplan, replicate, carries, packed, spreading, annealing, netlist)
     imports: dict[str, set[str]] = defaultdict(set)
     steps = []
-    for source in sources:
+    for source in map(inspect.getsource, modules):
         for start, names in _IMPORT.findall(source):
-            imports[start] |= set(names.split(", "))
+            imports[start] |= {name.strip("()\n ") for name in names.split(",")} - {""}
         _, heading, code = source.split('"""', 2)
         comment = "".join(f"# {line}".rstrip() + "\n" for line in heading.splitlines())
         steps.append(f"{comment}\n{_IMPORT.sub('', code).strip()}")

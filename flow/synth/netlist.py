@@ -4,9 +4,14 @@ from collections import Counter
 from itertools import pairwise
 from typing import Any
 
+import numpy as np
+
+from scfde.flow.synth.annealing import EMPTY, anneal, legalise
 from scfde.flow.synth.carries import absorb_luts, trim_carries
 from scfde.flow.synth.floorplan import FLIP_FLOP, pin_blocks, pin_registers
+from scfde.flow.synth.packed import PLACES, WRITE_PORT, read_graph
 from scfde.flow.synth.replicate import lut, replicate_drivers, replicate_operands, unused_bits
+from scfde.flow.synth.spreading import spread
 from scfde.model.errors import InputError
 
 HARNESS, ABSORBED = "harness$", "absorbed"
@@ -28,6 +33,31 @@ def prepare(module: dict[str, Any], pins: int | None, seed: int) -> Counter[str]
     replicate_drivers(module, pin_blocks(cells, seed))
     pin_registers(cells)
     return absorbed + Counter(cells[name]["type"] for name in cells.keys() - synthesized)
+
+
+def place(module: dict[str, Any], seed: int) -> None:
+    """Give each LUT and flip-flop of a module that nextpnr has packed a site, as its attribute BEL.
+
+    nextpnr checks every site, and places what is left: the pins and the clock buffers.
+    """
+    cells, rng = module["cells"], np.random.default_rng(seed)
+    names, graph = read_graph(cells)
+    # nextpnr drops a port without a net as it reads the file, and then misses it.
+    for bits in (bits for cell in cells.values() for bits in cell["connections"].values()):
+        bits[:] = bits or ["x"]
+    if not graph.weight.any():
+        raise InputError("the design has no wires between its cells, so nothing to place them by")
+    sites = (cells[name]["attributes"].get("BEL", "X0/Y0").split("/") for name in names)
+    pinned = np.array([[float(part[1:]) for part in site[:2]] for site in sites])
+    positions, urgent = spread(graph, pinned, rng)
+    layout = legalise(graph, positions)
+    anneal(graph, layout, urgent, rng)
+    bels = dict.fromkeys(np.flatnonzero(graph.kind == WRITE_PORT), "SLICEC.RAMW")
+    for at, plane in np.argwhere(layout.places != EMPTY):
+        bel = f"SLICE{'ABCD'[at % PLACES // 2]}.{'FF' if plane else 'K'}{at % 2}"
+        bels[layout.places[at, plane]] = bel
+    for at, bel in bels.items():
+        cells[names[at]]["attributes"]["BEL"] = "X{}/Y{}/{}".format(*layout.tiles[at], bel)
 
 
 def fit_ports(module: dict[str, Any], pins: int) -> None:

@@ -13,7 +13,7 @@ from typing import Any
 from scfde.flow.builds import Design
 from scfde.flow.builds.cache import cached
 from scfde.flow.synth import floorplan, yowasp
-from scfde.flow.synth.netlist import ABSORBED, prepare
+from scfde.flow.synth.netlist import ABSORBED, place, prepare
 from scfde.flow.synth.yosys import Utilization, resources, synthesize
 from scfde.model.errors import CheckError, InputError, ToolError
 
@@ -28,7 +28,8 @@ _PINS = {"CABGA381": 205, "CABGA554": 259, "CABGA756": 365}
 class Target:
     """The part, the clock to aim at, and the placer's seed. `lpf` is the text of pin constraints.
 
-    Without constraints the ports go to any pins or, if they are too many, to registers.
+    Without constraints the ports go to any pins or, if they are too many, to registers. With them
+    nextpnr places the logic itself, since it forgets their clocks when it reads a packed netlist.
     """
 
     package: str = "CABGA756"
@@ -77,6 +78,8 @@ def route(design: Design, target: Target) -> Routed:
         netlist = json.loads((synthesis / "netlist.json").read_text(encoding="utf-8"))
         copies = prepare(netlist["modules"][design.name], package_pins(target), target.seed)
         (folder / "copies.json").write_text(json.dumps(copies), encoding="utf-8")
+        if not target.lpf:
+            netlist = _placed(netlist, target, folder)
         (folder / "netlist.json").write_text(json.dumps(netlist), encoding="utf-8")
         (folder / "pins.lpf").write_text(target.lpf, encoding="utf-8")
         yowasp.run(yowasp.NEXTPNR, arguments, folder)
@@ -95,6 +98,17 @@ def route(design: Design, target: Target) -> Routed:
     luts = used.luts + copies["LUT4"] - copies[ABSORBED]
     used = replace(used, luts=luts, flip_flops=used.flip_flops + copies[floorplan.FLIP_FLOP])
     return Routed(report["fmax"][clock]["achieved"], used, _critical_path(report, clock), folder)
+
+
+def _placed(netlist: dict[str, Any], target: Target, folder: Path) -> dict[str, Any]:
+    """The netlist as nextpnr packs it, with a site for each cell."""
+    file = folder / "netlist.json"
+    file.write_text(json.dumps(netlist), encoding="utf-8")
+    packing = ["--json", file.name, "--pack-only", "--write", file.name, "--quiet"]
+    yowasp.run(yowasp.NEXTPNR, [*device_options(target), *packing], folder)
+    packed: dict[str, Any] = json.loads(file.read_text(encoding="utf-8"))
+    place(packed["modules"]["top"], target.seed)
+    return packed
 
 
 def check_fit(used: Utilization) -> None:
@@ -126,7 +140,7 @@ def _arguments(target: Target) -> list[str]:
     arguments += ["--json", "netlist.json", "--report", "report.json", "--log", "nextpnr.log"]
     if target.lpf:
         return [*arguments, "--lpf", "pins.lpf", "--textcfg", "routed.config"]
-    return [*arguments, "--lpf-allow-unconstrained"]
+    return [*arguments, "--no-pack"]
 
 
 def _critical_path(report: dict[str, Any], clock: str) -> tuple[Hop, ...]:

@@ -22,7 +22,7 @@ from scfde.flow.synth import (
     yosys,
 )
 from scfde.flow.synth.floorplan import FLIP_FLOP
-from scfde.flow.synth.netlist import fit_ports
+from scfde.flow.synth.netlist import fit_ports, prepare
 from scfde.flow.synth.nextpnr import check_fit
 from scfde.flow.synth.replicate import replicate_operands
 from scfde.flow.synth.yosys import synthesize
@@ -169,10 +169,18 @@ def test_a_routed_design_reports_its_clock_and_the_path_that_sets_it(design):
 
 @pytest.mark.long
 def test_a_block_rams_registers_are_pinned_beside_it():
-    routed = route(elaborate(Fifo(72, 64), "queue"), Target())
-    assert routed.resources.block_rams == 2
-    log = (routed.folder / "nextpnr.log").read_text()
-    assert "Placed 74 cells based on constraints" in log
+    netlist = json.loads(
+        (synthesize(elaborate(Fifo(72, 64), "queue")) / "netlist.json").read_text()
+    )
+    prepare(module := netlist["modules"]["queue"], None, 0)
+    sites = {
+        kind: np.array([re.findall(r"\d+", bel)[:2] for bel in bels if bel], int)
+        for kind in (FLIP_FLOP, floorplan.BLOCK_RAM)
+        for bels in [[cell["attributes"].get("BEL") for cell in of_type(module, kind)]]
+    }
+    apart = np.abs(sites[FLIP_FLOP][:, None] - sites[floorplan.BLOCK_RAM]).sum(axis=2)
+    assert apart.shape == (72, 2)
+    assert apart.min(axis=1).max() <= 4
 
 
 def test_a_design_that_does_not_fit_is_refused_by_name():
