@@ -84,9 +84,9 @@ def read_graph(cells: dict[str, Any]) -> tuple[list[str], Graph]:
     through = np.isin(kind[sink], [*_MODES.values(), PRODUCT]) & ~np.char.startswith(ports, "W")
     kept = np.flatnonzero(is_wire | is_carry | is_tie)
     kept = kept[np.argsort(_depths(source[through], sink[through], len(kind))[source[kept]])]
-    controls = _controls(listed, _OF_SLICE), _controls(listed, _OF_TILE)
+    enable, reset = _controls(listed, _OF_SLICE), _controls(listed, _OF_TILE)
     connections = source[kept], sink[kept], weight[kept], through[kept]
-    return names, Graph(kind, head, offset, tied, *controls, *connections)
+    return names, Graph(kind, head, offset, tied, enable, reset, *connections)
 
 
 def _connections(cells: list[dict[str, Any]]) -> tuple[Indices, Indices, Indices, NDArray[np.str_]]:
