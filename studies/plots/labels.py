@@ -1,5 +1,6 @@
 """Settings in words, with their units, for axes, legends and titles."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import fields
 from pathlib import Path
@@ -60,7 +61,7 @@ def axis_label(name: str) -> str:
 def value_label(name: str, value: Any) -> str:
     """A setting's value, without its name and its unit."""
     if name in ("algorithm", "baseline") and value in TABLE:
-        return str(value).upper().replace("-GEARED", " geared").replace("-AVERAGED", " averaged")
+        return re.sub("-(GEARED|AVERAGED|BOUND)", lambda word: f" {word[1].lower()}", value.upper())
     if name in ("engine", "baseline"):
         return ENGINES.get(value, str(value))
     if name == "modulation":
@@ -100,8 +101,12 @@ def phrases(settings: Mapping[str, Any]) -> str:
 
     >>> phrases({"algorithm": "sce-golay", "update_interval": 1, "users": 3})
     'SCE-GOLAY, 3 users'
+    >>> phrases({"algorithm": "mf-bound", "train": 500})
+    'MF bound'
     """
-    idle = settings_in(Scope.ADAPTATION) if _has_preamble(settings) else ()
+    idle = [*settings_in(Scope.ADAPTATION)] if _has_preamble(settings) else []
+    if (row := TABLE.get(settings.get("algorithm", ""))) and not row.adaptive:
+        idle.append("train")
     shown = (phrase(name, value) for name, value in settings.items() if name not in idle)
     return ", ".join(filter(None, shown))
 

@@ -1,5 +1,6 @@
 """Every example runs as its user would run it."""
 
+import json
 import re
 import subprocess
 import sys
@@ -25,6 +26,16 @@ def test_script(script, tmp_path):
 def test_settings_file(tmp_path, capsys):
     assert main(["ber", "--config", str(EXAMPLES / "study.toml"), "--out", str(tmp_path)]) == 0
     assert capsys.readouterr().out.count("| da-") == 6
+
+
+def test_plain_link(tmp_path):
+    options = ["--engine", "float,fixed", "--snr", "12", "--realizations", "3", "--test", "8"]
+    config = ["--config", str(EXAMPLES / "plain.toml"), "--workers", "1"]
+    assert main(["ber", *config, *options, "--out", str(tmp_path)]) == 0
+    exact, fixed = json.loads((tmp_path / "ber.json").read_text())["records"]
+    assert exact["bits"] == 3 * 8 * 1024
+    # The draws are the same, and the word lengths' budget is 0.1 dB.
+    assert 4 < exact["sinr_db"] == pytest.approx(fixed["sinr_db"], abs=0.1)
 
 
 @pytest.mark.parametrize(
