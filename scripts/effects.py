@@ -55,8 +55,6 @@ def without_effect(
     reasons: dict[str, str] = {}
     if command not in WITH_WRAPPER:
         reasons |= _because("it belongs to the AXI wrapper, which is not built here", Scope.WRAPPER)
-    if command not in ("ber", "detect", "view"):
-        reasons["cancellation_passes"] = "only `ber`, `detect` and `view` cancel, in floating point"
     if command in WITH_FRONT_END:
         reasons.pop("front_end", None)
     if command not in ("ber", "view") or not any(point.front_end for point in points):

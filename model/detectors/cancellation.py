@@ -17,6 +17,7 @@ import numpy as np
 from scfde.model.arrays import Complex, Int8, Real
 from scfde.model.detectors.direct.widely_linear import augmented
 from scfde.model.detectors.filter import HISTORY, FloatDetector
+from scfde.model.errors import warn
 from scfde.model.jit import kernel
 from scfde.model.settings import Settings
 
@@ -31,14 +32,30 @@ def cancelled(settings: Settings, a: Complex, whitened: Complex, chips: Complex)
     gram = np.ascontiguousarray((matched.swapaxes(1, 2) @ a).transpose(1, 2, 0))
     y = np.ascontiguousarray((v.swapaxes(0, 1) @ matched).transpose(1, 2, 0))  # [block, k, n]
     expected = soft = np.zeros((*y.shape[:2], settings.block_bits))
-    for _ in range(settings.cancellation_passes + 1):
+    for done in range(settings.cancellation_passes + 1):
         loads = 1 / np.maximum(1 - (expected**2).mean(axis=2), LEAST_DOUBT)
         spectra = np.fft.fft(modulation.points(expected), norm="ortho")
         h = _filter_residual(gram, loads, y, spectra)
         gain = np.maximum(1 - h * loads, 1e-14)[..., None]
         soft = expected + modulation.values(np.fft.ifft(spectra, norm="ortho")) / gain
         expected = np.tanh(soft * gain / h[..., None])
+        if (
+            not done
+            and settings.algorithm.has_preamble
+            and _are_unequal(soft**2 - h[..., None] / gain)
+        ):
+            warn(
+                f"the users arrive with unequal powers, and {settings.algorithm} assumes equal "
+                "ones, so cancellation may do harm; compare it with cancellation_passes=0"
+            )
     return soft[:, 0]
+
+
+def _are_unequal(powers: Real) -> bool:
+    """Whether one user clearly has twice another's power, from samples of each on the last axis."""
+    mean = powers.mean(axis=(0, 2))
+    doubt = 5 * powers.std(axis=(0, 2)) / np.sqrt(powers[:, 0].size)
+    return bool(0 < (mean - doubt).max() > 2 * (mean + doubt).min())
 
 
 class CancellingDetector(FloatDetector):

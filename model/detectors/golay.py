@@ -28,7 +28,6 @@ from scfde.model.detectors import bins, rules
 from scfde.model.detectors.bounds import whitened
 from scfde.model.detectors.direct import carrier
 from scfde.model.detectors.filter import FREQUENCY, HISTORY, PHASE, Block, Filter, Trainer
-from scfde.model.errors import warn
 from scfde.model.jit import no_alloc_kernel
 from scfde.model.link.transmitter import walsh_rows
 from scfde.model.preamble import MARGIN, SIGNS, WORDS, PacketEstimate, PacketPosition, Preamble
@@ -127,8 +126,6 @@ class GolayTrainer(Trainer):
     def __init__(self, settings: Settings, side_info: SideInfo | None, bin_filter: Filter) -> None:
         super().__init__(settings, side_info, bin_filter)
         carrier.check_offset(settings)
-        if settings.cancels and any(settings.other_users_db):
-            warn(f"{settings.algorithm} takes all users for equally strong, so it cancels badly")
         self._position = PacketPosition(settings.preamble_frames)
         self._blocks = np.zeros((settings.preamble_frames, settings.block_chips), np.complex128)
         self.state = _Loop(

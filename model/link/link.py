@@ -27,7 +27,8 @@ np.empty(16 << 20, dtype=np.uint8)
 class Link:
     """One realisation of the link: y = gain·(h ∗ x + n), with x the sum of the users' chips.
 
-    In an uplink each user's chips pass through an h of their own, and then add up.
+    In an uplink each user's chips pass through an h of their own, and then add up. The
+    wanted user then has the channel of that `user`, and the others keep their order.
     The channel, each user's symbols and the unit noise depend on `seed` and `realization` alone.
     So does every block: neither chunk sizes nor the order of calls change it.
 
@@ -49,6 +50,7 @@ class Link:
         seed: int = 0,
         realization: int = 0,
         transmitter: Transmitter | None = None,
+        user: int = 0,
     ) -> None:
         if settings.crystal_ppm:  # Chips that drift come from a waveform.
             settings = replace(settings, oversampling=max(settings.oversampling, 2))
@@ -57,7 +59,8 @@ class Link:
         self._transmitter = transmitter or Transmitter(settings, seed, realization)
         self._noise_key = key(seed, realization, Stream.NOISE)
         senders = len(settings.active_codes) if settings.uplink else 1
-        self._channels = [Channel(settings, seed, realization, user) for user in range(senders)]
+        order = sorted(range(senders), key=lambda sender: sender != user)
+        self._channels = [Channel(settings, seed, realization, sender) for sender in order]
         self.channel = self._channels[0]
         each = [channel.chip_taps()[0] for channel in self._channels]
         taps = np.zeros((senders, max(map(len, each))), dtype=np.complex128)

@@ -75,7 +75,10 @@ class _PointState:
         plan = plan.of_one_packet(settings.block_bits) if settings.packets else plan
         self.trial, self.plan, self.train, self.packets = trial, plan, train, packets
         others = range(1, settings.users if plan.each_user else 1)
-        self.trials = [trial, *(replace(trial, settings=seen_by(k, settings)) for k in others)]
+        self.trials = [
+            trial,
+            *(replace(trial, settings=seen_by(k, settings), user=k) for k in others),
+        ]
         self.serial = trial.serial or trial.engine.name == "board"
         self.channels = channel_count(settings)
         self.channel_digest = file_digest(settings.channel) if file_responses(settings) else None

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 
 from scfde.fixedpoint.detector import WordDetector
+from scfde.model.algorithms import Scheme
 from scfde.model.arrays import Int8, Real
 from scfde.model.detector import Detector
 from scfde.model.errors import InputError, warn
@@ -108,6 +109,7 @@ class Trial(ABC):
 
     settings: Settings
     engine: Engine = field(default_factory=Engine)
+    user: int = field(default=0, kw_only=True)  # whose channel of an uplink is the wanted one
     serial: ClassVar[bool] = False
     sees_soft_symbols: ClassVar[bool] = False
 
@@ -176,7 +178,7 @@ class LinkTrial(Trial):
         settings = with_training(self.settings, run.train)
         if settings.front_end:
             return self._received(settings, run)
-        link = Link(settings, run.seed, run.realization)
+        link = Link(settings, run.seed, run.realization, user=self.user)
         timeline = Timeline(run.windows(settings)) if run.timeline else None
         most = 1 if settings.packets else None
         packets = run.packets and PacketCounter(run.packets, run.seed, run.realization, most)
@@ -329,8 +331,9 @@ def diverged(settings: Settings, train: int, trained: Tally, tested: Tally) -> b
         return False
     if settings.cancels:  # Its output has no bias, so on a poor link it is large too.
         return False
-    # Stronger users can swamp it too, and then pass with their own power.
-    most = DIVERGED_POWER * 10 ** (max((0, *settings.other_users_db)) / 10)
+    most = DIVERGED_POWER
+    if settings.uplink and settings.algorithm.scheme == Scheme.SCE:
+        most *= 10 ** (max((0, *settings.other_users_db)) / 10)  # It lets the others through.
     return seen.ber > DIVERGED_BER and not 0 < seen.energy <= most * seen.bits
 
 

@@ -32,6 +32,7 @@ COUNTED = {
 }
 ENGINES = {"float": "floating point", "fixed": "fixed point", "rtl": "RTL"}
 SPECIAL = {
+    ("uplink", "no"): "downlink",
     ("user", "mean"): "mean of all users",
     ("soft_bits", "0"): "unquantised decoder input",
     ("channel_cut", "0"): "whole channel",

@@ -15,7 +15,7 @@ from scfde.model.io.guards import check_loadable
 from scfde.model.io.tables import text
 from scfde.model.io.tables.arrays import NpzFile, map_npy
 from scfde.model.io.tables.matlab import MatFile, write_mat
-from scfde.model.io.tables.table import INDEX, Table
+from scfde.model.io.tables.table import IMAGINARY, INDEX, REAL, Table
 from scfde.model.modulation import Modulation
 
 SUFFIXES = (".npy", ".npz", ".mat", *text.SUFFIXES)
@@ -118,11 +118,19 @@ def _in_order(table: Table) -> NDArray[Any]:
             rows = values.tolist()
             columns.remove(column)
             break
-    if len(columns) == 2 and table.names and re.match("q|im", table.names[columns[0]].lower()):
-        columns.reverse()
-    ordered = table.values[_order(table.path, rows, "row")][:, columns]
-    numbers = _numbers([name for column, name in enumerate(table.names) if column in columns])
-    return np.asarray(ordered[:, _order(table.path, numbers, "column")])
+    values = table.values[_order(table.path, rows, "row")]
+
+    def ordered(chosen: list[int]) -> NDArray[Any]:
+        numbers = _numbers([name for column, name in enumerate(table.names) if column in chosen])
+        return values[:, chosen][:, _order(table.path, numbers, "column")]
+
+    real, imaginary = (set(table.find(part)) & set(columns) for part in (REAL, IMAGINARY))
+    real, imaginary = real - imaginary, imaginary - real  # "I/Q" heads one complex column.
+    if not imaginary:
+        return ordered(columns)
+    if not len(real) == len(imaginary) == len(columns) / 2:
+        raise InputError(f"{table.path}: the headings must name a column of I for each one of Q")
+    return np.stack([ordered(sorted(real)), ordered(sorted(imaginary))], 2).reshape(len(values), -1)
 
 
 def _numbers(names: Sequence[str]) -> list[float]:

@@ -12,10 +12,9 @@ from scfde.model.arrays import Complex, Real
 from scfde.model.errors import InputError, warn
 from scfde.model.io.recordings.recording import Recording, SampleFile, sample_axis
 from scfde.model.io.tables import text
-from scfde.model.io.tables.table import INDEX, SECONDS, Table, words
+from scfde.model.io.tables.table import IMAGINARY, INDEX, REAL, SECONDS, Table, words
 
 WIDEST_TABLE = 16
-REAL, IMAGINARY = {"re", "real", "i", "inphase"}, {"im", "imag", "imaginary", "q", "quadrature"}
 MAGNITUDE = {"mag", "magnitude", "abs", "db", "dbm", "dbfs"}
 PHASE = {"phase", "angle", "arg", "theta", "deg", "rad", "°"}
 TIME = {"time", "t"}

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from scfde.model.io.tables.cells import number
 
 INDEX = frozenset({"index", "idx", "n", "k", "no", "nr", "number", "row", "block"})
+REAL, IMAGINARY = {"re", "real", "i", "inphase"}, {"im", "imag", "imaginary", "q", "quadrature"}
 SECONDS = {
     name: scale
     for scale, names in {

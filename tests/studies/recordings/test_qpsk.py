@@ -33,12 +33,26 @@ def test_symbols_are_read_as_people_store_them(tmp_path, stored):
 
 @pytest.mark.parametrize(
     ("header", "row"),
-    [("i,q", "{0.real},{0.imag}"), ("Q,I", "{0.imag},{0.real}"), ("s", "{0.real}{0.imag:+}i")],
+    [
+        *((header, "{0.real},{0.imag}") for header in ("i,q", "qpsk_i,qpsk_q")),
+        *((header, "{0.imag},{0.real}") for header in ("Q,I", "tx_im,tx_re")),
+        *((header, "{0.real}{0.imag:+}i") for header in ("s", "I/Q")),
+    ],
 )
 def test_symbols_in_text(tmp_path, header, row):
     lines = map(row.format, 0.707 * POINTS.ravel())
     (path := tmp_path / "pilots.csv").write_text("\n".join([header, *lines]))
     np.testing.assert_array_equal(read_pilots(path, 32, "qpsk"), VALUES)
+
+
+def test_headings_order_the_values_of_a_block(tmp_path):
+    names = np.array([f"{part}{n}" for n in range(32) for part in "IQ"])
+    order, path = np.random.default_rng(0).permutation(64), tmp_path / "pilots.csv"
+    np.savetxt(path, VALUES[:, order], "%d", ",", header=",".join(names[order]), comments="")
+    np.testing.assert_array_equal(read_pilots(path, 32, "qpsk"), VALUES)
+    path.write_text(path.read_text().replace("I7", "X7"))
+    with pytest.raises(InputError, match="a column of I for each"):
+        read_pilots(path, 32, "qpsk")
 
 
 def test_a_capture_may_hold_complex_pilots(tmp_path):
