@@ -1,3 +1,4 @@
+# amaranth: UnusedElaboratable=no
 """What the core achieves on a device: its clock, its sustained rate, and its time to train."""
 
 from contextlib import closing
