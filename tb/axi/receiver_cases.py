@@ -11,7 +11,8 @@ from scfde.tb.mailbox import job, report
 
 
 async def _start(host: Host, run: Vectors, **registers: int) -> None:
-    await host.store_pilots(run.pilots)
+    if run.pilots:
+        await host.store_pilots(run.pilots)
     for name, value in (run.registers | registers).items():
         await host.write(name, value)
     await host.write("CONTROL", RESTART=1)

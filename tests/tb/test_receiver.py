@@ -187,7 +187,7 @@ def test_behind_a_converter_the_rtl_loses_what_the_timing_model_does(settings, c
 @pytest.mark.parametrize(
     ("settings", "simulator", "names"),
     [
-        (NARROW, "icarus", ["link"]),
+        (WIDE, "icarus", ["link"]),
         long(NARROW, "icarus", STREAMS),
         long(replace(NARROW, modulation="qpsk"), "icarus", ["link"]),
         long(WIDE, "icarus", STREAMS),
