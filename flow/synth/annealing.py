@@ -149,9 +149,8 @@ def _sweep(
 ) -> None:
     """Try moves from each tile in turn, so that its neighbourhood stays in the cache."""
     places, batch = layout.places, 32
-    allowed = temperature * rng.exponential(
-        1, 1 << 12
-    )  # Metropolis's rule, by the top 12 bits of a draw
+    # Metropolis's rule: the rise in cost that a move may cause, by the top 12 bits of its draw.
+    allowed = temperature * rng.exponential(1, 1 << 12)
     for _ in range(_TRIES // batch):
         for tile in np.flatnonzero((places != EMPTY).reshape(-1, 2 * PLACES).sum(axis=1)):
             for _ in range(batch):
@@ -179,12 +178,8 @@ def _propose(
 
     The length is 0 if they give none.
     """
-    places, a, choice, none = (
-        layout.places,
-        tile * PLACES + (draw & 7),
-        draw >> 3 & 15,
-        (0, 0, 0, 0),
-    )
+    places, none = layout.places, (0, 0, 0, 0)
+    a, choice = tile * PLACES + (draw & 7), draw >> 3 & 15
     cargo = _LOOSE if choice < 5 else _LUTS if choice < 11 else _EVERYTHING
     if choice < 14:
         cell = places[a, 1 if cargo == _LOOSE else 0]
