@@ -366,7 +366,10 @@ def sweep(
     check_names(algorithms, axes)
     trials: list[Trial] = []
     for chosen in algorithms:
-        points = combinations(axes_of(chosen, axes))
+        own = axes_of(chosen, axes)
+        if not (chosen.cancels or chosen.is_own_detector):  # Its records must show no passes.
+            own.pop("cancellation_passes", None)
+        points = combinations(own)
         trials += [LinkTrial(point, each) for each in engines for point in points]
     return trials
 

@@ -175,10 +175,8 @@ def check_names(algorithms: Sequence[Algorithm], names: Iterable[str]) -> None:
 
 
 def axes_of(algorithm: Algorithm, axes: Mapping[str, list[Any]]) -> dict[str, list[Any]]:
-    """`axes` for one algorithm, and so without the parameters of the others, or their passes."""
+    """`axes` for one algorithm, and so without the parameters of the others."""
     own = {n: values for n, values in axes.items() if n in FIELDS or n in algorithm.declared}
-    if not (algorithm.cancels or algorithm.is_own_detector):
-        own.pop("cancellation_passes", None)
     return own | {"algorithm": [algorithm]}
 
 

@@ -36,6 +36,7 @@ def test_a_swamped_detector_has_not_diverged(shell):
         ("transmit --algorithm sce-golay --set cancellation_passes=1 --out a.npz", 0, "no effect"),
         ("export --algorithm sce-golay --set cancellation_passes=1", 2, "float engine only"),
         ("paper --set uplink=true", 2, "no uplink and no cancellation"),
+        ("paper --set cancellation_passes=1", 2, "no uplink and no cancellation"),
         (f"ber --set cancellation_passes=1 {SHORT}", 0, "it is no setting of da-rls"),
     ],
 )
