@@ -2,7 +2,7 @@
 
 from collections import Counter
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,25 +14,33 @@ from scfde.flow.synth.replicate import lut, replicate_drivers, replicate_operand
 from scfde.flow.synth.spreading import spread
 from scfde.model.errors import InputError
 
-HARNESS, ABSORBED = "harness$", "absorbed"
+HARNESS = "harness$"
 _XOR = "0110" * 4
 
 
-def prepare(module: dict[str, Any], pins: int | None, seed: int) -> Counter[str]:
-    """Replicate and floorplan a Yosys module, in place, and count the copies of each kind of cell.
+class Changes(NamedTuple):
+    """The cells that were copied, and the LUTs that carry chains took over."""
 
-    `ABSORBED` counts the LUTs that carry chains took over. With `pins`, its ports are first made to
-    fit so many.
+    copied_flip_flops: int
+    copied_luts: int
+    absorbed_luts: int
+
+
+def prepare(module: dict[str, Any], pins: int | None, seed: int) -> Changes:
+    """Replicate and floorplan a Yosys module, in place.
+
+    With `pins`, its ports are first made to fit so many.
     """
     if pins is not None:
         fit_ports(module, pins)
     trim_carries(module)
-    absorbed = Counter({ABSORBED: absorb_luts(module)})
+    absorbed = absorb_luts(module)
     cells, synthesized = module["cells"], set(module["cells"])
     replicate_operands(module)
     replicate_drivers(module, pin_blocks(cells, seed))
     pin_registers(cells)
-    return absorbed + Counter(cells[name]["type"] for name in cells.keys() - synthesized)
+    copies = Counter(cells[name]["type"] for name in cells.keys() - synthesized)
+    return Changes(copies[FLIP_FLOP], copies["LUT4"], absorbed)
 
 
 def place(module: dict[str, Any], seed: int) -> None:

@@ -3,7 +3,6 @@
 import json
 import logging
 import re
-from collections import Counter
 from dataclasses import dataclass, replace
 from itertools import groupby
 from pathlib import Path
@@ -12,8 +11,8 @@ from typing import Any
 
 from scfde.flow.builds import Design
 from scfde.flow.builds.cache import cached
-from scfde.flow.synth import floorplan, yowasp
-from scfde.flow.synth.netlist import ABSORBED, place, prepare
+from scfde.flow.synth import yowasp
+from scfde.flow.synth.netlist import Changes, place, prepare
 from scfde.flow.synth.yosys import Utilization, resources, synthesize
 from scfde.model.errors import CheckError, InputError, ToolError
 
@@ -76,8 +75,8 @@ def route(design: Design, target: Target) -> Routed:
     def make(folder: Path) -> None:
         log.info("placing and routing %s, seed %d; this takes minutes", design.name, target.seed)
         netlist = json.loads((synthesis / "netlist.json").read_text(encoding="utf-8"))
-        copies = prepare(netlist["modules"][design.name], package_pins(target), target.seed)
-        (folder / "copies.json").write_text(json.dumps(copies), encoding="utf-8")
+        changes = prepare(netlist["modules"][design.name], package_pins(target), target.seed)
+        (folder / "changes.json").write_text(json.dumps(changes), encoding="utf-8")
         if not target.lpf:
             netlist = _placed(netlist, target, folder)
         (folder / "netlist.json").write_text(json.dumps(netlist), encoding="utf-8")
@@ -94,9 +93,9 @@ def route(design: Design, target: Target) -> Routed:
     # With --timing-allow-fail nextpnr only warns of these, and no slower clock would cure them.
     if "Hold/min time violation" in (folder / "nextpnr.log").read_text(encoding="utf-8"):
         raise CheckError(f"{design.name} violates hold times; see {folder}, or try another seed")
-    copies = Counter(json.loads((folder / "copies.json").read_text(encoding="utf-8")))
-    luts = used.luts + copies["LUT4"] - copies[ABSORBED]
-    used = replace(used, luts=luts, flip_flops=used.flip_flops + copies[floorplan.FLIP_FLOP])
+    changes = Changes(*json.loads((folder / "changes.json").read_text(encoding="utf-8")))
+    luts = used.luts + changes.copied_luts - changes.absorbed_luts
+    used = replace(used, luts=luts, flip_flops=used.flip_flops + changes.copied_flip_flops)
     return Routed(report["fmax"][clock]["achieved"], used, _critical_path(report, clock), folder)
 
 

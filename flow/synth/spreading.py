@@ -27,6 +27,9 @@ _GRID = (128, 96)
 # The share of the places that cells and fillers take. The rest lets wires through.
 _DENSITY = 0.92
 _FILLER = 4  # A filler counts as so many cells.
+# The Laplacian's eigenvalue for each cosine. The constant one gives no force.
+_EIGENVALUES = np.add.outer(*((np.pi * np.arange(size) / size) ** 2 for size in _GRID))
+_EIGENVALUES[0, 0] = np.inf
 
 
 def spread(graph: Graph, pinned: Real, rng: np.random.Generator) -> tuple[Real, Real]:
@@ -80,9 +83,7 @@ def _field(positions: Real, plane: Indices, charge: Real) -> Real:
     excess = _charges(positions, plane, charge)
     logic = excess[FIRST_COLUMN : FIRST_COLUMN + COLUMNS, ROWS[0] : ROWS[-1] + 1]
     logic -= excess.sum() / logic.size
-    squares = np.add.outer(*((np.pi * np.arange(size) / size) ** 2 for size in _GRID))
-    squares[0, 0] = np.inf
-    return -np.stack(np.gradient(fft.idctn(fft.dctn(excess) / squares)), axis=2)
+    return -np.stack(np.gradient(fft.idctn(fft.dctn(excess) / _EIGENVALUES)), axis=2)
 
 
 @kernel

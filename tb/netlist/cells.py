@@ -24,7 +24,7 @@ from typing import Any
 from scfde.flow.builds import Design
 from scfde.flow.synth import Target
 from scfde.flow.synth.floorplan import FLIP_FLOP
-from scfde.flow.synth.netlist import ABSORBED, HARNESS, prepare
+from scfde.flow.synth.netlist import HARNESS, prepare
 from scfde.flow.synth.nextpnr import check_fit, package_pins
 from scfde.flow.synth.replicate import lut
 from scfde.flow.synth.yosys import resources, synthesize
@@ -236,10 +236,10 @@ def netlist_design(design: Design, target: Target, clock: str) -> tuple[Design, 
     netlist = json.loads((synthesize(design) / "netlist.json").read_text(encoding="utf-8"))
     module = netlist["modules"][design.name]
     ports = deepcopy(module["ports"])
-    copies = prepare(module, package_pins(target), target.seed)
+    changes = prepare(module, package_pins(target), target.seed)
     _bypass_harness(module, ports)
     counts = Counter(cell["type"] for cell in module["cells"].values())
-    counts["copies"] = copies.total() - copies[ABSORBED]
+    counts["copies"] = changes.copied_flip_flops + changes.copied_luts
     return module_design(design.name, module, clock), counts
 
 
