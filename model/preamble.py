@@ -19,8 +19,9 @@ from scfde.model.errors import InputError
 
 # The word of each frame, 0 for A and 1 for B, and its sign.
 WORDS, SIGNS = (0, 1, 1, 0), (1, 1, -1, -1)
-# The estimate keeps so many lags ahead of lag 0, and as many behind the prefix.
+# The estimate keeps at least so many lags ahead of lag 0, and as many behind the prefix.
 MARGIN = 2
+FRONT_END_ERROR = 2  # chips, since the front end places its frames in steps of 4
 MIN_NOISE_LAGS = 8
 MIN_SYMBOLS = 8  # A word then fills two beats of the widest core, which its sums need.
 MIN_LOAD = 3  # The preamble has the power of at least so many users, if there are as many codes.
@@ -48,6 +49,9 @@ def golay_pair(length: int) -> NDArray[np.int64]:
 class Preamble:
     """The preamble of a link with this prefix and so many chips per symbol.
 
+    The receiver may place its frames `timing_error` chips early or late. That changes nothing in
+    what is sent.
+
     >>> preamble = Preamble(frames=8, prefix=35, spreading=8)
     >>> preamble.length, int(preamble.kept.sum())
     (64, 40)
@@ -56,6 +60,7 @@ class Preamble:
     frames: int
     prefix: int
     spreading: int
+    timing_error: int = 0
 
     @property
     def length(self) -> int:
@@ -70,14 +75,24 @@ class Preamble:
         return golay_pair(self.length)
 
     @property
+    def margin(self) -> int:
+        """`MARGIN` and the timing error, as far as the word leaves enough lags for the noise.
+
+        A strong path that the estimate drops spoils every symbol. One that only lies a little
+        outside the prefix spoils a few chips of a block.
+        """
+        room = (self.length - self.prefix - 1 - MIN_NOISE_LAGS) // 2
+        return min(MARGIN + self.timing_error, room)
+
+    @property
     def lags(self) -> NDArray[np.int64]:
         """The lag at each index of a correlation; the last few are negative."""
-        return (np.arange(self.length) + MARGIN) % self.length - MARGIN
+        return (np.arange(self.length) + self.margin) % self.length - self.margin
 
     @property
     def kept(self) -> NDArray[np.bool_]:
         """Which of the `lags` count as the channel. The others hold only noise."""
-        return self.lags <= self.prefix + MARGIN
+        return self.lags <= self.prefix + self.margin
 
     def power(self, users: int) -> float:
         """The power of a chip, where each user's symbols have the energy 1."""

@@ -11,7 +11,7 @@ from scfde.model.fields import Scope, checked, setting
 from scfde.model.modulation import Modulation
 from scfde.model.own.algorithm import algorithm_of
 from scfde.model.packet_format import PacketFormat
-from scfde.model.preamble import Preamble
+from scfde.model.preamble import FRONT_END_ERROR, Preamble
 
 __all__ = ["ALGORITHMS", "CHANNELS", "SIDE_INFO", "Settings", "default_training"]
 
@@ -525,7 +525,8 @@ class Settings:
     @property
     def preamble(self) -> Preamble:
         """The preamble, which the link sends only to an algorithm that has one."""
-        return Preamble(self.preamble_frames, self.prefix, self.spreading)
+        timing_error = FRONT_END_ERROR if self.front_end else 0
+        return Preamble(self.preamble_frames, self.prefix, self.spreading, timing_error)
 
     @property
     def packet_format(self) -> PacketFormat:

@@ -53,6 +53,8 @@ class Engine:
     def open(self, settings: Settings, side_info: SideInfo | None = None) -> Detector:
         """A fresh detector. Close it when done: `with contextlib.closing(engine.open(…))`."""
         self.check(settings)
+        if settings.front_end:  # A detector alone is given its frames.
+            settings = replace(settings, front_end=False)
         if self.name == "float":
             return open_detector(settings, side_info)
         if self.name == "fixed":

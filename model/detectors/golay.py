@@ -30,7 +30,7 @@ from scfde.model.detectors.direct import carrier
 from scfde.model.detectors.filter import FREQUENCY, HISTORY, PHASE, Block, Filter, Trainer
 from scfde.model.jit import no_alloc_kernel
 from scfde.model.link.transmitter import walsh_rows
-from scfde.model.preamble import MARGIN, SIGNS, WORDS, PacketEstimate, PacketPosition, Preamble
+from scfde.model.preamble import SIGNS, WORDS, PacketEstimate, PacketPosition, Preamble
 from scfde.model.settings import Settings
 from scfde.model.tally import SINR_LIMIT_DB
 
@@ -157,9 +157,9 @@ class GolayTrainer(Trainer):
         found = estimate_channel(settings.preamble, self._blocks, len(codes))
         self.filter.taps[:] = bins.to_lanes(solve_taps(settings, found, codes))
         if settings.cancels:
-            power = settings.preamble.power(len(codes))
-            taps = np.roll(found.channel, MARGIN) / math.sqrt(power)
-            estimated = SideInfo(taps, found.noise / power, len(codes), taps, MARGIN)
+            power, margin = settings.preamble.power(len(codes)), settings.preamble.margin
+            taps = np.roll(found.channel, margin) / math.sqrt(power)
+            estimated = SideInfo(taps, found.noise / power, len(codes), taps, margin)
             self.known = whitened(replace(settings, other_users_db=()), estimated, exact=False)
         energy = float(np.sum(np.abs(found.channel) ** 2)) / settings.modulation.bits
         snr_db = 10 * math.log10(max(energy, rules.TINY) / max(found.noise, rules.TINY))

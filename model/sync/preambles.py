@@ -16,7 +16,7 @@ from scfde.model.arrays import Complex, Real
 from scfde.model.detectors.golay import estimate_channel
 from scfde.model.io.recordings.recording import Progress, quiet
 from scfde.model.link.transmitter import walsh_rows
-from scfde.model.preamble import MARGIN, WORDS
+from scfde.model.preamble import WORDS
 from scfde.model.settings import Settings
 from scfde.model.sync.acquisition import ENERGY_COVERED, MAX_DRIFT, SAMPLING_PHASES, drift_penalty
 from scfde.model.sync.sampler import ChipClock, Sampler
@@ -104,8 +104,8 @@ def _moving_sum(values: NDArray[Any], width: int) -> NDArray[Any]:
 
 @dataclass(frozen=True)
 class PreambleFit:
-    """The `channel` from lag −`MARGIN` on, times the preamble's amplitude, and the `noise` that is
-    left of a chip, by the `clock` of the first frame.
+    """The `channel` from the first kept lag on, times the preamble's amplitude, and the `noise`
+    that is left of a chip, by the `clock` of the first frame.
     """
 
     settings: Settings
@@ -117,7 +117,7 @@ class PreambleFit:
     def of(cls, sampler: Sampler, clock: ChipClock) -> Self:
         settings, preamble = sampler.settings, sampler.settings.preamble
         blocks = sampler.frames(clock, preamble.frames)[:, settings.prefix :]
-        channel = np.roll(estimate_channel(preamble, blocks, 1).channel, MARGIN)
+        channel = np.roll(estimate_channel(preamble, blocks, 1).channel, preamble.margin)
         words = blocks[:, : settings.block_chips // preamble.length * preamble.length]
         power = float(np.mean(np.abs(words) ** 2))
         noise = power - float(np.vdot(channel, channel).real)
@@ -130,8 +130,8 @@ class PreambleFit:
 
     def received(self, frames: Real | Complex) -> Complex:
         """These frames through the channel, without noise."""
-        chips = np.convolve(frames.ravel(), self.channel)
-        return np.asarray(chips[MARGIN:][: frames.size].reshape(frames.shape))
+        chips = np.convolve(frames.ravel(), self.channel)[self.settings.preamble.margin :]
+        return np.asarray(chips[: frames.size].reshape(frames.shape))
 
     @property
     def expected(self) -> Complex:
@@ -161,7 +161,7 @@ class PreambleFit:
         complex symbols, the noise that the preamble showed is taken from their power instead.
         """
         settings, spreading = self.settings, self.settings.spreading
-        lags = np.arange(len(self.channel)) - MARGIN
+        lags = np.arange(len(self.channel)) - settings.preamble.margin
         taps = np.zeros(settings.block_chips, np.complex128)
         taps[lags] = self.channel
         response, codes = fft.fft(taps), walsh_rows(range(spreading), spreading)

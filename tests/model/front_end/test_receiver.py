@@ -58,6 +58,17 @@ def test_chunks_change_nothing(engine, algorithm, train):
 
 
 @each_engine
+@pytest.mark.parametrize("early", range(4))
+def test_strong_paths_at_both_ends_of_the_prefix(engine, early):
+    """Wherever the packet falls among the steps of 4 chips, the estimate has the last path."""
+    arrival = Arrival(link(modulation="qpsk", snr_db=30, crystal_ppm=0), 8, 20, 0, 1)
+    taps = np.abs(arrival.link.taps) ** 2 / np.sum(np.abs(arrival.link.taps) ** 2)
+    assert np.ptp(np.flatnonzero(taps > 0.1)) >= arrival.settings.prefix - 2
+    (packet,), _ = received(engine, arrival.settings, stream([arrival])[early:])
+    assert (packet.soft * arrival.transmitter.payload).min() > 0
+
+
+@each_engine
 @pytest.mark.parametrize("carrier_hz", [4e9, 8e9])
 @pytest.mark.parametrize(("level_db", "ppm"), [(-15, 40), (-15, -40), (9, 40), (9, -40)])
 def test_levels_dc_and_crystals_cost_little(engine, carrier_hz, level_db, ppm):
