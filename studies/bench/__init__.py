@@ -253,6 +253,7 @@ def _faster(name: str, unit: str, value: float, baseline: float, least: float | 
 
 def _cost(realizations: int, test: int) -> tuple[float, float]:
     """CPU seconds of a study, and the peak memory of this process in MiB."""
+    warnings.simplefilter("ignore", ScfdeWarning)  # This process does not inherit that filter.
     _study("da-rls", "float", 1, 1)
     began = time.process_time()
     with tempfile.TemporaryDirectory() as folder, Pool(1, checkpoints=folder) as pool:
