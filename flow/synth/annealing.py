@@ -33,6 +33,8 @@ _ROW_AT = np.searchsorted(ROWS[:-1], np.arange(ROWS[-1] + 1))
 _ALIGNMENTS = np.array([1, 2, PLACES, 1, 1, 1, 1])
 # What a move takes along: LUTs with their own flip-flops, a flip-flop of no LUT, or everything.
 _LUTS, _LOOSE, _EVERYTHING = range(3)
+_RARE_ENABLE, _RARE_RESET = 1, 2
+_DETOURS = (0.0, 16.0)  # tiles
 _TEMPERATURES = np.geomspace(2.5, 0.35, 100)
 _TRIES = 1280  # for each tile at each temperature
 
@@ -55,12 +57,26 @@ class Wires(NamedTuple):
 def legalise(graph: Graph, positions: Real) -> Layout:
     """Put each cell in a free place near its position.
 
-    Long chains choose first, and then flip-flops with controls that few others share.
+    A flip-flop with a rare reset closes its tile to the usual ones. If those then find no place,
+    the rare ones start again, and go further to share a tile.
     """
+    for detour in _DETOURS:
+        if (places := _places(graph, positions, detour)) is not None:
+            break
+    else:
+        raise InputError("the logic does not fit the device; choose smaller sizes or words")
+    tiles, (taken, _) = positions.round().astype(np.int32), np.nonzero(places != EMPTY)
+    columns = taken % ROW // PLACES + FIRST_COLUMN
+    tiles[places[places != EMPTY]] = np.c_[columns, ROWS[taken // ROW]]
+    return Layout(places, tiles)
+
+
+def _places(graph: Graph, positions: Real, detour: float) -> Narrow | None:
+    """Long chains choose first, and then flip-flops with controls that few others share."""
     count, registers = len(graph.kind), graph.kind == REGISTER
     length, rarity = np.zeros((2, count), np.int64)
     np.maximum.at(length, graph.head, graph.offset + 1)
-    for controls, share in ((graph.enable, 1), (graph.reset, 2)):
+    for controls, share in ((graph.enable, _RARE_ENABLE), (graph.reset, _RARE_RESET)):
         usual = np.bincount(controls, registers).argmax()
         np.maximum.at(rarity, graph.head, share * (registers & (controls != usual)))
     sizes = np.bincount(graph.head, minlength=count)
@@ -68,17 +84,21 @@ def legalise(graph: Graph, positions: Real) -> Layout:
     order = order[graph.kind[order] <= REGISTER]
     places = np.full((len(ROWS) * ROW, 2), EMPTY, np.int32)
     for group in np.split(order, np.flatnonzero(np.diff(graph.head[order])) + 1):
-        if not _settle(graph, places, group, *positions[graph.head[group[0]]]):
-            raise InputError("the logic does not fit the device; choose smaller sizes or words")
-    tiles, (taken, _) = positions.round().astype(np.int32), np.nonzero(places != EMPTY)
-    columns = taken % ROW // PLACES + FIRST_COLUMN
-    tiles[places[places != EMPTY]] = np.c_[columns, ROWS[taken // ROW]]
-    return Layout(places, tiles)
+        head = graph.head[group[0]]
+        x, y = positions[head]
+        if not _settle(graph, places, group, x, y, detour * (rarity[head] == _RARE_RESET)):
+            return None
+    return places
 
 
 @kernel
-def _settle(graph: Graph, places: Narrow, group: Indices, x: float, y: float) -> bool:
-    """Put the cells of one head in the nearest places that take them, if there are any."""
+def _settle(
+    graph: Graph, places: Narrow, group: Indices, x: float, y: float, detour: float
+) -> bool:
+    """Put the cells of one head in the nearest places that take them, if there are any.
+
+    A tile without flip-flops counts as `detour` tiles further away.
+    """
     offsets, planes = graph.offset[group], (graph.kind[group] == REGISTER).astype(np.int64)
     length, step = offsets.max() + 1, _ALIGNMENTS[graph.kind[graph.head[group[0]]]]
 
@@ -101,6 +121,9 @@ def _settle(graph: Graph, places: Narrow, group: Indices, x: float, y: float) ->
         for row in range(np.searchsorted(ROWS, y - reach), np.searchsorted(ROWS, y + reach)):
             for place in range(left, min(right, ROW - length + 1), step):
                 distance = abs(ROWS[row] - y) + abs(place // PLACES - x)
+                tile = (row * ROW + place) // PLACES * PLACES
+                if detour and distance < reach and places[tile : tile + PLACES, 1].max() == EMPTY:
+                    distance += detour
                 if distance < reach and fits(row * ROW + place):
                     best, reach = row * ROW + place, distance
         if best != EMPTY:

@@ -99,6 +99,20 @@ def test_annealing_gathers_scattered_cells_and_keeps_their_groups_whole(netlists
     assert (where == where[graph.head] + graph.offset)[logic].all()
 
 
+def test_flip_flops_with_a_rare_reset_share_tiles_to_leave_room():
+    """One of them lies in every tile, so that at first no usual one finds a place."""
+    columns = packed.FIRST_COLUMN + np.arange(packed.COLUMNS)
+    tiles = np.array([(x, y) for y in packed.ROWS for x in columns], float)
+    positions = np.r_[tiles, tiles, tiles[:1]]
+    cells, none = np.arange(len(positions)), np.zeros(len(positions), np.int64)
+    reset, wires = (cells >= len(tiles)) + none, (none[:0], none[:0], np.zeros(0), none[:0] > 0)
+    graph = packed.Graph(none + packed.REGISTER, cells, none, none > 0, none, reset, *wires)
+    placed = annealing.legalise(graph, positions).tiles
+    rare, usual = ({*map(tuple, placed[reset == kind].tolist())} for kind in (0, 1))
+    assert len(rare) < len(tiles) / 4
+    assert not rare & usual
+
+
 @pytest.mark.long
 def test_packing_apart_configures_the_device_as_one_run_of_nextpnr_does(netlists, tmp_path):
     """Given the same sites, only the routing may differ."""
