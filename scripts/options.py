@@ -132,10 +132,17 @@ def setting(flag: str, metavar: str, text: str = "", default: object = None) -> 
     return _gathered(flag, name, metavar=metavar, help=text, callback=_store)
 
 
-def switch(flag: str, text: str = "") -> Callable[[F], F]:
+def switch(flag: str, text: str = "", hidden: bool = False) -> Callable[[F], F]:
     """An option that turns on the setting that `flag` names, explained as that or by `text`."""
     name = canonical(flag.partition("/")[0].lstrip("-"))
-    return _gathered(flag, is_flag=True, default=None, help=text or _meaning(name), callback=_store)
+    return _gathered(
+        flag,
+        is_flag=True,
+        default=None,
+        help=text or _meaning(name),
+        hidden=hidden,
+        callback=_store,
+    )
 
 
 def _meaning(name: str) -> str:

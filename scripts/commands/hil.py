@@ -18,6 +18,7 @@ from scfde.studies.hardware.hil import EmulatorTrial, against_golden
 @click.command(cls=options.Command)
 @options.algorithm(name for name in HARDWARE_ALGORITHMS if not name.has_preamble)
 @study.options(out="build/hil")
+@options.switch("--uplink", hidden=True)  # The emulator refuses it, and says what to use.
 @click.option("--check", is_flag=True, help="Replay each run in software; counts must be equal.")
 @click.option(
     "--golden",

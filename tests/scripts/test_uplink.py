@@ -32,7 +32,7 @@ def test_a_swamped_detector_has_not_diverged(shell):
 @pytest.mark.parametrize(
     ("line", "status", "message"),
     [
-        (f"hil --virtual --set uplink=true {SHORT}", 2, "emulator has no uplink"),
+        (f"hil --virtual --uplink {SHORT}", 2, "emulator has no uplink"),
         ("transmit --algorithm sce-golay --set cancellation_passes=1 --out a.npz", 0, "no effect"),
         ("export --algorithm sce-golay --set cancellation_passes=1", 2, "float engine only"),
         ("paper --set uplink=true", 2, "no uplink and no cancellation"),
